@@ -1,0 +1,1 @@
+"""Cones, norms, the inner and outer sets, their gap, duality and indicators."""

@@ -1,0 +1,105 @@
+"""The ordering cone C, held both by its extreme rays and by those of its dual."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cvopdsl.arrays import Floats
+from cvopdsl.errors import Error
+
+ORTHOGONAL = 1e-9
+"""A ray lies on a facet when the product of their unit vectors is below this."""
+
+ROUND_OFF = 1e-14
+"""An entry of a computed unit ray below this is zero."""
+
+
+class ConeError(Error):
+    """Rows that describe no pointed cone with an interior. The caller knows where they stand."""
+
+
+@dataclass(frozen=True)
+class OrderingCone:
+    """C = cone(rays) = {y : dual_rays @ y >= 0}. No row is redundant, and each has largest entry ±1."""
+
+    rays: Floats
+    dual_rays: Floats
+
+    @staticmethod
+    def orthant(dimension: int) -> "OrderingCone":
+        return OrderingCone(np.eye(dimension), np.eye(dimension))
+
+    @staticmethod
+    def from_rays(rows: Floats) -> "OrderingCone":
+        """The cone that `rows` generate. Raises `ConeError`."""
+        return OrderingCone(*_convert(rows, flat=_NO_INTERIOR, wide=_NOT_POINTED))
+
+    @staticmethod
+    def from_dual_rays(rows: Floats) -> "OrderingCone":
+        """The cone whose dual `rows` generate. Raises `ConeError`."""
+        dual_rays, rays = _convert(rows, flat=_NOT_POINTED, wide=_NO_INTERIOR)
+        return OrderingCone(rays, dual_rays)
+
+    @property
+    def is_orthant(self) -> bool:
+        return bool((self.rays >= 0).all() and (self.dual_rays >= 0).all())
+
+
+def unit_rows(rows: Floats, order: float = 2) -> Floats:
+    """Each row divided by its norm."""
+    scaled: Floats = rows / np.linalg.norm(rows, order, axis=-1, keepdims=True)
+    return scaled
+
+
+_NOT_POINTED = "the ordering cone is not pointed: it contains a whole line"
+_NO_INTERIOR = "the ordering cone has no interior: it lies in a hyperplane"
+_ILL_CONDITIONED = "the ordering cone is too thin, or its rows too nearly parallel, to convert reliably"
+
+
+def _convert(rows: Floats, flat: str, wide: str) -> tuple[Floats, Floats]:
+    """The extreme rows, and the extreme rays of the dual of their cone."""
+    rows = np.asarray(rows, float)
+    if not np.isfinite(rows).all():
+        raise ConeError("the rows of the ordering cone must be finite")
+    rows = rows[rows.any(axis=1)]
+    dimension = rows.shape[1]
+    if not rows.any(axis=0).all():
+        raise ConeError(flat)
+    rows = unit_rows(rows, np.inf)
+    # cdd's zero is a fixed 1e-7, so it is given balanced columns and rows, and its answer is checked.
+    units = np.abs(rows).max(axis=0)
+    balanced = unit_rows(rows / units)
+    if _rank(balanced) < dimension:
+        raise ConeError(flat)
+    normals = _facet_normals(balanced)
+    if _rank(normals) < dimension:
+        raise ConeError(wide)
+    products = normals @ balanced.T
+    touches = np.abs(products) < ORTHOGONAL
+    if products.min() < -ORTHOGONAL or any(_rank(balanced[on]) != dimension - 1 for on in touches):
+        raise ConeError(_ILL_CONDITIONED)
+    first_of_each = np.sort(np.unique(touches, axis=1, return_index=True)[1])
+    extreme = [i for i in first_of_each if _rank(normals[touches[:, i]]) == dimension - 1]
+    if _rank(balanced[extreme]) < dimension:
+        raise ConeError(_ILL_CONDITIONED)
+    normals[np.abs(normals) < ROUND_OFF] = 0.0
+    return rows[extreme], unit_rows(normals / units, np.inf)
+
+
+def _rank(rows: Floats) -> int:
+    return int(np.linalg.matrix_rank(rows, tol=ORTHOGONAL)) if len(rows) else 0
+
+
+def _facet_normals(rows: Floats) -> Floats:
+    """The extreme rays of {w : rows @ w >= 0}, for rows of full rank."""
+    import cdd
+
+    if len(rows) == rows.shape[1]:
+        return unit_rows(np.linalg.inv(rows).T.astype(float))
+    matrix = cdd.matrix_from_array(np.c_[np.zeros(len(rows)), rows], rep_type=cdd.RepType.INEQUALITY)
+    try:
+        found = cdd.copy_generators(cdd.polyhedron_from_matrix(matrix)).array
+    except RuntimeError as error:
+        raise ConeError(_ILL_CONDITIONED) from error
+    rays = np.array(found, float).reshape(-1, rows.shape[1] + 1)[:, 1:]
+    return unit_rows(rays[rays.any(axis=1)])

@@ -1,0 +1,22 @@
+"""The sizes past which input is refused. docs/limits.md lists them for users."""
+
+MODEL_BYTES = 20_000_000
+"""The size of a `.cvop` file."""
+
+DATA_BYTES = 500_000_000
+"""The size of a data or `.vlp` file, both as stored and once decompressed."""
+
+NESTING = 100
+"""The depth of brackets, calls and operators in one expression."""
+
+ARRAY_ENTRIES = 50_000_000
+"""The entries of one constant array; for a sparse one, the stored entries."""
+
+VARIABLE_ENTRIES = 5_000_000
+"""The entries of all variables together."""
+
+LOOP_LENGTH = 10_000_000
+"""The index combinations of one `for` clause, nested clauses multiplied."""
+
+OBJECTIVES = 100
+"""The number of objectives."""

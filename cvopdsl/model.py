@@ -1,0 +1,115 @@
+"""The Python face of a model."""
+
+from collections.abc import Mapping
+from dataclasses import fields
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from cvopdsl.arrays import Floats
+from cvopdsl.errors import DataError, OptionError
+from cvopdsl.options import Options
+from cvopdsl.problem import CvxpyForm, Objective, Problem, Report, Variable
+
+if TYPE_CHECKING:
+    from cvopdsl.results.result import Result
+
+
+class Model:
+    """A model with its data. `load`, `parse` and `from_cvxpy` make one."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+
+    @property
+    def objectives(self) -> tuple[Objective, ...]:
+        """The `name` and `sense` of each objective."""
+        return self._problem.objectives
+
+    @property
+    def variables(self) -> tuple[Variable, ...]:
+        """The `name`, `shape` and `labels` of each variable."""
+        return self._problem.variables
+
+    def evaluate(self, point: Mapping[str, Any]) -> Floats:
+        """The objective vector at `{variable name: value}`."""
+        values: Floats = self._problem.evaluate(self._flatten(point)[None])[0]
+        return values
+
+    def jacobian(self, point: Mapping[str, Any]) -> Floats:
+        """Objectives by variable entries, in order of declaration, row-major; a subgradient at a kink."""
+        return self._problem.jacobian(self._flatten(point))
+
+    def check(self) -> Report:
+        """The convexity `verdict`, its `reason`, and a `witness` if the model is not convex."""
+        return self._problem.check()
+
+    def to_cvxpy(self) -> CvxpyForm:
+        """Fresh cvxpy `objectives`, `constraints` and `variables`."""
+        return self._problem.to_cvxpy()
+
+    def solve(self, **options: Any) -> "Result":
+        """The front and its certificate. The keywords are the options of `cvopdsl solve`."""
+        from cvopdsl.solving import solve
+
+        return solve(self._problem, _options(options))
+
+    def __repr__(self) -> str:
+        objectives = ", ".join(f"{o.sense} {o.name}" for o in self.objectives)
+        return f"<cvopdsl.Model: {objectives}; {len(self._problem.lower)} variable entries>"
+
+    def _flatten(self, point: Mapping[str, Any]) -> Floats:
+        names = [variable.name for variable in self.variables]
+        if not isinstance(point, Mapping) or set(point) != set(names):
+            raise DataError(f"a point is a dictionary with a value for each of: {', '.join(names)}")
+        parts = []
+        for variable in self.variables:
+            try:
+                value = np.asarray(point[variable.name], float)
+            except (TypeError, ValueError) as error:
+                raise DataError(f"the value of {variable.name} is not an array of numbers") from error
+            if value.shape not in ((), variable.shape):
+                raise DataError(
+                    f"{variable.name} has shape {variable.shape}, but its value has {value.shape}"
+                )
+            parts.append(np.broadcast_to(value, variable.shape).ravel())
+        return np.concatenate(parts)
+
+
+def _options(keywords: Mapping[str, Any]) -> Options:
+    known = [option.name for option in fields(Options)]
+    if unknown := [name for name in keywords if name not in known]:
+        raise OptionError(f"there is no option {unknown[0]!r}; the options are {', '.join(known)}")
+    return Options(**keywords)
+
+
+def load(path: str | PathLike[str], params: Mapping[str, Any] | None = None) -> Model:
+    """Read a `.cvop` or `.vlp` file. `params` overrides the model's `param`s."""
+    if Path(path).suffix.lower() == ".vlp":
+        from cvopdsl.vlp.reader import read_vlp
+
+        if params:
+            raise OptionError("a .vlp file has no params to set")
+        return Model(read_vlp(Path(path)))
+    from cvopdsl.symbolic.problem import problem_from_file
+
+    return Model(problem_from_file(Path(path), params or {}))
+
+
+def parse(text: str, params: Mapping[str, Any] | None = None) -> Model:
+    """Read a model from text. Its data files are found from the working folder."""
+    from cvopdsl.symbolic.problem import problem_from_text
+
+    return Model(problem_from_text(text, params or {}))
+
+
+def from_cvxpy(objectives: Any, constraints: Any = (), cone: Any = None) -> Model:
+    """A model from cvxpy objectives and constraints, which are left unchanged.
+
+    The rows of `cone` generate the ordering cone, with the maximised objectives negated.
+    """
+    from cvopdsl.interop import CvxpyProblem
+
+    return Model(CvxpyProblem(objectives, constraints, cone))

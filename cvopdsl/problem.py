@@ -1,0 +1,165 @@
+"""What the solver needs from a model, wherever it came from: `.cvop` text, a `.vlp` file or cvxpy.
+
+A point is one flat vector: the entries of all variables, in order of declaration, each row-major.
+"""
+
+import itertools
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from cvopdsl.arrays import Floats, Labels, Sparse
+
+if TYPE_CHECKING:
+    import cvxpy as cp
+
+    from cvopdsl.geometry.ordering import OrderingCone
+
+
+@dataclass(frozen=True)
+class Objective:
+    """One scalar objective."""
+
+    name: str
+    sense: Literal["minimize", "maximize"]
+
+
+def signs_of(objectives: Sequence[Objective]) -> Floats:
+    """The factors that turn every objective into one to minimise, and back."""
+    return np.array([1.0 if objective.sense == "minimize" else -1.0 for objective in objectives])
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A scalar, vector or matrix of unknowns, with `labels` for each dimension."""
+
+    name: str
+    shape: tuple[int, ...]
+    labels: tuple[Labels, ...]
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    def entry_names(self) -> list[str]:
+        """`x`, `x[1]`, `ship[Lyon,A]`: a name for each entry, row-major."""
+        if not self.shape:
+            return [self.name]
+        axes = [labels or range(1, n + 1) for labels, n in zip(self.labels, self.shape, strict=True)]
+        return [f"{self.name}[{','.join(map(str, index))}]" for index in itertools.product(*axes)]
+
+
+def split(variables: Sequence[Variable], points: Floats) -> dict[str, Floats]:
+    """Flat points, along the last axis, as one array for each variable."""
+    ends = itertools.accumulate(variable.size for variable in variables)
+    return {
+        v.name: points[..., end - v.size : end].reshape(points.shape[:-1] + v.shape)
+        for v, end in zip(variables, ends, strict=True)
+    }
+
+
+@dataclass(frozen=True)
+class ConvexProgram:
+    """A proved model as DCP cvxpy objects.
+
+    `variables` match the problem's one for one and carry no cvxpy attributes; their declared bounds
+    are `Problem.lower` and `Problem.upper`, and are not repeated here. The expressions may use further,
+    auxiliary variables, defined by `implied`.
+    """
+
+    variables: "list[cp.Variable]"
+    generators: "list[cp.Expression]"
+    """gⱼ = wʲ·(signs·f), a convex scalar for each row wʲ of the cone's `dual_rays`."""
+    constraints: "dict[str, list[cp.Constraint]]"
+    """By the name that a user knows them by. Symmetry and `psd` stand under the variable's name."""
+    implied: "list[cp.Constraint]" = field(default_factory=list)
+    """Domains of functions, and definitions of auxiliary variables."""
+
+
+@dataclass(frozen=True)
+class LinearProgram:
+    """Objectives `objective @ x`, in the user's signs, subject to `row_lower <= matrix @ x <= row_upper`."""
+
+    objective: Sparse
+    matrix: Sparse
+    row_lower: Floats
+    row_upper: Floats
+
+
+@dataclass(frozen=True)
+class CvxpyForm:
+    """A model as its user would write it in cvxpy, bounds included."""
+
+    objectives: "list[cp.Minimize | cp.Maximize]"
+    constraints: "list[cp.Constraint]"
+    variables: "dict[str, cp.Variable]"
+
+
+@dataclass(frozen=True)
+class Report:
+    """The convexity verdict of a model."""
+
+    verdict: Literal["convex", "not_convex", "unknown"]
+    reason: str
+    """For a person: how it was proved, or the full diagnostic with its place."""
+    witness: dict[str, Any] | None = None
+    """For `not_convex`: points `a` and `b`, and the `weight` or `constraint` at fault, as plain lists."""
+
+
+class Problem(ABC):
+    """Minimise signs·f with respect to `cone`. Instances are sent to workers, so they hold plain data."""
+
+    objectives: tuple[Objective, ...]
+    variables: tuple[Variable, ...]
+    cone: "OrderingCone"
+    lower: Floats
+    upper: Floats
+    """The declared bounds of a flat point; entries may be infinite."""
+    source: str = ""
+    """The model's text, if it has one worth showing."""
+    default_direction: Floats | None = None
+    """A vector c inside the cone, if the model states one."""
+
+    @property
+    def signs(self) -> Floats:
+        return signs_of(self.objectives)
+
+    @abstractmethod
+    def evaluate(self, points: Floats) -> Floats:
+        """The objectives in the user's signs: shape (k, q) for points of shape (k, n).
+
+        An argument outside a function's domain by solver noise is moved onto its edge; one further
+        out gives NaN.
+        """
+
+    @abstractmethod
+    def violation(self, points: Floats) -> Floats:
+        """Each point's worst violation of a constraint or bound, relative to its size where that exceeds 1."""
+
+    @abstractmethod
+    def jacobian(self, point: Floats) -> Floats:
+        """The derivatives of the objectives, shape (q, n); a subgradient at a kink."""
+
+    @abstractmethod
+    def check(self) -> Report:
+        """Prove or disprove convexity with respect to the cone."""
+
+    @abstractmethod
+    def convex_program(self) -> ConvexProgram:
+        """Fresh cvxpy objects on each call. Raises `ModelError` unless the model is proved convex."""
+
+    def linear_program(self) -> LinearProgram | None:
+        """The matrices of a problem that was given as matrices, which spares it the trip through cvxpy."""
+        return None
+
+    @abstractmethod
+    def to_cvxpy(self) -> CvxpyForm:
+        """Fresh cvxpy objects for the user."""
+
+    @abstractmethod
+    def fingerprint(self) -> str:
+        """A hash of the model and its data, blind to comments, layout and the paths of files."""

@@ -1,0 +1,1 @@
+"""The result of a run: its file, picking, exports and pictures."""

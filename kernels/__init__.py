@@ -1,0 +1,1 @@
+"""numba kernels: arrays in, arrays out, and policy left to the Python above them."""
