@@ -1,0 +1,138 @@
+"""Delimited text to a grid of cells."""
+
+import csv
+import re
+from collections import Counter
+
+from cvopdsl.data.block import Block, block_of_grid
+from cvopdsl.data.grid import Grid
+from cvopdsl.data.numerals import is_number, is_word
+from cvopdsl.data.table import check_entries
+from cvopdsl.data.text import decode, quote
+from cvopdsl.errors import DataError
+
+_SEPARATORS = "\t;|, "
+"""In order of preference: a comma may be part of a number, and a space part of anything."""
+_SAMPLE_LINES = 60
+_SAMPLE_WIDTH = 2000
+_DECLARATION = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
+_COMMENT = re.compile(r"#+(?: |$)|```")
+_DECIMAL_COMMA = re.compile(r"[-+−]?[\d.]+(,\d+)?([eE][-+]?\d+)? ?[%€]?")
+_SPACED_THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2}( \d{3})*([.,]\d+)?")
+_STRAY = " \t\xa0\u202f\u2009\u3000\u200b\ufeff"
+
+
+def read_delimited(content: bytes, origin: str) -> Block:
+    return block_of_grid(_grid(decode(content, origin), origin))
+
+
+def _grid(text: str, origin: str) -> Grid:
+    """Split text at the separator that it declares or uses."""
+    check_entries([text.count("\n")], origin)
+    check_entries([max(map(text.count, ",;\t|")) + text.count("\n")], origin)
+    lines = text.split("\n")
+    comments = _blank_comments(lines) if "#" in text or "```" in text else {}
+    if declared := _DECLARATION.fullmatch(lines[0].strip(" ")):
+        separator, lines[0] = declared[1], ""
+    else:
+        separator = _separator(lines, origin)
+    if separator == " ":
+        check_entries([sum(len(line.split()) for line in lines)], origin)
+        lines = [line.replace("\t", " ").strip() for line in lines]
+    grid = _split(lines, separator, origin)
+    _restore_header(grid, comments)
+    return grid
+
+
+def _blank_comments(lines: list[str]) -> dict[int, str]:
+    """Empty the comment lines and code fences, and return their text by row number."""
+    comments = {}
+    for index, line in enumerate(lines):
+        if opening := _COMMENT.match(line):
+            comments[index + 1], lines[index] = line[opening.end() :], ""
+    return comments
+
+
+def _restore_header(grid: Grid, comments: dict[int, str]) -> None:
+    """numpy.savetxt writes its header as a comment just above the numbers."""
+    if not grid.rows or grid.separator == " " or not (comment := comments.get(grid.numbers[0] - 1)):
+        return
+    names = [name.strip() for name in comment.split(grid.separator)]
+    if len(names) == len(grid.rows[0]) > 1 and all(map(is_word, names)) and is_number(grid.rows[0][-1]):
+        grid.rows.insert(0, names)
+        grid.numbers.insert(0, grid.numbers[0] - 1)
+
+
+def _split(lines: list[str], separator: str, origin: str) -> Grid:
+    rows, numbers, start = [], [], 1
+    try:
+        reader = csv.reader((line + "\n" for line in lines), delimiter=separator, skipinitialspace=True)
+        for cells in reader:
+            if reader.line_num > start:
+                _check_closed(cells, reader.line_num == len(lines), f"{origin}, row {start}")
+            cells = [cell.strip(_STRAY + "\n") for cell in cells]
+            # A lone "" is how programs write a blank cell in a table of one column.
+            if any(cells) or lines[start - 1] == '""':
+                rows.append(cells)
+                numbers.append(start)
+            start = reader.line_num + 1
+    except (csv.Error, ValueError) as error:
+        raise DataError(f"{origin}, row {start}: a cell is too long, or a quote is never closed") from error
+    return Grid(rows, numbers, origin, separator)
+
+
+def _check_closed(cells: list[str], at_end: bool, place: str) -> None:
+    """A stray quote swallows the rows below it into one cell."""
+    if at_end and cells[-1].endswith("\n"):
+        raise DataError(f"{place}: the quote before {quote(cells[-1])} is never closed")
+
+
+def _separator(lines: list[str], origin: str) -> str:
+    filled = [index for index, line in enumerate(lines) if line and not line.isspace()]
+    sample = [lines[index] for index in filled[:: 1 + len(filled) // _SAMPLE_LINES]]
+    if len(filled) > 1 and _is_one_column([lines[i].strip() for i in filled], filled, origin):
+        return ";"
+    scores = {separator: _score(sample, separator) for separator in _SEPARATORS}
+    best = max(scores, key=lambda separator: scores[separator])
+    return best if scores[best] > (0, 0) else ";" if any(";" in line for line in sample) else ","
+
+
+def _score(sample: list[str], separator: str) -> tuple[int, int]:
+    """Whether a separator parts numbers from other cells, and in how many lines it is then at work."""
+    try:
+        rows = [_sample_cells(line, separator) for line in sample]
+    except csv.Error:
+        return 0, 0
+    numeric = [row for row in rows if len(row) > 1 and any(map(is_number, row))]
+    widths = Counter(map(len, numeric))
+    if not widths:
+        return 0, 0
+    if 2 * len(numeric) >= len(rows) - 1:
+        return 1, 0
+    return 0, len(numeric)
+
+
+def _sample_cells(line: str, separator: str) -> list[str]:
+    line = line[:_SAMPLE_WIDTH].strip(" ")
+    cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    return [cell.strip(_STRAY) for cell in cells]
+
+
+def _is_one_column(lines: list[str], indices: list[int], origin: str) -> bool:
+    """Whether the commas or spaces below a lone heading are part of the numbers."""
+    body = next((i for i, line in enumerate(lines[:_SAMPLE_LINES]) if is_number(line)), None)
+    if not body or any(separator in lines[body - 1] for separator in "\t;|,"):
+        return False
+    if indices[body] > indices[body - 1] + 1:
+        return False
+    for separator, pattern in ((",", _DECIMAL_COMMA), (" ", _SPACED_THOUSANDS)):
+        if separator in lines[body - 1] or not all(map(pattern.fullmatch, lines[body:])):
+            continue
+        counts = {line.count(separator) for line in lines[body:]}
+        if len(counts) > 1 or counts == {0} or any(f"{separator}0" in line[:-1] for line in lines[body:]):
+            return True
+        raise DataError(
+            f"{origin}, row {indices[body] + 1}: {quote(lines[body])} may be one number or several; "
+            "if it is one, add a first line sep=; and otherwise give every column a heading"
+        )
+    return False

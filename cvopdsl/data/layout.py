@@ -1,0 +1,213 @@
+"""Where the table is in a grid: below titles and a header, above totals and footnotes."""
+
+import math
+import re
+from collections import Counter
+from dataclasses import dataclass
+from itertools import pairwise
+
+from cvopdsl.data import dates
+from cvopdsl.data.grid import Grid
+from cvopdsl.data.numerals import is_missing, is_number, is_word, read_cell
+from cvopdsl.data.text import listing, quote
+from cvopdsl.errors import DataError
+
+_SAMPLE_ROWS = 9
+_MOST_TITLE_ROWS = 100
+_YEARS = range(1900, 2201)
+_LONGEST_YEAR_STEP = 10
+_FEWEST_COUNTED_COLUMNS = 4
+"""A first row 0, 1, 2, ... of this length above fractions is suspected of being a header."""
+TOTAL_ROUNDING = 1e-3
+"""A total may differ from its column's sum by this part of the sum of magnitudes."""
+
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|(in )?([%$€£¥-]|units?|usd|eur|gbp|chf|pcs|[kmgt]?wh?|[kmc]?[gm]|[thsl]|min|days|°[cf])"
+    r"(/\w+)?",
+    re.IGNORECASE,
+)
+_TOTAL = re.compile(
+    r"(grand )?(totals?|totale|totaal|sum|summe|suma|gesamt|insgesamt|合计|合計):?", re.IGNORECASE
+)
+_FOOTNOTE = re.compile(r"(sources?|notes?|quelle) ?:|[*©]", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The indices in a grid of the header, if there is one, and of the rows of data."""
+
+    header: int | None
+    body: range
+
+
+def find_layout(grid: Grid) -> Layout:
+    """A row that might be data is never passed over: it is kept, so that its faulty cell is reported."""
+    numeric = _numeric_columns(grid)
+    if not numeric:
+        what = "there are no numbers in it" if grid.rows else "it is empty"
+        raise DataError(
+            f"{grid.origin}: {what}" + (f"; it begins {listing(grid.rows[0])}" if grid.rows else "")
+        )
+    header = _find_header(grid, numeric)
+    if header is None:
+        start = next(row for row in range(len(grid.rows)) if not _is_title(grid, row, numeric))
+    else:
+        start = header + 1
+        if start < len(grid.rows) and _is_units(grid, start, numeric):
+            start += 1
+    end = len(grid.rows)
+    while end > start and _is_footnote(grid, end - 1):
+        end -= 1
+    if end <= start:
+        raise DataError(f"{grid.origin}: there are no rows of numbers below the header")
+    return Layout(header, range(start, end - _is_total(grid, range(start, end), numeric)))
+
+
+def _numeric_columns(grid: Grid) -> list[int]:
+    """The columns that hold numbers in most of a sample of the lower rows."""
+    count = len(grid.rows)
+    lower = range(count - 1, count // 2 - 1, -1 - count // (2 * _SAMPLE_ROWS))
+    for sample in (lower, range(min(count, _MOST_TITLE_ROWS))):
+        found = [[j for j, cell in enumerate(grid.rows[row]) if is_number(cell)] for row in sample]
+        votes = Counter(column for columns in found for column in columns)
+        if votes:
+            return sorted(column for column, n in votes.items() if 2 * n >= max(votes.values()))
+    return []
+
+
+def _cells(grid: Grid, row: int, columns: list[int]) -> list[str]:
+    return [grid.cell(row, column) for column in columns]
+
+
+def _find_header(grid: Grid, numeric: list[int]) -> int | None:
+    header = None
+    for row in range(min(len(grid.rows) - 1, _MOST_TITLE_ROWS)):
+        if header is not None and _is_units(grid, row, numeric):
+            break
+        if _is_header(grid, row, numeric) and (header is None or _outranks(grid, row, header, numeric)):
+            header = row
+        elif _is_title(grid, row, numeric) or _is_detail(grid, row, numeric):
+            if header is not None and not _header_follows(grid, row, numeric):
+                break
+        else:
+            return row if header is None and _is_numeric_header(grid, row, numeric) else header
+    return header
+
+
+def _is_header(grid: Grid, row: int, numeric: list[int]) -> bool:
+    """Mostly words above the numbers, or any labels beside a blank corner."""
+    cells = _cells(grid, row, numeric)
+    corner = next((j for j, cell in enumerate(grid.rows[row + 1]) if cell), 0)
+    if not any(grid.rows[row][: corner + 1]):
+        names = [cell for column, cell in zip(numeric, cells, strict=True) if column != corner]
+        return bool(names) and all(names)
+    words = sum(map(is_word, cells))
+    whole = all(cell.isdigit() for cell in cells if is_number(cell))
+    return whole and 2 * words > len(cells) and (words > 1 or len(cells) == 1)
+
+
+def _outranks(grid: Grid, row: int, earlier: int, numeric: list[int]) -> bool:
+    """Whether this row is the header, and the earlier candidate a note or a row of group names."""
+    names, above = _cells(grid, row, numeric), _cells(grid, earlier, numeric)
+    if not any(map(is_word, names)) and not grid.gap_above(row):
+        return False
+    if grid.gap_above(row) and not grid.gap_above(row + 1):
+        return True
+    is_remark = grid.rows[earlier][0].endswith(":")
+    is_shorter = sum(map(bool, grid.rows[earlier])) == 1 < sum(map(bool, grid.rows[row]))
+    return is_remark or is_shorter or len(set(above) - {""}) < len(set(names) - {""})
+
+
+def _is_title(grid: Grid, row: int, numeric: list[int]) -> bool:
+    """Whether nothing in a row stands for a number."""
+    return all(not cell or is_word(cell) for cell in _cells(grid, row, numeric))
+
+
+def _is_detail(grid: Grid, row: int, numeric: list[int]) -> bool:
+    """Whether a row is like `Account, 1234` among the notes above a header."""
+    filled = [cell for cell in grid.rows[row] if cell]
+    if not filled or not is_word(filled[0]) or not _header_follows(grid, row, numeric):
+        return False
+    is_short = not all(_cells(grid, row, numeric))
+    return is_short or filled[0].endswith(":") or (row == 0 and grid.gap_above(1) and filled[-1].isdigit())
+
+
+def _header_follows(grid: Grid, row: int, numeric: list[int]) -> bool:
+    """Whether a header comes after this row, before any row of data and after a gap or a short row."""
+    for later in range(row + 1, min(len(grid.rows) - 1, _MOST_TITLE_ROWS)):
+        cells = _cells(grid, later, numeric)
+        if _is_header(grid, later, numeric) and (grid.gap_above(later) or len(numeric) > 1):
+            return any(map(is_word, cells)) or grid.gap_above(later)
+        if all(map(is_number, cells)) and not grid.rows[later][0].endswith(":"):
+            break
+    return False
+
+
+def _is_numeric_header(grid: Grid, row: int, numeric: list[int]) -> bool:
+    """Whether a first row of numbers is a run of years. Raises where that is in doubt."""
+    cells, below = _cells(grid, row, numeric), _cells(grid, row + 1, numeric)
+    if len(cells) < 2 or not all(cell.isdecimal() and len(cell) <= 4 for cell in cells):
+        return False
+    values = list(map(int, cells))
+    steps = {b - a for a, b in pairwise(values)}
+    if len(steps) > 1 or not 0 < min(steps) <= _LONGEST_YEAR_STEP:
+        return False
+    years = values[0] in _YEARS and not all(len(cell) == 4 and cell.isdecimal() for cell in below)
+    if years and steps == {1} and is_word(grid.rows[row][0]):
+        return True
+    counted = values[0] == 0 and steps == {1} and len(values) >= _FEWEST_COUNTED_COLUMNS
+    if years or (counted and not any(cell.lstrip("-").isdecimal() for cell in below)):
+        raise DataError(
+            f"{grid.origin}, row {grid.numbers[row]}: {listing(values)} may be headings or data; if they are "
+            "headings, leave the corner cell above the row labels blank, and otherwise add a header row"
+        )
+    return False
+
+
+def _is_units(grid: Grid, row: int, numeric: list[int]) -> bool:
+    """Whether the row below a header gives the units of its columns."""
+    cells = [cell for cell in _cells(grid, row, numeric) if cell]
+    if not any(map(is_word, cells)) or any(map(is_number, cells)):
+        return False
+    others = [cell for column, cell in enumerate(grid.rows[row]) if cell and column not in numeric]
+    if len(numeric) > 1 and all(map(_UNIT.fullmatch, cells)):
+        return True
+    has_no_label = numeric[0] > 0 and all(map(_UNIT.fullmatch, others))
+    return has_no_label and not grid.gap_above(row) and bool(grid.cell(row - 1, 0))
+
+
+def _is_footnote(grid: Grid, row: int) -> bool:
+    first, *others = grid.rows[row]
+    if not is_word(first) or any(map(is_number, others)):
+        return False
+    return bool(_FOOTNOTE.match(first)) or (
+        grid.gap_above(row) and len(first.split()) > 2 and not any(others)
+    )
+
+
+def _is_total(grid: Grid, body: range, numeric: list[int]) -> bool:
+    """Whether the last row is called a total, and is one."""
+    name = next((cell for cell in grid.rows[body[-1]] if _TOTAL.fullmatch(cell)), None)
+    if name is None or len(body) < 2:
+        return False
+    summed = [column for column in numeric if is_number(grid.cell(body[-1], column))]
+    if any(_adds_up([grid.cell(row, column) for row in body]) for column in summed):
+        return True
+    column = grid.rows[body[-1]].index(name)
+    if dates.readings([grid.cell(row, column) for row in body[:-1]]):
+        raise DataError(
+            f"{grid.place(body[-1], column)}: {quote(name)} is no date, and its numbers are not the sums "
+            "of those above; delete the row"
+        )
+    return False
+
+
+def _adds_up(cells: list[str]) -> bool:
+    readings = [read_cell(cell) for cell in cells if not is_missing(cell)]
+    for values in zip(*readings, strict=True):
+        if None not in values:
+            *terms, total = values
+            size = sum(map(abs, terms))
+            if 0 < size < math.inf and abs(sum(terms) - total) <= TOTAL_ROUNDING * size:
+                return True
+    return False

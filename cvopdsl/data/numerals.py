@@ -1,0 +1,155 @@
+"""Numbers as people write them: `1.5`, `1,5`, `1 200`, `12%`, `(3.20)`, `−4 €`."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from cvopdsl.arrays import Floats
+from cvopdsl.data.text import quote
+
+
+class Exact(str):
+    """A cell that was stored as a number, so that its point is a decimal point whatever its neighbours use."""
+
+
+class Reading(NamedTuple):
+    """The value of a cell if the decimal mark is a point, and if it is a comma."""
+
+    point: float | None
+    comma: float | None
+
+
+@dataclass(frozen=True)
+class Fault:
+    """Why the cell at `index` of a column gives no number."""
+
+    index: int
+    cause: str
+
+
+_MARK_NAMES = {".": "point", ",": "comma"}
+_SIGNS = str.maketrans("−–‒‐‑’ʼ", "-----''", "\u200b\u200e\u200f\ufeff")
+_CURRENCY = r"(?:(?:US|[ACR])?\$|[€£¥₹₩₽₺]|USD|EUR|GBP|CHF|JPY)"
+_DRESSED = re.compile(
+    rf"(?P<sign>[-+]?) ?{_CURRENCY}? ?(?P<inner>[-+(]?)(?P<digits>[\d.,](?:[\d.,' ]*\d)?\.?)"
+    rf"(?:[eE](?P<exponent>[-+]?\d{{1,4}}))? ?(?P<percent>%?)(?P<after>[-)]?) ?{_CURRENCY}?",
+    re.ASCII,
+)
+_GROUPED = {
+    mark: re.compile(
+        rf"(?P<whole>\d*|[1-9]\d{{0,2}}(?P<gap>[{other}' ])(?:\d{{3}}(?P=gap))*\d{{3}}"
+        rf"|[1-9]\d?{lakh})(?:[{mark}](?P<fraction>\d*))?"
+    )
+    for mark, other, lakh in ((".", ",", r"(?:,\d\d)+,\d{3}"), (",", ".", ""))
+}
+_POSITIVE, _NEGATIVE = ("", "+"), ("-", "()")
+_INFINITE = re.compile(r"([-+]?)(?:inf|infinity|∞)", re.IGNORECASE)
+_MISSING = re.compile(
+    r"|[-–—.?]+|#[\w/]+[!?]|#+|#?n[/.]?a\.?|[-+]?nan|nat|null|none|<na>|missing", re.IGNORECASE
+)
+_MEASURE = re.compile(r"[<>~≈≤≥]? ?[-+−]?\d[\d.,]* ?[^\d\s]{0,6}|[A-Z]{3} -?\d[\d.,]*")
+_LONGEST_NUMBER = 400
+_NO_NUMBER = Reading(None, None)
+
+
+def read_cell(cell: str) -> Reading:
+    """What a cell is worth under either decimal mark."""
+    if isinstance(cell, Exact):
+        return _NO_NUMBER if math.isnan(value := float(cell)) else Reading(value, value)
+    if len(cell) > _LONGEST_NUMBER:
+        return _NO_NUMBER
+    if not cell.isascii():
+        cell = "".join(map(_plain_character, cell)).translate(_SIGNS)
+    cell = " ".join(cell.removeprefix("'").split())
+    if infinite := _INFINITE.fullmatch(cell):
+        value = float(infinite[1] + "inf")
+        return Reading(value, value)
+    bracketed = cell.startswith("(") and cell.endswith(")")
+    parts = _DRESSED.fullmatch(cell[1:-1] if bracketed else cell)
+    if not parts:
+        return _NO_NUMBER
+    sign = "()" * bracketed + parts["sign"] + parts["inner"] + parts["after"]
+    if sign not in _POSITIVE + _NEGATIVE:
+        return _NO_NUMBER
+    exponent = int(parts["exponent"] or 0) - 2 * len(parts["percent"])
+    return Reading(*(_value(parts["digits"], mark, sign in _NEGATIVE, exponent) for mark in ".,"))
+
+
+def _plain_character(character: str) -> str:
+    """Full-width forms and odd spaces as ASCII. Superscripts stay, since 10² is not 102."""
+    wide = unicodedata.decomposition(character).startswith(("<wide>", "<noBreak>"))
+    return unicodedata.normalize("NFKC", character) if wide else character
+
+
+def _value(digits: str, mark: str, negative: bool, exponent: int) -> float | None:
+    parts = _GROUPED[mark].fullmatch(digits)
+    if not parts or not (parts["whole"] or parts["fraction"]):
+        return None
+    whole = re.sub(r"\D", "", parts["whole"])
+    value = float(f"{'-' * negative}0{whole}.{parts['fraction'] or 0}e{exponent}")
+    return value if math.isfinite(value) else None
+
+
+def is_number(cell: str) -> bool:
+    return read_cell(cell) != _NO_NUMBER
+
+
+def is_missing(cell: str) -> bool:
+    """Whether a cell is blank, or one of the usual ways to say that a number is absent."""
+    return bool(_MISSING.fullmatch(cell))
+
+
+def is_word(cell: str) -> bool:
+    return not is_missing(cell) and not is_number(cell)
+
+
+def is_measure(cell: str) -> bool:
+    """Whether a cell is meant as a quantity, like `12 kg` or `<5`, even if it cannot be read as one."""
+    return len(cell) <= _LONGEST_NUMBER and bool(_MEASURE.fullmatch(cell))
+
+
+def plain_numbers(cells: Sequence[str]) -> Floats | None:
+    """The quick way through a column in which every cell is a finite number as programs write them."""
+    try:
+        values = np.fromiter(map(float, cells), float, len(cells))
+    except ValueError:
+        return None
+    return values if np.isfinite(values).all() and "_" not in "".join(cells) else None
+
+
+def shown_mark(cells: Sequence[str]) -> str | None:
+    """The decimal mark of the first cell that can be read with only one."""
+    for cell in cells:
+        if "." in cell or "," in cell:
+            point, comma = read_cell(cell)
+            if (point is None) != (comma is None):
+                return "." if comma is None else ","
+    return None
+
+
+def read_column(cells: Sequence[str], mark: str | None, assumed: str) -> Floats | Fault:
+    """The numbers of a column whose decimal mark is `mark`.
+
+    If that is unknown, `1.200` and `1,200` are read by `assumed`: "." or "," to take that as the decimal
+    mark where the cell holds it, "all" to take a comma for a thousands separator as well.
+    """
+    values = np.empty(len(cells))
+    for index, cell in enumerate(cells):
+        point, comma = read_cell(cell)
+        if point is None and comma is None:
+            return Fault(index, f"{quote(cell)} is not a number" if cell else "the cell is blank")
+        chosen = mark or ("." if assumed == "all" else assumed)
+        if not mark and point != comma and assumed != "all" and assumed not in cell:
+            cause = f"{quote(cell)} may mean {point:g} or {comma:g}, and no other cell tells which"
+            return Fault(index, f"{cause}; write it without a thousands separator, or with a fourth decimal")
+        value = point if chosen == "." else comma
+        if value is None:
+            cause = f"{quote(cell)} does not fit the decimal {_MARK_NAMES[chosen]} of the cells above it"
+            return Fault(index, f"{cause}; use one decimal mark throughout")
+        values[index] = value
+    return values

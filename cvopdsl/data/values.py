@@ -1,0 +1,210 @@
+"""Python objects to tables: numbers, lists, dictionaries, and numpy, scipy and pandas objects."""
+
+import math
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import date, time, timedelta
+from decimal import Decimal
+from numbers import Integral, Real
+from os import PathLike, fsdecode
+from typing import Any
+
+import numpy as np
+
+from cvopdsl.arrays import Label, Labels
+from cvopdsl.data import dates
+from cvopdsl.data.block import Block, block_of_columns
+from cvopdsl.data.labels import as_labels
+from cvopdsl.data.numerals import Exact, Fault, read_column, shown_mark
+from cvopdsl.data.table import Table, check_entries
+from cvopdsl.data.text import quote
+from cvopdsl.errors import DataError
+
+_NUMERIC_KINDS = "biuf"
+
+
+def to_table(value: object, name: str) -> Table | str:
+    """A supplied param as a table of its own numbers. A string or a path stays text."""
+    if isinstance(value, Table):
+        return value
+    if isinstance(value, str | PathLike):
+        return str(fsdecode(value))
+    return convert(value, f"param {name}")
+
+
+def convert(value: Any, origin: str) -> Table:
+    """Numbers in any container as a table, copied and checked."""
+    # An object of a library's class exists only once that library is imported.
+    pandas, sparse = sys.modules.get("pandas"), sys.modules.get("scipy.sparse")
+    if sparse and sparse.issparse(value):
+        return _from_sparse(value, origin)
+    if pandas and isinstance(value, pandas.DataFrame):
+        return _from_frame(value, origin)
+    if pandas and isinstance(value, pandas.Series):
+        return _from_array(value.to_numpy(), (_index_labels(value.index),), origin)
+    if isinstance(value, Mapping):
+        return _from_mapping(value, origin)
+    if isinstance(value, list | tuple | range):
+        if len(value) and all(isinstance(record, Mapping) for record in value):
+            return block_of_records(value, origin).table(None)
+        value = _nested(value, origin)
+    elif np.ma.isMaskedArray(value) and value.dtype.kind in _NUMERIC_KINDS:
+        value = value.astype(float).filled(np.nan)
+    array = np.asarray(value)
+    return _from_array(array, (None,) * array.ndim, origin)
+
+
+def cell_text(value: object) -> str:
+    """A stored value as the cell that a text file would hold."""
+    if isinstance(value, str):
+        return value.strip()
+    if value is None or str(type(value).__name__) in ("NAType", "NaTType"):
+        return ""
+    if isinstance(value, bool | np.bool_):
+        return Exact(int(value))
+    if isinstance(value, Real | Decimal):
+        return _numeral(value)
+    if isinstance(value, date):
+        return dates.spell(value)
+    if isinstance(value, time):
+        return value.isoformat("auto" if value.second else "minutes")
+    if isinstance(value, list | tuple | dict | set | np.ndarray | timedelta):
+        return f"<{type(value).__name__}>"
+    return str(value)
+
+
+def _numeral(value: Real | Decimal) -> str:
+    try:
+        number = float(value)
+    except (OverflowError, ValueError):
+        return "<out of range>"
+    if isinstance(value, Integral):
+        return Exact(value)
+    return "NaN" if math.isnan(number) else Exact(repr(number).removesuffix(".0"))
+
+
+def block_of_records(records: Sequence[Mapping[Any, Any]], origin: str) -> Block:
+    """A list of dictionaries, each of them a row."""
+    keys = list(dict.fromkeys(key for record in records for key in record))
+    if not keys:
+        raise DataError(f"{origin}: it is empty")
+    check_entries([len(records), len(keys)], origin)
+    return _block(keys, [[record.get(key) for record in records] for key in keys], origin)
+
+
+def _block(headings: Iterable[object], columns: Sequence[Iterable[object]], origin: str) -> Block:
+    def place(row: int, column: int, label: Label, heading: str) -> str:
+        return f"{origin}, row {quote(label or row + 1)}, column {quote(heading or column + 1)}"
+
+    cells = [list(map(cell_text, column)) for column in columns]
+    return block_of_columns(list(map(cell_text, headings)), cells, origin, place)
+
+
+def _nested(value: Sequence[Any], origin: str) -> Any:
+    """Lists as an array, once their shape is known to be sound."""
+    check_entries([len(value)], origin)
+    lengths = [_length(row) for row in value]
+    for number, length in enumerate(lengths, 1):
+        if length != lengths[0]:
+            first, this = ("a single value" if n is None else f"{n} entries" for n in (lengths[0], length))
+            raise DataError(f"{origin}: row {number} has {this}, but row 1 has {first}")
+    rows = value
+    if lengths and lengths[0] is not None:
+        check_entries([len(value), lengths[0]], origin)
+        if all(isinstance(row, np.ndarray) and row.ndim == 1 for row in value):
+            return np.array(value)
+        rows = [entry for row in value for entry in row]
+        if any(isinstance(entry, list | tuple | np.ndarray) and _length(entry) for entry in rows[:1]):
+            raise DataError(f"{origin}: it has more than two dimensions; a value is at most a matrix")
+    plain = all(type(entry) is float for entry in rows)
+    array = np.fromiter(rows, float if plain else object, len(rows))
+    return array if rows is value else array.reshape(len(value), lengths[0] or 0)
+
+
+def _length(row: Any) -> int | None:
+    return len(row) if isinstance(row, list | tuple | range) or getattr(row, "ndim", 0) else None
+
+
+def _from_array(array: Any, labels: tuple[Labels, ...], origin: str) -> Table:
+    if array.ndim > 2:
+        raise DataError(f"{origin}: it has {array.ndim} dimensions; a value is at most a matrix")
+    check_entries(array.shape, origin)
+    if not array.size:
+        raise DataError(f"{origin}: it is empty")
+    if array.dtype.kind in _NUMERIC_KINDS:
+        values = np.array(array, float, order="C")
+        gaps = np.flatnonzero(np.isnan(values))
+        read = Fault(int(gaps[0]), "NaN is not a number") if len(gaps) else values
+    elif array.dtype.kind in "OU":
+        cells = list(map(cell_text, array.flat))
+        read = read_column(cells, shown_mark(cells), ".")
+    else:
+        raise DataError(f"{origin}: it holds values of type {quote(str(array.dtype))}, not real numbers")
+    if isinstance(read, Fault):
+        index = np.unravel_index(read.index, array.shape)
+        raise DataError(f"{_place(origin, index, labels)}: {read.cause}")
+    return Table(read.reshape(array.shape), labels, origin)
+
+
+def _place(origin: str, index: Sequence[Any], labels: tuple[Labels, ...]) -> str:
+    kinds = ("entry",) if len(index) == 1 else ("row", "column")
+    names = [quote(along[i] if along else int(i) + 1) for i, along in zip(index, labels, strict=True)]
+    return ", ".join([origin, *(f"{kind} {name}" for kind, name in zip(kinds, names, strict=False))])
+
+
+def _from_sparse(matrix: Any, origin: str) -> Table:
+    from scipy.sparse import csr_array
+
+    for count in (*matrix.shape, matrix.nnz):
+        check_entries([count], origin)
+    if matrix.dtype.kind not in _NUMERIC_KINDS:
+        raise DataError(f"{origin}: it holds values of type {quote(str(matrix.dtype))}, not real numbers")
+    if matrix.ndim > 2 or 0 in matrix.shape:
+        raise DataError(f"{origin}: its shape {matrix.shape} is not that of a vector or a matrix")
+    if matrix.ndim == 1:
+        return _from_array(matrix.toarray(), (None,), origin)
+    values = csr_array(matrix.astype(float), copy=True)
+    values.sum_duplicates()
+    if len(gaps := np.flatnonzero(np.isnan(values.data))):
+        index = [along[gaps[0]] for along in values.tocoo().coords]
+        raise DataError(f"{_place(origin, index, (None, None))}: NaN is not a number")
+    return Table(values, (None, None), origin)
+
+
+def _from_mapping(mapping: Mapping[Any, Any], origin: str) -> Table:
+    """`{label: number}` is a vector; `{row: {column: number}}` and `{row: [numbers]}` are matrices."""
+    rows, entries = _labels(mapping), list(mapping.values())
+    if not entries or not all(isinstance(entry, Mapping) for entry in entries):
+        array = _nested(entries, origin)
+        return _from_array(array, (rows, None)[: array.ndim], origin)
+    keys = list(dict.fromkeys(key for entry in entries for key in entry))
+    check_entries([len(entries), len(keys)], origin)
+    array = _nested([[entry.get(key) for key in keys] for entry in entries], origin)
+    return _from_array(array, (rows, _labels(keys)), origin)
+
+
+def _from_frame(frame: Any, origin: str) -> Table:
+    check_entries(frame.shape, origin)
+    rows, columns = _index_labels(frame.index), _index_labels(frame.columns)
+    if frame.empty or all(dtype.kind in _NUMERIC_KINDS for dtype in frame.dtypes):
+        if not frame.empty and all(
+            hasattr(dtype, "fill_value") and dtype.fill_value == 0 for dtype in frame.dtypes
+        ):
+            return Table(_from_sparse(frame.sparse.to_coo(), origin).values, (rows, columns), origin)
+        return _from_array(frame.to_numpy(float, na_value=np.nan), (rows, columns), origin)
+    table = _block(frame.columns, [column for _, column in frame.items()], origin).table(None)
+    choices = [labels for labels in (rows, table.labels[0], *table.other_row_labels) if labels]
+    labels = (choices[0] if choices else None, columns and table.labels[1])
+    return Table(table.values, labels, origin, tuple(choices[1:]))
+
+
+def _index_labels(index: Any) -> Labels:
+    """The labels of a pandas index. Its default, 0, 1, 2, ..., labels nothing."""
+    if index.dtype.kind in "iu" and index.name is None and np.array_equal(index, np.arange(len(index))):
+        return None
+    return _labels(index)
+
+
+def _labels(keys: Iterable[object]) -> tuple[Label, ...]:
+    parts = (key if isinstance(key, tuple) else (key,) for key in keys)
+    return as_labels([" ".join(map(cell_text, part)) for part in parts])
