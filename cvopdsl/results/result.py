@@ -1,11 +1,20 @@
 """The result of a run, in the user's own signs and units."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from cvopdsl.arrays import Floats
 from cvopdsl.geometry.ordering import OrderingCone
-from cvopdsl.problem import Objective, Variable
+from cvopdsl.problem import Objective, Variable, signs_of, split
+from cvopdsl.results import document, forms
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from cvopdsl.results.duality import Duality
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,3 +58,48 @@ class Result:
     """The vector c inside the cone that the model or the options stated, if any."""
     source: str = field(default="")
     """The model's text, for the report."""
+    unknown: dict[str, Any] = field(default_factory=dict)
+    """Keys of a loaded file that this release does not know, kept so that saving loses nothing."""
+
+    @cached_property
+    def variables(self) -> dict[str, Floats]:
+        """An array for each variable, with one row for each point."""
+        return split(self.declarations, self.points)
+
+    @property
+    def names(self) -> list[str]:
+        """The names of the objectives."""
+        return [objective.name for objective in self.objectives]
+
+    @property
+    def signs(self) -> Floats:
+        """1 for a minimised objective and -1 for a maximised one."""
+        return signs_of(self.objectives)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The content of the result file, as plain lists and numbers."""
+        content: dict[str, Any] = document.plain(document.document(self))
+        return content
+
+    def to_pandas(self) -> "pd.DataFrame":
+        """One row for each point: the objectives, then the entries of the variables."""
+        from cvopdsl.results.table import data_frame
+
+        return data_frame(self)
+
+    def save(self, path: str | PathLike[str], *, plot: str = "front") -> None:
+        """Write the form that the ending of `path` names. `plot` is the kind of a picture."""
+        forms.save(self, Path(path), plot)
+
+    def duality(self) -> "Duality":
+        """The upper and lower images, and the map between their faces."""
+        from cvopdsl.results.duality import Duality
+
+        return Duality(self)
+
+
+def load_result(path: str | PathLike[str]) -> Result:
+    """Read a saved `.json` result. Raises `ResultError` unless it is whole and consistent."""
+    from cvopdsl.results.reader import read_result
+
+    return read_result(Path(path))
