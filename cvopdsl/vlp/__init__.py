@@ -1,0 +1,1 @@
+"""The `.vlp` format of vector linear programs."""

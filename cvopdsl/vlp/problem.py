@@ -1,0 +1,136 @@
+"""A vector linear program, held as matrices."""
+
+import hashlib
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cvopdsl.arrays import Floats, Sparse
+from cvopdsl.geometry.ordering import OrderingCone
+from cvopdsl.problem import ConvexProgram, CvxpyForm, LinearProgram, Objective, Problem, Report, Variable
+
+if TYPE_CHECKING:
+    import cvxpy as cp
+
+_MOST_NAMED_CONSTRAINTS = 200
+"""Beyond this, rows are named in runs: cvxpy's cost is by the constraint rather than by the row."""
+_SHOWN_ENTRIES = 8
+
+
+class MatrixProblem(Problem):
+    """Minimise or maximise Px by a cone, with bounds on Bx and on x."""
+
+    def __init__(
+        self,
+        program: LinearProgram,
+        lower: Floats,
+        upper: Floats,
+        maximize: bool,
+        cone: OrderingCone,
+        direction: Floats | None,
+    ) -> None:
+        count, size = program.objective.shape
+        self._program = program
+        self.objectives = tuple(
+            Objective(f"f{number}", "maximize" if maximize else "minimize") for number in range(1, count + 1)
+        )
+        self.variables = (Variable("x", (size,), (None,)),)
+        self.lower, self.upper, self.cone, self.default_direction = lower, upper, cone, direction
+
+    def evaluate(self, points: Floats) -> Floats:
+        return np.ascontiguousarray((self._program.objective @ points.T).T)
+
+    def violation(self, points: Floats) -> Floats:
+        program = self._program
+        rows = _excess((program.matrix @ points.T).T, program.row_lower, program.row_upper)
+        return np.maximum(rows, _excess(points, self.lower, self.upper))
+
+    def jacobian(self, point: Floats) -> Floats:
+        return np.asarray(self._program.objective.toarray())
+
+    def check(self) -> Report:
+        return Report("convex", "every objective and every constraint is linear")
+
+    def linear_program(self) -> LinearProgram:
+        return self._program
+
+    def convex_program(self) -> ConvexProgram:
+        import cvxpy as cp
+
+        x = cp.Variable(len(self.lower), name="x")
+        values = self._program.objective @ x
+        generators = [(self.signs * weight) @ values for weight in self.cone.dual_rays]
+        count = len(self._program.row_lower)
+        run = max(1, math.ceil(count / _MOST_NAMED_CONSTRAINTS))
+        constraints = {}
+        for start in range(0, count, run):
+            stop = min(start + run, count)
+            if found := self._rows(x, slice(start, stop)):
+                constraints[f"row {stop}" if stop == start + 1 else f"rows {start + 1}..{stop}"] = found
+        return ConvexProgram([x], generators, constraints)
+
+    def to_cvxpy(self) -> CvxpyForm:
+        import cvxpy as cp
+        from scipy.sparse import eye_array
+
+        x = cp.Variable(len(self.lower), name="x")
+        values = self._program.objective @ x
+        objectives = [
+            (cp.Minimize if sign > 0 else cp.Maximize)(values[k]) for k, sign in enumerate(self.signs)
+        ]
+        bounds = _between(eye_array(x.size, format="csr"), x, self.lower, self.upper)
+        return CvxpyForm(objectives, self._rows(x, slice(None)) + bounds, {"x": x})
+
+    def fingerprint(self) -> str:
+        program = self._program
+        parts = [self.signs, self.lower, self.upper, program.row_lower, program.row_upper]
+        parts.append(np.unique(self.cone.rays, axis=0))
+        for matrix in (program.objective, program.matrix):
+            parts += [matrix.indptr, matrix.indices, matrix.data]
+        digest = hashlib.sha256(repr([part.shape for part in parts]).encode())
+        for part in parts:
+            digest.update((part + 0.0).astype("<f8").tobytes())  # Adding 0.0 turns -0.0 into 0.0.
+        return digest.hexdigest()
+
+    def problem_class(self) -> str:
+        return "linear"
+
+    def constraint_count(self) -> int:
+        """The rows that have a bound."""
+        return int((np.isfinite(self._program.row_lower) | np.isfinite(self._program.row_upper)).sum())
+
+    def gradient_lines(self) -> list[str]:
+        """The nonzero derivatives of each objective."""
+        lines = []
+        for k, objective in enumerate(self.objectives):
+            row = self._program.objective[[k]]
+            pairs = zip(row.indices[:_SHOWN_ENTRIES], row.data, strict=False)
+            shown = ", ".join(f"x[{column + 1}]: {value:g}" for column, value in pairs) or "0"
+            more = f" and {row.nnz - _SHOWN_ENTRIES:,} more" if row.nnz > _SHOWN_ENTRIES else ""
+            lines.append(f"∂{objective.name}/∂x = {shown}{more}")
+        return lines
+
+    def _rows(self, x: "cp.Variable", rows: slice) -> "list[cp.Constraint]":
+        program = self._program
+        return _between(program.matrix[rows], x, program.row_lower[rows], program.row_upper[rows])
+
+
+def _between(matrix: Sparse, x: "cp.Variable", lower: Floats, upper: Floats) -> "list[cp.Constraint]":
+    """lower <= matrix @ x <= upper, with equations as such and no infinite side."""
+    fixed = lower == upper
+    constraints = []
+    if fixed.any():
+        constraints.append(matrix[fixed] @ x == lower[fixed])
+    if (below := np.isfinite(lower) & ~fixed).any():
+        constraints.append(matrix[below] @ x >= lower[below])
+    if (above := np.isfinite(upper) & ~fixed).any():
+        constraints.append(matrix[above] @ x <= upper[above])
+    return constraints
+
+
+def _excess(values: Floats, lower: Floats, upper: Floats) -> Floats:
+    """How far each row of values is outside the bounds at worst, relative to a bound that exceeds 1."""
+    nearest = np.clip(values, lower, upper)
+    worst: Floats = (np.abs(values - nearest) / np.maximum(1, np.abs(nearest))).max(axis=1, initial=0.0)
+    return worst

@@ -1,0 +1,171 @@
+"""A `.vlp` file to sparse matrices. docs/vlp.md describes the format."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from cvopdsl import limits
+from cvopdsl.arrays import Floats, Ints, Sparse
+from cvopdsl.data.text import read_text
+from cvopdsl.errors import DataError, ModelError
+from cvopdsl.geometry.ordering import ORTHOGONAL, ConeError, OrderingCone, unit_rows
+from cvopdsl.problem import LinearProgram
+from cvopdsl.vlp.lines import (
+    COEFFICIENT,
+    Line,
+    Program,
+    Source,
+    check_designator,
+    read_bounds,
+    read_coefficients,
+    read_program,
+)
+from cvopdsl.vlp.problem import MatrixProblem
+
+UNSTATED_PARAMETER = 1e-7
+"""A duality parameter whose last entry is no larger than this counts as not given, as it does for Bensolve."""
+
+
+def read_vlp(path: Path) -> MatrixProblem:
+    """Raises `ModelError`, with the line and the cause, if the file is malformed."""
+    try:
+        return _read(Source(str(path), read_text(path, limits.DATA_BYTES)))
+    except MemoryError:
+        raise DataError(f"{path}: there is not enough memory to read it") from None
+
+
+class _Bounds:
+    """The bounds of the rows or of the columns, and the line that set each."""
+
+    def __init__(self, what: str, count: int, lower: float, upper: float) -> None:
+        self.what, self.lower, self.upper = what, np.full(count, lower), np.full(count, upper)
+        self._lines = np.zeros(count, np.int32)
+
+    def read(self, line: Line) -> None:
+        index, lower, upper = read_bounds(line, self.what, len(self.lower))
+        if earlier := self._lines[index]:
+            cause = f"{self.what} {index + 1} already has its bounds, on line {earlier}"
+            raise line.fault(1, cause, "give both bounds on one line: d LOWER UPPER")
+        self.lower[index], self.upper[index], self._lines[index] = lower, upper, line.number
+
+
+class _Coefficients:
+    """The lines of one matrix."""
+
+    def __init__(self, source: Source, program: Program, kind: str) -> None:
+        self._source, self._program, self._kind, self._size = source, program, kind, program.sizes[kind]
+        self._parts: list[tuple[Any, Ints]] = [(np.empty(0, COEFFICIENT), np.empty(0, int))]
+
+    def read(self, numbers: Ints, texts: list[str]) -> None:
+        self._parts.append((read_coefficients(self._source, numbers, texts, self._kind, self._size), numbers))
+
+    def checked(self) -> tuple[Any, Ints]:
+        """All entries and their line numbers, once they are known to be distinct and as many as stated."""
+        entries, numbers = map(np.concatenate, zip(*self._parts, strict=True))
+        size = self._size
+        places = entries["row"] * (size.columns + 1) + entries["column"]
+        order = np.argsort(places, kind="stable")
+        if len(repeats := np.flatnonzero(np.diff(places[order]) == 0)):
+            first, second = order[repeats[0] : repeats[0] + 2]
+            place = f"row {entries['row'][first]}, column {entries['column'][first]}"
+            cause = f"the {size.name} coefficient in {place} is already given, on line {numbers[first]}"
+            raise self._source.fault(int(numbers[second]), 1, cause, "give each coefficient once")
+        if size.lines not in (0, count := np.count_nonzero(entries["column"])):
+            cause = f"the file has {count:,} {size.name} coefficients, not the {size.lines:,} stated here"
+            raise self._program.line.fault(
+                size.field, cause, "if no line is lost, correct the number or write 0"
+            )
+        return entries, numbers
+
+    def matrix(self) -> Sparse:
+        entries, _ = self.checked()
+        entries = entries[entries["value"] != 0]
+        places = (entries["row"].astype(np.int32) - 1, entries["column"].astype(np.int32) - 1)
+        return csr_array(
+            (np.ascontiguousarray(entries["value"]), places), (self._size.rows, self._size.columns)
+        )
+
+
+def _read(source: Source) -> MatrixProblem:
+    program = _program(source)
+    size = program.sizes["a"]
+    rows = _Bounds("row", size.rows, -np.inf, np.inf)
+    columns = _Bounds("column", size.columns, 0.0, 0.0)
+    matrices = {kind: _Coefficients(source, program, kind) for kind in program.sizes}
+    for kind, numbers, texts in _groups(source, program.line.number):
+        if kind in matrices:
+            matrices[kind].read(np.array(numbers), texts)
+            continue
+        for number, text in zip(numbers, texts, strict=True):
+            line = Line(source, number, text)
+            check_designator(line)
+            (rows if kind == "i" else columns).read(line)
+    linear = LinearProgram(matrices["o"].matrix(), matrices["a"].matrix(), rows.lower, rows.upper)
+    entries, lines = matrices["k"].checked()
+    stated = entries["column"] == 0
+    cone = _cone(program, entries[~stated])
+    direction = _duality_parameter(source, cone, entries[stated], lines[stated])
+    return MatrixProblem(linear, columns.lower, columns.upper, program.maximize, cone, direction)
+
+
+def _program(source: Source) -> Program:
+    lines = (text for chunk in source.chunks() for text in chunk)
+    for number, text in enumerate(lines, 1):
+        if text[:1] not in ("", "c"):
+            return read_program(Line(source, number, text))
+    raise ModelError("the file is empty, or holds only comments", source.path, 1, 1)
+
+
+def _groups(source: Source, after: int) -> Iterator[tuple[str, list[int], list[str]]]:
+    """The lines below line `after` and above `e`, with their numbers, in batches of one first letter."""
+    read = 0
+    for chunk in source.chunks():
+        groups = defaultdict(list)
+        for number, text in enumerate(chunk, read + 1):
+            if number > after:
+                groups[text[:1]].append(number)
+                if text[:1] == "e" and text.split()[0] == "e":
+                    break
+        ends = groups.pop("e", [])
+        for kind, numbers in groups.items():
+            if kind not in ("", "c"):
+                yield kind, numbers, [chunk[number - read - 1] for number in numbers]
+        if ends:
+            check_designator(Line(source, ends[0], chunk[ends[0] - read - 1]))
+            return
+        read += len(chunk)
+    raise source.fault(read, 99, "the file ends without its last line, e", "it may have been cut short")
+
+
+def _cone(program: Program, entries: Any) -> OrderingCone:
+    """The cone of a `max` problem needs no change: to maximise Px by C is to minimise -Px by C."""
+    dimension = program.sizes["k"].rows
+    if program.cone_kind is None:
+        return OrderingCone.orthant(dimension)
+    used, generators = np.unique(entries["column"], return_inverse=True)
+    rows = np.zeros((len(used), dimension))
+    rows[generators, entries["row"] - 1] = entries["value"]
+    build = OrderingCone.from_rays if program.cone_kind == "cone" else OrderingCone.from_dual_rays
+    try:
+        return build(rows)
+    except ConeError as error:
+        remedy = "a line k ROW COLUMN VALUE gives entry ROW of generator COLUMN"
+        raise program.line.fault(8, str(error), remedy) from error
+
+
+def _duality_parameter(source: Source, cone: OrderingCone, entries: Any, lines: Ints) -> Floats | None:
+    """The vector c, scaled by a positive factor to end in 1 or -1."""
+    direction = np.zeros(cone.rays.shape[1])
+    direction[entries["row"] - 1] = entries["value"]
+    if abs(direction[-1]) <= UNSTATED_PARAMETER:
+        return None
+    bounded = unit_rows(direction, np.inf)
+    if abs(bounded[-1]) < ORTHOGONAL or (unit_rows(cone.dual_rays) @ bounded).min() < ORTHOGONAL:
+        cause = "the duality parameter c is not in the interior of the ordering cone"
+        raise source.fault(int(lines[0]), 3, cause, "correct the lines k ROW 0 VALUE, or leave them out")
+    scaled: Floats = bounded / abs(bounded[-1])
+    return scaled
