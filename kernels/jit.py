@@ -1,0 +1,63 @@
+"""How every kernel is compiled.
+
+numba keys its cache on a function's own file, so a kernel calls no kernel of another file.
+Kernels are serial and release the GIL, which makes them safe in threads and in Dask workers.
+"""
+
+import logging
+import time
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use, with exact floating-point rules."""
+    return _compile(function)
+
+
+def arithmetic(function: Function) -> Function:
+    """A kernel whose sums may be reordered for SIMD. No sign may be decided in one."""
+    return _compile(function, fastmath={"reassoc", "contract"})
+
+
+def _compile(function: Function, **flags: Any) -> Function:
+    flags.update(nogil=True, error_model="numpy")
+    try:
+        return cast(Function, numba.njit(cache=True, **flags)(function))
+    except RuntimeError:  # no writable cache folder: compile in each process
+        return cast(Function, numba.njit(**flags)(function))
+
+
+class _Compilations(event.Listener):  # type: ignore[misc]
+    """Announces the first compilation, and adds up the time that all of them take."""
+
+    def __init__(self) -> None:
+        self.seconds, self._depth, self._start = 0.0, 0, 0.0
+
+    def on_start(self, started: Any) -> None:
+        if self._depth == 0:
+            self._start = time.perf_counter()
+            if not self.seconds and started.data["dispatcher"].py_func.__module__.startswith(__package__):
+                logging.getLogger("cvopdsl").info(
+                    "Compiling kernels for the first time; later runs skip this."
+                )
+        self._depth += 1
+
+    def on_end(self, ended: Any) -> None:
+        self._depth -= 1
+        if self._depth == 0:
+            self.seconds += time.perf_counter() - self._start
+
+
+_compilations = _Compilations()
+event.register("numba:compile", _compilations)
+
+
+def clock() -> float:
+    """Seconds on a clock that stands still while kernels compile."""
+    return time.perf_counter() - _compilations.seconds
