@@ -1,5 +1,6 @@
 """The result of a run, in the user's own signs and units."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from os import PathLike
@@ -13,8 +14,10 @@ from cvopdsl.results import document, forms
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
     from cvopdsl.results.duality import Duality
+    from cvopdsl.results.picking import Choice
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,11 +94,44 @@ class Result:
         """Write the form that the ending of `path` names. `plot` is the kind of a picture."""
         forms.save(self, Path(path), plot)
 
+    def pick(
+        self,
+        best: str | None = None,
+        where: str | Sequence[str] = (),
+        weights: Sequence[float] | None = None,
+        knee: bool = False,
+    ) -> "Choice":
+        """One decision, mixed from the stored ones: by `best`, `weights` or `knee`, within `where`."""
+        from cvopdsl.results.picking import pick
+
+        return pick(self, best, where, weights, knee)
+
+    def plot(self, kind: str = "front") -> "Figure":
+        """A pyplot figure of the `front`, the `lower-image` or the run's `convergence`."""
+        from cvopdsl.results.pictures import pyplot_figure
+
+        return pyplot_figure(self, kind)
+
     def duality(self) -> "Duality":
         """The upper and lower images, and the map between their faces."""
         from cvopdsl.results.duality import Duality
 
         return Duality(self)
+
+    def __repr__(self) -> str:
+        from cvopdsl.results.summary import one_line
+
+        return one_line(self)
+
+    def __str__(self) -> str:
+        from cvopdsl.results.summary import summary_text
+
+        return summary_text(self)
+
+    def _repr_html_(self) -> str:
+        from cvopdsl.results.summary import summary_html
+
+        return summary_html(self)
 
 
 def load_result(path: str | PathLike[str]) -> Result:

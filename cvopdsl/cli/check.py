@@ -1,0 +1,87 @@
+"""`cvopdsl check`."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, cast
+
+import click
+
+from cvopdsl.cli import shared
+from cvopdsl.cli.terminal import Exit, complain, say, say_json
+from cvopdsl.errors import OptionError
+from cvopdsl.results.text import counted, shortened, table
+
+if TYPE_CHECKING:
+    from cvopdsl.problem import Problem
+    from cvopdsl.symbolic.problem import TreeProblem
+
+LINE_LENGTH = 200
+"""Where a list of names is cut short."""
+
+
+@click.command(short_help="Show a model's sizes and class, and whether it is convex.")
+@shared.model_options
+@click.option("--gradients", is_flag=True, help="Print the gradient of each objective.")
+@shared.json_option("the verdict, its witness and the sizes")
+def check(model: Path, settings: Sequence[str], data: Sequence[Path], gradients: bool, as_json: bool) -> Exit:
+    """Show the sizes, class and cone of MODEL, and prove or disprove that it is convex.
+
+    Exits with 0 only if it is proved convex.
+    """
+    from cvopdsl.results.document import plain
+
+    problem = shared.load_problem(model, settings, data)
+    found = _findings(problem, gradients)
+    if as_json:
+        say_json(plain(found))
+    else:
+        say(_text(problem, found))
+        if found["verdict"] != "convex":
+            complain(found["reason"])
+    return Exit.DONE if found["verdict"] == "convex" else Exit.FAULT
+
+
+def _findings(problem: "Problem", gradients: bool) -> dict[str, Any]:
+    report = problem.check()
+    found = {
+        "verdict": report.verdict,
+        "reason": report.reason,
+        "witness": report.witness,
+        "objectives": [{"name": o.name, "sense": o.sense} for o in problem.objectives],
+        "variables": {variable.name: variable.shape for variable in problem.variables},
+        "cone": {
+            "rays": problem.cone.rays * problem.signs,
+            "dual_rays": problem.cone.dual_rays * problem.signs,
+        },
+    }
+    if (matrices := problem.linear_program()) is not None:
+        if gradients:
+            raise OptionError("--gradients is for .cvop models; a .vlp file's are its objective rows")
+        return found | {"class": "linear", "constraints": matrices.matrix.shape[0]}
+    tree = cast("TreeProblem", problem)
+    found |= {"class": tree.problem_class(), "constraints": tree.constraint_count()}
+    return found | {"gradients": tree.gradient_lines()} if gradients else found
+
+
+def _text(problem: "Problem", found: dict[str, Any]) -> str:
+    objectives = ", ".join(f"{objective.sense} {objective.name}" for objective in problem.objectives)
+    variables = ", ".join(f"{v.name}{list(v.shape) if v.shape else ''}" for v in problem.variables)
+    cone = problem.cone
+    sides = f"{counted(len(cone.rays), 'extreme ray')}, {counted(len(cone.dual_rays), 'facet')}"
+    rows = [
+        ["objectives", f"{len(problem.objectives)}: {shortened(objectives, LINE_LENGTH)}"],
+        [
+            "variables",
+            f"{counted(len(problem.lower), 'entry', 'entries')}: {shortened(variables, LINE_LENGTH)}",
+        ],
+        ["constraints", f"{found['constraints']:,}"],
+        ["class", found["class"]],
+        ["cone", "the nonnegative orthant" if cone.is_orthant else sides],
+        ["verdict", found["verdict"]],
+    ]
+    parts = ["\n".join(table(rows, text_columns=2))]
+    if found["verdict"] == "convex":
+        parts.append(found["reason"])
+    if "gradients" in found:
+        parts.append("\n".join(found["gradients"]))
+    return "\n\n".join(parts)

@@ -1,0 +1,79 @@
+"""The files of `-o`: refused before the work starts, and written after it."""
+
+import signal
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from cvopdsl.cli.shared import FILE, together
+from cvopdsl.cli.terminal import complain, report
+from cvopdsl.errors import ResultError
+from cvopdsl.results.files import check_writable
+from cvopdsl.results.forms import ENDINGS, PLOTS, form_of
+
+if TYPE_CHECKING:
+    from cvopdsl.results.result import Result
+
+output_options = together(
+    click.option(
+        "-o",
+        "--output",
+        "outputs",
+        multiple=True,
+        type=FILE,
+        metavar="FILE",
+        help=f"Write a file, in the form that its ending names: {' '.join(ENDINGS)}. May be repeated.",
+    ),
+    click.option(
+        "--plot", type=click.Choice(PLOTS), default=PLOTS[0], show_default=True, help="What a picture shows."
+    ),
+)
+
+
+def check_outputs(
+    outputs: Sequence[Path], inputs: Sequence[Path] = (), objectives: int | None = None
+) -> None:
+    """Refuse an unknown form, one that does not suit the model, an unwritable path, and an input."""
+    for path in outputs:
+        form_of(path, objectives)
+        check_writable(path)
+        for other in inputs:
+            if path.exists() and other.exists() and path.samefile(other):
+                raise ResultError(f"cannot write {path}: it would overwrite the input {other}")
+
+
+def write_outputs(result: "Result", outputs: Sequence[Path], plot: str) -> bool:
+    """Write each file that can be written, result files first, and return whether all could."""
+    written = True
+    for path in sorted(dict.fromkeys(outputs), key=lambda path: form_of(path) != ".json"):
+        try:
+            result.save(path, plot=plot)
+        except Exception as error:  # a fault in one form must not cost the others
+            report(error)
+            written = False
+        else:
+            complain(f"wrote {path.with_name(f'{path.stem}_*.sol') if form_of(path) == '.sol' else path}")
+    return written
+
+
+@contextmanager
+def one_interrupt_held() -> Iterator[None]:
+    """Let the body outlast one Ctrl-C or SIGTERM, so that a finished run is not lost while it is saved."""
+    received = []
+
+    def hold(number: int, frame: object) -> None:
+        received.append(number)
+        if len(received) > 1:
+            raise KeyboardInterrupt
+
+    earlier = {number: signal.signal(number, hold) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield
+    finally:
+        for number, handler in earlier.items():
+            signal.signal(number, handler)
+    if received:
+        raise KeyboardInterrupt

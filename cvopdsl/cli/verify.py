@@ -1,0 +1,38 @@
+"""`cvopdsl verify`."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+
+import click
+
+from cvopdsl.cli import shared
+from cvopdsl.cli.progress import display
+from cvopdsl.cli.terminal import Exit, complain, say, say_json
+from cvopdsl.results.text import table
+
+
+@click.command(short_help="Check a saved result against its model, from scratch.")
+@shared.model_options
+@click.argument("result", type=shared.FILE)
+@shared.json_option("the findings")
+def verify(model: Path, result: Path, settings: Sequence[str], data: Sequence[Path], as_json: bool) -> Exit:
+    """Check the points, cuts and gap of the saved RESULT against MODEL, from scratch.
+
+    Exits with 0 only if all of them hold.
+    """
+    with display("reading the model and the result") as show:
+        from cvopdsl.results.result import load_result
+        from cvopdsl.verify import verify_result
+
+        loaded = load_result(result)
+        findings = verify_result(shared.load_problem(model, settings, data), loaded, show)
+    failed = [finding.claim for finding in findings if not finding.holds]
+    if as_json:
+        say_json({"verified": not failed, "findings": [asdict(finding) for finding in findings]})
+    else:
+        rows = [[f.claim, "ok" if f.holds else "FAILED", f.detail] for f in findings]
+        say("\n".join(table(rows, text_columns=3)) + ("" if failed else f"\n\n{result} is verified."))
+    if failed:
+        complain(f"error: {result} is not verified; failed: {', '.join(failed)}")
+    return Exit.FAULT if failed else Exit.DONE

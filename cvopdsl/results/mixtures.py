@@ -1,0 +1,161 @@
+"""Optimisation over the mixtures of a result's stored solutions.
+
+Coordinates z have every objective minimised, with its best stored value at 0 and its worst at 1. A
+mixture is a vector of shares: those of the points, which sum to 1, then those of the directions.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import OptimizeResult, linprog, nnls
+
+from cvopdsl.arrays import Flags, Floats
+from cvopdsl.errors import ResultError
+from cvopdsl.geometry.ordering import unit_rows
+from cvopdsl.results.conditions import Limit
+from cvopdsl.results.ranges import best_and_worst, spread
+from cvopdsl.results.result import Result
+
+ACCURACY = 1e-10
+"""The feasibility and optimality asked of each linear program, in ranges of the objectives."""
+
+TIE = 1e-9
+"""A point whose reduced cost is below this is as good as the optimum."""
+
+FARTHEST = 1e6
+"""How many ranges the search for the knee follows a direction."""
+
+KNEE_STEPS = 500
+"""More than Wolfe's method needs; it takes a few steps for each objective."""
+
+_OPTIMAL, _UNBOUNDED = 0, 3
+
+
+@dataclass(frozen=True)
+class Region:
+    """The z with `rows @ z <= bounds`."""
+
+    rows: Floats
+    bounds: Floats
+
+
+@dataclass(frozen=True)
+class Optimum:
+    shares: Floats
+    normal: Floats
+    """The weights on z of a plane that supports all mixtures at this one."""
+
+
+class Mixtures:
+    """The mixtures of a result that has points."""
+
+    def __init__(self, result: Result) -> None:
+        self.origin, self.unit = best_and_worst(result)[0], spread(result) * result.signs
+        self._points = result.points
+        self._facets = unit_rows(result.cone.dual_rays * self.unit)
+        rays, self._moves = np.empty((0, len(self.unit))), result.points[:0]
+        if result.point_directions is not None:
+            # Only a direction that moves the decision leads to new objective values.
+            moving = result.point_directions.any(axis=1)
+            lengths = np.linalg.norm(result.directions[moving] / self.unit, axis=1, keepdims=True)
+            rays, self._moves = result.directions[moving] / lengths, result.point_directions[moving] / lengths
+        self.columns = np.vstack([result.values - self.origin, rays]) / self.unit
+        self._is_point = np.arange(len(self.columns)) < len(result.values)
+
+    @property
+    def decisions(self) -> Floats:
+        """The flat point, or the move, that belongs to each of `columns`."""
+        return np.vstack([self._points, self._moves])
+
+    @property
+    def inward(self) -> Floats:
+        """Weights on z that make any step into the ordering cone cost something."""
+        return unit_rows(self._facets.sum(axis=0))
+
+    def values(self, shares: Floats) -> Floats:
+        values: Floats = self.origin + self.unit * (shares @ self.columns)
+        return values
+
+    def region(self, limits: Sequence[Limit]) -> Region:
+        rows, bounds = np.zeros((len(limits), len(self.unit))), np.zeros(len(limits))
+        for k, limit in enumerate(limits):
+            unit = self.unit[limit.objective]
+            rows[k, limit.objective] = limit.side * np.sign(unit)
+            bounds[k] = limit.side * (limit.bound - self.origin[limit.objective]) / abs(unit)
+        return Region(rows, bounds)
+
+    def closest_to(self, region: Region) -> tuple[Floats, float]:
+        """The mixture that needs all bounds of `region` relaxed by the least amount, and that amount."""
+        rows = np.c_[region.rows @ self.columns.T, -np.ones(len(region.bounds))]
+        cost = np.r_[np.zeros(len(self.columns)), 1.0]
+        answer = _solved(_linear_program(cost, rows, region.bounds, np.r_[self._is_point, False]))
+        return self._tidy(answer.x[:-1]), float(answer.x[-1])
+
+    def lowest(self, cost: Floats, region: Region) -> Optimum | None:
+        """An undominated mixture of least `cost @ z` in a region that holds one; None if it has no least."""
+        rows = region.rows @ self.columns.T
+        answer = _linear_program(self.columns @ cost, rows, region.bounds, self._is_point)
+        if answer.status == _UNBOUNDED:
+            return None
+        shares, tied = self._tidy(_solved(answer).x), np.flatnonzero(answer.lower.marginals <= TIE)
+        held = np.vstack([cost, self._facets])
+        rows = np.vstack([region.rows, held]) @ self.columns[tied].T
+        bounds = np.r_[region.bounds, held @ (shares @ self.columns)]
+        better = _linear_program(self.columns[tied] @ self.inward, rows, bounds, self._is_point[tied])
+        if better.status == _OPTIMAL:
+            shares = self._tidy(np.bincount(tied, better.x, len(shares)).astype(float))
+        return Optimum(shares, cost - answer.ineqlin.marginals @ region.rows)
+
+    def knee(self, region: Region) -> Optimum:
+        """The mixture nearest to z = 0, by Wolfe's method: project onto a few corners, and add a better."""
+        corners = self._corner(self.inward, region).shares[None]
+        for _ in range(KNEE_STEPS):
+            portions = _nearest_to_origin(corners @ self.columns)
+            shares = portions @ corners
+            z = shares @ self.columns
+            distance = float(np.linalg.norm(z))
+            if distance <= TIE:
+                return Optimum(shares, np.zeros_like(z))
+            corner = self._corner(z / distance, region)
+            if distance - corner.shares @ self.columns @ z / distance <= TIE:
+                break
+            corners = np.vstack([corners[portions > 0], corner.shares])
+        return Optimum(shares, corner.normal)
+
+    def _corner(self, cost: Floats, region: Region) -> Optimum:
+        costs = self.columns @ cost
+        if self._is_point.all() and not len(region.bounds):
+            return Optimum(np.eye(1, len(costs), int(costs.argmin()))[0], cost)
+        rows = np.vstack([region.rows @ self.columns.T, ~self._is_point])
+        reach = FARTHEST * (1 + np.abs(region.bounds).max(initial=0))
+        answer = _solved(_linear_program(costs, rows, np.r_[region.bounds, reach], self._is_point))
+        return Optimum(self._tidy(answer.x), cost - answer.ineqlin.marginals[:-1] @ region.rows)
+
+    def _tidy(self, shares: Floats) -> Floats:
+        """Shares that are a true mixture, whatever the solver's round-off."""
+        shares = np.maximum(shares, 0.0)
+        tidy: Floats = shares / shares[self._is_point].sum()
+        return tidy
+
+
+def _linear_program(cost: Floats, rows: Floats, bounds: Floats, is_point: Flags) -> OptimizeResult:
+    options = {
+        "presolve": False,
+        "primal_feasibility_tolerance": ACCURACY,
+        "dual_feasibility_tolerance": ACCURACY,
+    }
+    return linprog(cost, rows, bounds, is_point[None].astype(float), [1], method="highs-ds", options=options)
+
+
+def _solved(answer: OptimizeResult) -> OptimizeResult:
+    if answer.status != _OPTIMAL:
+        raise ResultError("the points and the limits differ too much in size to mix them reliably")
+    return answer
+
+
+def _nearest_to_origin(corners: Floats) -> Floats:
+    """The convex combination of the rows that has least norm."""
+    system = np.vstack([corners.T, np.ones(len(corners))])
+    portions: Floats = nnls(system, np.eye(len(system))[-1], maxiter=100 * len(system))[0]
+    return portions / float(portions.sum())
