@@ -50,7 +50,7 @@ class Archive:
 
 def single(value: Any, origin: str) -> Archive:
     """A file that holds one array without a name."""
-    return Archive([], {}.__getitem__, origin, value)
+    return Archive([], lambda _: value, origin, value)
 
 
 def entry_origin(origin: str, name: str) -> str:

@@ -61,7 +61,7 @@ class Block:
         if axis == 0:
             return self.row_labels[0] if self.row_labels else None
         headings = [column.heading for column in self.columns if not column.is_text]
-        return as_labels(headings) if headings and all(headings) else None
+        return as_labels(headings) if any(headings) else None
 
 
 def block_of_grid(grid: Grid) -> Block:
@@ -72,7 +72,7 @@ def block_of_grid(grid: Grid) -> Block:
     cells: list[Sequence[str]] = list(zip_longest(*rows, fillvalue=""))
     header = None if layout.header is None else grid.rows[layout.header]
     if header is not None:
-        if grid.separator == " " and len(header) == len(cells) - 1:
+        if grid.separator == " " and len(header) == len(cells) - 1 and _are_labels(cells[0]):
             header = ["", *header]  # R and pandas print nothing above the row labels.
         cells += [[""] * len(rows)] * (len(header) - len(cells))
 
@@ -81,6 +81,14 @@ def block_of_grid(grid: Grid) -> Block:
 
     _check_row_lengths(grid, layout.body, header)
     return block_of_columns(header, cells, grid.origin, place, grid.separator)
+
+
+def _are_labels(cells: Sequence[str]) -> bool:
+    return _counts_from(0, cells) or _counts_from(1, cells) or not any(map(numerals.is_number, cells))
+
+
+def _counts_from(start: int, cells: Sequence[str]) -> bool:
+    return all(cell == str(number) for number, cell in enumerate(cells, start))
 
 
 def _check_row_lengths(grid: Grid, body: range, header: list[str] | None) -> None:
@@ -110,22 +118,16 @@ def block_of_columns(
     texts = {}
     for j in used:
         first = j == used[0] and len(used) > 1
-        if first and header is not None and _UNNAMED.fullmatch(headings[j]):
-            texts[j] = cells[j]
-        elif plain[j] is None and _is_text(headings[j], cells[j], first):
+        has_blank_corner = first and header is not None and _UNNAMED.fullmatch(headings[j])
+        if has_blank_corner or (plain[j] is None and _is_text(headings[j], cells[j], first)):
             texts[j] = cells[j]
         elif len(used) > 1 and (days := dates.from_numbers(headings[j], cells[j])):
             texts[j] = days
     row_labels = _row_labels(texts, headings, used[0])
-    marks = {j: numerals.shown_mark(cells[j]) for j in used if j not in texts}
-    shown = set(marks.values()) - {None}
-    assumed = {",": "all", ";": ","}.get(separator, ".")
+    notation = numerals.Notation([cells[j] for j in used if j not in texts], separator)
 
     def column(j: int) -> Column:
-        mark = marks.get(j) or (next(iter(shown)) if len(shown) == 1 else None)
-        content: Floats | numerals.Fault | None = plain[j]
-        if content is None or (mark or assumed) == ",":
-            content = numerals.read_column(cells[j], mark, assumed)
+        content = notation.read(cells[j], plain[j])
         if not isinstance(content, numerals.Fault):
             return Column(headings[j], content, j in texts)
         label = row_labels[0][content.index] if row_labels else ""
@@ -141,8 +143,7 @@ def _is_text(heading: str, cells: Sequence[str], first: bool) -> bool:
     if _REMARKS.fullmatch(heading):
         return not all(map(numerals.is_number, cells))
     if first:
-        words = sum(map(numerals.is_word, cells))
-        return words > sum(map(numerals.is_number, cells))
+        return sum(map(numerals.is_word, cells)) > sum(map(numerals.is_number, cells))
     if any(map(numerals.is_number, cells)):
         return False
     words = [cell for cell in cells if not numerals.is_missing(cell)]
@@ -157,6 +158,5 @@ def _row_labels(
     for j, cells in texts.items():
         distinct = all(cells) and len(set(cells)) == len(cells)
         if (distinct or j == first) and not _REMARKS.fullmatch(headings[j]):
-            is_count = all(cell == str(number) for number, cell in enumerate(cells))
-            ranked.append((is_count, not distinct, j))
+            ranked.append((_counts_from(0, cells), not distinct, j))
     return [as_labels(texts[j]) for *_, j in sorted(ranked)]

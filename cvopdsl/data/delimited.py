@@ -2,7 +2,6 @@
 
 import csv
 import re
-from collections import Counter
 
 from cvopdsl.data.block import Block, block_of_grid
 from cvopdsl.data.grid import Grid
@@ -19,7 +18,8 @@ _DECLARATION = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
 _COMMENT = re.compile(r"#+(?: |$)|```")
 _DECIMAL_COMMA = re.compile(r"[-+−]?[\d.]+(,\d+)?([eE][-+]?\d+)? ?[%€]?")
 _SPACED_THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2}( \d{3})*([.,]\d+)?")
-_STRAY = " \t\xa0\u202f\u2009\u3000\u200b\ufeff"
+_STRAY = " \t\xa0\u202f\u2009\u3000\u200b\ufeff\n"
+_UNTIDY = re.compile(f'["{_STRAY}]')
 
 
 def read_delimited(content: bytes, origin: str) -> Block:
@@ -70,7 +70,8 @@ def _split(lines: list[str], separator: str, origin: str) -> Grid:
         for cells in reader:
             if reader.line_num > start:
                 _check_closed(cells, reader.line_num == len(lines), f"{origin}, row {start}")
-            cells = [cell.strip(_STRAY + "\n") for cell in cells]
+            if _UNTIDY.search(lines[start - 1]):
+                cells = [cell.strip(_STRAY) for cell in cells]
             # A lone "" is how programs write a blank cell in a table of one column.
             if any(cells) or lines[start - 1] == '""':
                 rows.append(cells)
@@ -94,28 +95,32 @@ def _separator(lines: list[str], origin: str) -> str:
         return ";"
     scores = {separator: _score(sample, separator) for separator in _SEPARATORS}
     best = max(scores, key=lambda separator: scores[separator])
-    return best if scores[best] > (0, 0) else ";" if any(";" in line for line in sample) else ","
+    if scores[best] == 0:
+        return ";" if any(";" in line for line in sample) else ","
+    mixed = best == "\t" and any(
+        _holds_several(cell) for line in sample for cell in _sample_cells(line, best)
+    )
+    return " " if mixed else best
 
 
-def _score(sample: list[str], separator: str) -> tuple[int, int]:
-    """Whether a separator parts numbers from other cells, and in how many lines it is then at work."""
+def _score(sample: list[str], separator: str) -> int:
+    """The lines in which a separator sets a number apart. All that do so in half of them score alike."""
     try:
         rows = [_sample_cells(line, separator) for line in sample]
     except csv.Error:
-        return 0, 0
-    numeric = [row for row in rows if len(row) > 1 and any(map(is_number, row))]
-    widths = Counter(map(len, numeric))
-    if not widths:
-        return 0, 0
-    if 2 * len(numeric) >= len(rows) - 1:
-        return 1, 0
-    return 0, len(numeric)
+        return 0
+    count = sum(len(row) > 1 and any(map(is_number, row)) for row in rows)
+    return min(count, max(1, len(rows) // 2))
 
 
 def _sample_cells(line: str, separator: str) -> list[str]:
     line = line[:_SAMPLE_WIDTH].strip(" ")
     cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
     return [cell.strip(_STRAY) for cell in cells]
+
+
+def _holds_several(cell: str) -> bool:
+    return " " in cell and all(map(is_number, cell.split())) and not is_number(cell)
 
 
 def _is_one_column(lines: list[str], indices: list[int], origin: str) -> bool:

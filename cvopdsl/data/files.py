@@ -12,7 +12,7 @@ from typing import Protocol
 from cvopdsl import limits
 from cvopdsl.arrays import Label, Labels
 from cvopdsl.data.archive import Archive
-from cvopdsl.data.labels import check_distinct
+from cvopdsl.data.labels import check_distinct, check_legible
 from cvopdsl.data.table import Table, squeezed
 from cvopdsl.data.text import read_bytes
 from cvopdsl.errors import DataError
@@ -60,14 +60,14 @@ def read_table(path: Path, name: str | None = None) -> Table:
 
 def column_labels(path: Path) -> tuple[Label, ...]:
     """The headings of the columns of numbers."""
-    return _labels(
-        path, 1, "its columns of numbers do not all have a heading; add a header row that names each"
-    )
+    return _labels(path, 1, "column", "add a header row that names each")
 
 
 def row_labels(path: Path) -> tuple[Label, ...]:
     """The labels of the rows of numbers."""
-    return _labels(path, 0, "its rows have no labels; labels that are numbers need a blank cell above them")
+    return _labels(
+        path, 0, "row", "add a column of distinct labels, under a blank heading if they are numbers"
+    )
 
 
 def read_params(path: Path) -> dict[str, Table | str]:
@@ -80,11 +80,14 @@ def read_params(path: Path) -> dict[str, Table | str]:
         return {name: source.entry(name) for name in source.names}
 
 
-def _labels(path: Path, axis: int, complaint: str) -> tuple[Label, ...]:
+def _labels(path: Path, axis: int, kind: str, remedy: str) -> tuple[Label, ...]:
     with _opened(path) as source:
         labels = source.labels(axis)
-    if labels is None or "" in labels:
-        raise DataError(f"{path}: {complaint if labels is None else 'a row of numbers has a blank label'}")
+    if labels is None:
+        raise DataError(f"{path}: its {kind}s have no labels; {remedy}")
+    if "" in labels:
+        raise DataError(f"{path}: {kind} {labels.index('') + 1} of its numbers has no label; give it one")
+    check_legible(labels, str(path))
     check_distinct(labels, str(path))
     return labels
 

@@ -51,8 +51,8 @@ def _parse(text: str, origin: str) -> Any:
     except json.JSONDecodeError as error:
         found = quote(text[error.pos : error.pos + 20]) if error.pos < len(text) else "the end of the file"
         raise DataError(
-            f"{origin}, line {error.lineno}, column {error.colno}: this is not JSON: {error.msg}, found {found}; "
-            "JSON allows no comments, single quotes or comma after the last item"
+            f"{origin}, line {error.lineno}, column {error.colno}: this is not JSON: {error.msg}, "
+            f"found {found}; JSON allows no comments, single quotes or comma after the last item"
         ) from error
     except RecursionError as error:
         raise DataError(f"{origin}: its brackets are nested too deeply") from error

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from cvopdsl.arrays import Label
 from cvopdsl.data import dates
 from cvopdsl.data.table import Table
-from cvopdsl.data.text import listing, quote
+from cvopdsl.data.text import is_garbled, listing, quote
 from cvopdsl.errors import DataError
 
 _WHOLE = re.compile(r"0|-?[1-9][0-9]{0,17}")
@@ -47,6 +47,7 @@ def find(names: Sequence[Label], name: str, kind: str, origin: str) -> int:
     """The place of the one column, array or sheet called `name`."""
     places = _best_matches([tuple(names)], (name,), origin)[0]
     if not places:
+        check_legible(names, origin)
         raise DataError(f"{origin}: there is no {kind} {quote(name)}; {_instead(name, names)}")
     if len(places) > 1:
         raise DataError(f"{origin}: more than one {kind} is called {quote(name)}; rename all but one")
@@ -58,6 +59,15 @@ def check_distinct(labels: Sequence[Label], origin: str) -> None:
     for label, count in Counter(labels).items():
         if count > 1:
             raise DataError(f"{origin}: the label {quote(label)} appears {count} times; keep one of them")
+
+
+def check_legible(labels: Sequence[Label], origin: str) -> None:
+    """Refuse labels from a code page other than the Western one, since a file does not say which it uses."""
+    for label in labels:
+        if is_garbled(str(label)):
+            raise DataError(
+                f"{origin}: the label {quote(label)} is in an unknown encoding; save the file as UTF-8"
+            )
 
 
 def align(table: Table, axis: int, wanted: tuple[Label, ...]) -> Table:
@@ -109,6 +119,7 @@ def _check_one_each(found: list[list[int]], wanted: tuple[Label, ...], table: Ta
     if missing := [label for label, places in zip(wanted, found, strict=True) if not places]:
         used = {place for places in found for place in places}
         unused = [label for place, label in enumerate(labels) if place not in used]
+        check_legible(unused, origin)
         remedy = _instead(missing[0], unused or labels)
         if len(table.labels) == 2 and all(matches(table.labels[1 - axis] or (), wanted)):
             remedy = "those labels are on its other dimension, so transpose it or swap the sets"

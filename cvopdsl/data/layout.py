@@ -8,7 +8,7 @@ from itertools import pairwise
 
 from cvopdsl.data import dates
 from cvopdsl.data.grid import Grid
-from cvopdsl.data.numerals import is_missing, is_number, is_word, read_cell
+from cvopdsl.data.numerals import is_measure, is_missing, is_number, is_word, read_cell
 from cvopdsl.data.text import listing, quote
 from cvopdsl.errors import DataError
 
@@ -95,15 +95,44 @@ def _find_header(grid: Grid, numeric: list[int]) -> int | None:
 
 
 def _is_header(grid: Grid, row: int, numeric: list[int]) -> bool:
-    """Mostly words above the numbers, or any labels beside a blank corner."""
+    """Mostly words above the numbers; or any labels beside a blank corner, or beside a word above dates."""
     cells = _cells(grid, row, numeric)
     corner = next((j for j, cell in enumerate(grid.rows[row + 1]) if cell), 0)
     if not any(grid.rows[row][: corner + 1]):
         names = [cell for column, cell in zip(numeric, cells, strict=True) if column != corner]
-        return bool(names) and all(names)
-    words = sum(map(is_word, cells))
-    whole = all(cell.isdigit() for cell in cells if is_number(cell))
-    return whole and 2 * words > len(cells) and (words > 1 or len(cells) == 1)
+        first_column = [
+            grid.cell(later, corner) for later in range(row + 1, len(grid.rows))[:_MOST_TITLE_ROWS]
+        ]
+        return bool(names) and all(names) and _could_be_labels(names, first_column)
+    if not all(cell.isdigit() for cell in cells if is_number(cell)):
+        return False
+    first, below = grid.cell(row, corner), grid.cell(row + 1, corner)
+    if all(cells) and first[:1].isalpha() and dates.readings([below]) and not dates.readings([first]):
+        return True
+    if len(cells) == 1:
+        return is_word(cells[0]) and not is_measure(cells[0])
+    # A header that is too short for its rows is still the header, so that they are reported.
+    is_short = len(grid.rows[row]) > 1 and all(map(is_word, grid.rows[row])) and not grid.gap_above(row + 1)
+    return 2 * sum(map(is_word, cells)) > len(cells) or (is_short and _is_data(grid, row + 1, numeric))
+
+
+def _could_be_labels(*axes: list[str]) -> bool:
+    """Numbers beside a blank corner are labels if they are distinct and whole, or in order.
+
+    Otherwise the corner is more likely the missing first entry of a matrix.
+    """
+    if not all(is_number(cell) for cells in axes for cell in cells):
+        return True
+    for cells in axes:
+        values = [next(value for value in read_cell(cell) if value is not None) for cell in cells]
+        whole = all(value.is_integer() for value in values)
+        if len(set(values)) < len(values) or not (whole or sorted(values) in (values, values[::-1])):
+            return False
+    return True
+
+
+def _is_data(grid: Grid, row: int, numeric: list[int]) -> bool:
+    return any(map(is_number, _cells(grid, row, numeric)))
 
 
 def _outranks(grid: Grid, row: int, earlier: int, numeric: list[int]) -> bool:
@@ -120,7 +149,7 @@ def _outranks(grid: Grid, row: int, earlier: int, numeric: list[int]) -> bool:
 
 def _is_title(grid: Grid, row: int, numeric: list[int]) -> bool:
     """Whether nothing in a row stands for a number."""
-    return all(not cell or is_word(cell) for cell in _cells(grid, row, numeric))
+    return all(not cell or (is_word(cell) and not is_measure(cell)) for cell in _cells(grid, row, numeric))
 
 
 def _is_detail(grid: Grid, row: int, numeric: list[int]) -> bool:
@@ -167,10 +196,10 @@ def _is_numeric_header(grid: Grid, row: int, numeric: list[int]) -> bool:
 def _is_units(grid: Grid, row: int, numeric: list[int]) -> bool:
     """Whether the row below a header gives the units of its columns."""
     cells = [cell for cell in _cells(grid, row, numeric) if cell]
-    if not any(map(is_word, cells)) or any(map(is_number, cells)):
+    if not cells or any(map(is_number, cells)):
         return False
     others = [cell for column, cell in enumerate(grid.rows[row]) if cell and column not in numeric]
-    if len(numeric) > 1 and all(map(_UNIT.fullmatch, cells)):
+    if len(numeric) > 1 and any(map(is_word, cells)) and all(map(_UNIT.fullmatch, cells)):
         return True
     has_no_label = numeric[0] > 0 and all(map(_UNIT.fullmatch, others))
     return has_no_label and not grid.gap_above(row) and bool(grid.cell(row - 1, 0))

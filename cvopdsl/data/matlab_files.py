@@ -37,7 +37,7 @@ def read_mat(content: bytes, origin: str) -> Archive:
         found = {name: (shape, kind) for name, shape, kind in whosmat(BytesIO(content))}
 
     def read(name: str) -> Table | str:
-        place, (shape, kind) = entry_origin(origin, name), found[name]
+        place, (_, kind) = entry_origin(origin, name), found[name]
         if kind in _CONTAINERS:
             raise DataError(f"{place}: it is a MATLAB {kind}; save its arrays as variables of their own")
         with parsing(place, _KIND):

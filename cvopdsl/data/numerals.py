@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from cvopdsl.data.text import quote
 
 
 class Exact(str):
-    """A cell that was stored as a number, so that its point is a decimal point whatever its neighbours use."""
+    """A cell that was stored as a number, so its point is a decimal point whatever its neighbours use."""
 
 
 class Reading(NamedTuple):
@@ -47,6 +48,8 @@ _GROUPED = {
     )
     for mark, other, lakh in ((".", ",", r"(?:,\d\d)+,\d{3}"), (",", ".", ""))
 }
+_DOUBTFUL = re.compile(r"-?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_PLAIN = re.compile(r"-?[0-9]{1,30}(?:\.([0-9]+))?")
 _POSITIVE, _NEGATIVE = ("", "+"), ("-", "()")
 _INFINITE = re.compile(r"([-+]?)(?:inf|infinity|∞)", re.IGNORECASE)
 _MISSING = re.compile(
@@ -63,6 +66,8 @@ def read_cell(cell: str) -> Reading:
         return _NO_NUMBER if math.isnan(value := float(cell)) else Reading(value, value)
     if len(cell) > _LONGEST_NUMBER:
         return _NO_NUMBER
+    if (plain := _PLAIN.fullmatch(cell)) and not _DOUBTFUL.fullmatch(cell):
+        return Reading(float(cell), None if plain[1] else float(cell))
     if not cell.isascii():
         cell = "".join(map(_plain_character, cell)).translate(_SIGNS)
     cell = " ".join(cell.removeprefix("'").split())
@@ -122,34 +127,68 @@ def plain_numbers(cells: Sequence[str]) -> Floats | None:
     return values if np.isfinite(values).all() and "_" not in "".join(cells) else None
 
 
-def shown_mark(cells: Sequence[str]) -> str | None:
+class Notation:
+    """The decimal mark of a table, which decides what `1.200` and `1,200` mean.
+
+    A column's own cells settle it first, then those of the other columns, and last the separator.
+    """
+
+    def __init__(self, columns: Sequence[Sequence[str]], separator: str = "") -> None:
+        self._columns, self._separator = columns, separator
+
+    def read(self, cells: Sequence[str], plain: Floats | None = None) -> Floats | Fault:
+        """The numbers of a column. `plain` is what `plain_numbers` made of it."""
+        if plain is not None and self._is_plain(cells):
+            return plain
+        values, mark = np.empty(len(cells)), None
+        doubtful = []
+        for index, cell in enumerate(cells):
+            point, comma = read_cell(cell)
+            if point is None and comma is None:
+                return Fault(index, f"{quote(cell)} is not a number" if cell else "the cell is blank")
+            if point is None or comma is None:
+                shown = "," if point is None else "."
+                if mark and mark != shown:
+                    cause = f"{quote(cell)} does not fit the decimal {_MARK_NAMES[mark]} of the cells above"
+                    return Fault(index, f"{cause}; use one decimal mark throughout")
+                mark = shown
+            elif point != comma:
+                doubtful.append((index, point, comma))
+            values[index] = comma if point is None else point
+        for index, point, comma in doubtful:
+            chosen = mark or self._mark_beside(cells[index])
+            if not chosen:
+                cause = f"{quote(cells[index])} may mean {point:g} or {comma:g}"
+                return Fault(
+                    index, f"{cause}; write it with no thousands separator, or with a fourth decimal"
+                )
+            values[index] = point if chosen == "." else comma
+        return values
+
+    def _is_plain(self, cells: Sequence[str]) -> bool:
+        """Whether the points in a column without commas are decimal points."""
+        if (first := next((cell for cell in cells if "." in cell), None)) is None:
+            return True
+        return (_shown_mark(cells) or self._mark_beside(first)) == "."
+
+    @cached_property
+    def _table_mark(self) -> str | None:
+        shown = set(map(_shown_mark, self._columns)) - {None}
+        return shown.pop() if len(shown) == 1 else None
+
+    def _mark_beside(self, cell: str) -> str | None:
+        """Commas between cells go with decimal points, and semicolons with decimal commas."""
+        if self._separator == ",":
+            return "." if self._table_mark != "," else "," if "," in cell else None
+        usual = "," if self._separator == ";" else "."
+        return self._table_mark or (usual if usual in cell else None)
+
+
+def _shown_mark(cells: Sequence[str]) -> str | None:
     """The decimal mark of the first cell that can be read with only one."""
     for cell in cells:
-        if "." in cell or "," in cell:
+        if ("." in cell or "," in cell) and not _DOUBTFUL.fullmatch(cell):
             point, comma = read_cell(cell)
             if (point is None) != (comma is None):
                 return "." if comma is None else ","
     return None
-
-
-def read_column(cells: Sequence[str], mark: str | None, assumed: str) -> Floats | Fault:
-    """The numbers of a column whose decimal mark is `mark`.
-
-    If that is unknown, `1.200` and `1,200` are read by `assumed`: "." or "," to take that as the decimal
-    mark where the cell holds it, "all" to take a comma for a thousands separator as well.
-    """
-    values = np.empty(len(cells))
-    for index, cell in enumerate(cells):
-        point, comma = read_cell(cell)
-        if point is None and comma is None:
-            return Fault(index, f"{quote(cell)} is not a number" if cell else "the cell is blank")
-        chosen = mark or ("." if assumed == "all" else assumed)
-        if not mark and point != comma and assumed != "all" and assumed not in cell:
-            cause = f"{quote(cell)} may mean {point:g} or {comma:g}, and no other cell tells which"
-            return Fault(index, f"{cause}; write it without a thousands separator, or with a fourth decimal")
-        value = point if chosen == "." else comma
-        if value is None:
-            cause = f"{quote(cell)} does not fit the decimal {_MARK_NAMES[chosen]} of the cells above it"
-            return Fault(index, f"{cause}; use one decimal mark throughout")
-        values[index] = value
-    return values

@@ -1,6 +1,7 @@
 """Files to bytes and to text, and users' text back into messages."""
 
 import codecs
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -9,6 +10,7 @@ from cvopdsl.errors import DataError
 _CHUNK_BYTES = 1 << 24
 _EXCERPT_LENGTH = 40
 _LISTED = 8
+_GARBLED = re.compile("[\xa1-\xffŒœŠšŸŽžƒˆ˜‘’‚“”„†‡•…‰‹›™]{4}|\ufffd")
 
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -63,13 +65,29 @@ def decode(content: bytes, origin: str) -> str:
     except UnicodeDecodeError as error:
         if encoding:
             raise DataError(f"{origin}: byte {error.start + 1} is not {encoding}; save it again") from error
-        text = content.decode("cp1252", errors="replace")
+        text = _decode_legacy(content)
     if "\0" in text:
         raise DataError(f"{origin}: this is not a text file: it holds null bytes")
     text = text.lstrip("\ufeff").removesuffix("\x1a")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text
+
+
+def _decode_legacy(content: bytes) -> str:
+    """The Western code page, for the whole file or, if it is mostly UTF-8, for the stray bytes alone."""
+    text = content.decode("UTF-8", "surrogateescape")
+    sound, plain = len(content.decode("UTF-8", "ignore")), len(content.decode("ascii", "ignore"))
+    if sound - plain <= len(text) - sound:
+        return content.decode("cp1252", "replace")
+    return text.translate(
+        {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+    )
+
+
+def is_garbled(text: str) -> bool:
+    """Whether text looks like another script read as Western, which has few accents in a row."""
+    return bool(_GARBLED.search(text))
 
 
 def _declared_encoding(content: bytes) -> str | None:

@@ -15,7 +15,7 @@ from cvopdsl.arrays import Label, Labels
 from cvopdsl.data import dates
 from cvopdsl.data.block import Block, block_of_columns
 from cvopdsl.data.labels import as_labels
-from cvopdsl.data.numerals import Exact, Fault, read_column, shown_mark
+from cvopdsl.data.numerals import Exact, Fault, Notation
 from cvopdsl.data.table import Table, check_entries
 from cvopdsl.data.text import quote
 from cvopdsl.errors import DataError
@@ -44,21 +44,25 @@ def convert(value: Any, origin: str) -> Table:
         return _from_array(value.to_numpy(), (_index_labels(value.index),), origin)
     if isinstance(value, Mapping):
         return _from_mapping(value, origin)
+    if value is None:
+        raise DataError(f"{origin}: it has no value")
     if isinstance(value, list | tuple | range):
-        if len(value) and all(isinstance(record, Mapping) for record in value):
+        if value and all(isinstance(record, Mapping) for record in value):
             return block_of_records(value, origin).table(None)
         value = _nested(value, origin)
     elif np.ma.isMaskedArray(value) and value.dtype.kind in _NUMERIC_KINDS:
-        value = value.astype(float).filled(np.nan)
+        value = np.ma.filled(value.astype(float), np.nan)
     array = np.asarray(value)
     return _from_array(array, (None,) * array.ndim, origin)
 
 
 def cell_text(value: object) -> str:
     """A stored value as the cell that a text file would hold."""
+    if isinstance(value, np.ndarray) and not value.ndim:
+        value = value.item()
     if isinstance(value, str):
         return value.strip()
-    if value is None or str(type(value).__name__) in ("NAType", "NaTType"):
+    if value is None or type(value).__name__ in ("NAType", "NaTType"):
         return ""
     if isinstance(value, bool | np.bool_):
         return Exact(int(value))
@@ -83,7 +87,7 @@ def _numeral(value: Real | Decimal) -> str:
     return "NaN" if math.isnan(number) else Exact(repr(number).removesuffix(".0"))
 
 
-def block_of_records(records: Sequence[Mapping[Any, Any]], origin: str) -> Block:
+def block_of_records(records: Sequence[Any], origin: str) -> Block:
     """A list of dictionaries, each of them a row."""
     keys = list(dict.fromkeys(key for record in records for key in record))
     if not keys:
@@ -92,9 +96,11 @@ def block_of_records(records: Sequence[Mapping[Any, Any]], origin: str) -> Block
     return _block(keys, [[record.get(key) for record in records] for key in keys], origin)
 
 
-def _block(headings: Iterable[object], columns: Sequence[Iterable[object]], origin: str) -> Block:
+def _block(
+    headings: Iterable[object], columns: Sequence[Iterable[object]], origin: str, rows: Labels = None
+) -> Block:
     def place(row: int, column: int, label: Label, heading: str) -> str:
-        return f"{origin}, row {quote(label or row + 1)}, column {quote(heading or column + 1)}"
+        return f"{origin}, row {quote(rows[row] if rows else label or row + 1)}, column {quote(heading)}"
 
     cells = [list(map(cell_text, column)) for column in columns]
     return block_of_columns(list(map(cell_text, headings)), cells, origin, place)
@@ -102,7 +108,7 @@ def _block(headings: Iterable[object], columns: Sequence[Iterable[object]], orig
 
 def _nested(value: Sequence[Any], origin: str) -> Any:
     """Lists as an array, once their shape is known to be sound."""
-    check_entries([len(value)], origin)
+    check_entries([_length(value) or 0], origin)
     lengths = [_length(row) for row in value]
     for number, length in enumerate(lengths, 1):
         if length != lengths[0]:
@@ -122,7 +128,9 @@ def _nested(value: Sequence[Any], origin: str) -> Any:
 
 
 def _length(row: Any) -> int | None:
-    return len(row) if isinstance(row, list | tuple | range) or getattr(row, "ndim", 0) else None
+    if isinstance(row, range):  # len() overflows on a long range.
+        return max(0, -((row.start - row.stop) // row.step))
+    return len(row) if isinstance(row, list | tuple) or getattr(row, "ndim", 0) > 0 else None
 
 
 def _from_array(array: Any, labels: tuple[Labels, ...], origin: str) -> Table:
@@ -137,7 +145,7 @@ def _from_array(array: Any, labels: tuple[Labels, ...], origin: str) -> Table:
         read = Fault(int(gaps[0]), "NaN is not a number") if len(gaps) else values
     elif array.dtype.kind in "OU":
         cells = list(map(cell_text, array.flat))
-        read = read_column(cells, shown_mark(cells), ".")
+        read = Notation([cells]).read(cells)
     else:
         raise DataError(f"{origin}: it holds values of type {quote(str(array.dtype))}, not real numbers")
     if isinstance(read, Fault):
@@ -192,7 +200,7 @@ def _from_frame(frame: Any, origin: str) -> Table:
         ):
             return Table(_from_sparse(frame.sparse.to_coo(), origin).values, (rows, columns), origin)
         return _from_array(frame.to_numpy(float, na_value=np.nan), (rows, columns), origin)
-    table = _block(frame.columns, [column for _, column in frame.items()], origin).table(None)
+    table = _block(frame.columns, [column for _, column in frame.items()], origin, rows).table(None)
     choices = [labels for labels in (rows, table.labels[0], *table.other_row_labels) if labels]
     labels = (choices[0] if choices else None, columns and table.labels[1])
     return Table(table.values, labels, origin, tuple(choices[1:]))

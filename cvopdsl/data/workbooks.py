@@ -48,8 +48,8 @@ class Workbook:
         grids = list(self.sheets.values())
         if len(grids) > 1 and max(grids, key=_count_numbers) is not grids[0]:
             raise DataError(
-                f"{self.origin}: the sheets {listing(list(self.sheets))} all hold numbers, and the first holds "
-                'fewer than another; choose one with load(file, "sheet"), or hide the others'
+                f"{self.origin}: the sheets {listing(list(self.sheets))} all hold numbers, and the first "
+                'holds fewer than another; choose one with load(file, "sheet"), or hide the others'
             )
         return block_of_grid(grids[0])
 

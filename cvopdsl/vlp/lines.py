@@ -18,10 +18,12 @@ from cvopdsl.errors import ModelError
 _EXCERPT_WIDTH = 100
 _CHUNK_CHARACTERS = 1 << 20
 _WHOLE = re.compile(r"[-+]?[0-9]{1,18}")
+_INDEX = re.compile(r"[1-9][0-9]{0,17}")
 _PROGRAM = "p vlp min|max ROWS COLUMNS NONZEROS OBJECTIVES NONZEROS [cone|dualcone GENERATORS NONZEROS]"
 _BOUND_VALUES = {"f": 0, "l": 1, "u": 1, "d": 2, "s": 1}
 _BOUND_FORMS = "the forms are: f, l LOWER, u UPPER, d LOWER UPPER, s VALUE"
 
+BOUNDS = np.dtype([("index", np.int64), ("lower", float), ("upper", float)])
 COEFFICIENT = np.dtype([("kind", "U2"), ("row", np.int64), ("column", np.int64), ("value", float)])
 
 
@@ -145,9 +147,24 @@ def read_program(line: Line) -> Program:
     return Program(line, maximize, cone_kind, {"a": constraints, "o": objectives, "k": cone})
 
 
-def read_bounds(line: Line, what: str, count: int) -> tuple[int, float, float]:
-    """The index, from 0, and the lower and upper bound of an `i` or `j` line."""
-    index = line.whole(1, f"the {what}", 1, count) - 1
+def read_bounds(source: Source, numbers: Ints, texts: list[str], what: str, count: int) -> Any:
+    """Lines `i`, or lines `j`, as an array of `BOUNDS`. Most end alike, and each ending is read once."""
+    known: dict[str, tuple[float, float]] = {}
+    found = []
+    for number, text in zip(numbers.tolist(), texts, strict=True):
+        index, _, ending = text[2:].partition(" ")
+        if ending in known and text[1] == " " and _INDEX.fullmatch(index) and int(index) <= count:
+            found.append((int(index), *known[ending]))
+        else:
+            found.append(_bounds(Line(source, number, text), what, count))
+            if _INDEX.fullmatch(index):
+                known[ending] = found[-1][1:]
+    return np.array(found, BOUNDS)
+
+
+def _bounds(line: Line, what: str, count: int) -> tuple[int, float, float]:
+    check_designator(line)
+    index = line.whole(1, f"the {what}", 1, count)
     kind = line.choice(2, "the kind of bound", tuple(_BOUND_VALUES), _BOUND_FORMS)
     last = 2 + _BOUND_VALUES[kind]
     line.end(last + 1, _BOUND_FORMS)
@@ -161,7 +178,7 @@ def read_bounds(line: Line, what: str, count: int) -> tuple[int, float, float]:
     return index, lower, upper
 
 
-def read_coefficients(source: Source, numbers: Ints, texts: list[str], kind: str, size: Size) -> Any:
+def read_coefficients(source: Source, numbers: Ints, texts: list[str], size: Size) -> Any:
     """Lines of one designator as an array of `COEFFICIENT`: all at once, or one by one to find a fault."""
     try:
         found = np.loadtxt(texts, COEFFICIENT, comments=None, ndmin=1)
@@ -172,7 +189,7 @@ def read_coefficients(source: Source, numbers: Ints, texts: list[str], kind: str
         inside = (
             (rows >= 1) & (rows <= size.rows) & (columns >= size.first_column) & (columns <= size.columns)
         )
-        if (inside & (found["kind"] == kind) & np.isfinite(found["value"])).all():
+        if (inside & (found["kind"] == texts[0][0]) & np.isfinite(found["value"])).all():
             return found
     lines = (Line(source, int(number), text) for number, text in zip(numbers, texts, strict=True))
     return np.array([_coefficient(line, size) for line in lines], COEFFICIENT)

@@ -1,6 +1,5 @@
 """A `.vlp` file to sparse matrices. docs/vlp.md describes the format."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -15,6 +14,7 @@ from cvopdsl.errors import DataError, ModelError
 from cvopdsl.geometry.ordering import ORTHOGONAL, ConeError, OrderingCone, unit_rows
 from cvopdsl.problem import LinearProgram
 from cvopdsl.vlp.lines import (
+    BOUNDS,
     COEFFICIENT,
     Line,
     Program,
@@ -27,7 +27,7 @@ from cvopdsl.vlp.lines import (
 from cvopdsl.vlp.problem import MatrixProblem
 
 UNSTATED_PARAMETER = 1e-7
-"""A duality parameter whose last entry is no larger than this counts as not given, as it does for Bensolve."""
+"""A duality parameter whose last entry is no larger than this counts as not given, as for Bensolve."""
 
 
 def read_vlp(path: Path) -> MatrixProblem:
@@ -39,38 +39,42 @@ def read_vlp(path: Path) -> MatrixProblem:
 
 
 class _Bounds:
-    """The bounds of the rows or of the columns, and the line that set each."""
+    """The bounds of the rows or of the columns."""
 
-    def __init__(self, what: str, count: int, lower: float, upper: float) -> None:
-        self.what, self.lower, self.upper = what, np.full(count, lower), np.full(count, upper)
-        self._lines = np.zeros(count, np.int32)
+    def __init__(self, source: Source, what: str, count: int, default: tuple[float, float]) -> None:
+        self._source, self._what, self._count, self._default = source, what, count, default
+        self._parts: list[tuple[Any, Ints]] = [(np.empty(0, BOUNDS), np.empty(0, int))]
 
-    def read(self, line: Line) -> None:
-        index, lower, upper = read_bounds(line, self.what, len(self.lower))
-        if earlier := self._lines[index]:
-            cause = f"{self.what} {index + 1} already has its bounds, on line {earlier}"
-            raise line.fault(1, cause, "give both bounds on one line: d LOWER UPPER")
-        self.lower[index], self.upper[index], self._lines[index] = lower, upper, line.number
+    def read(self, numbers: Ints, texts: list[str]) -> None:
+        self._parts.append((read_bounds(self._source, numbers, texts, self._what, self._count), numbers))
+
+    def arrays(self) -> tuple[Floats, Floats]:
+        entries, numbers = map(np.concatenate, zip(*self._parts, strict=True))
+        if repeat := _first_repeat(entries["index"]):
+            first, second = repeat
+            cause = f"{self._what} {entries['index'][first]} already has its bounds, on line {numbers[first]}"
+            raise self._source.fault(int(numbers[second]), 1, cause, "give both on one line: d LOWER UPPER")
+        lower, upper = (np.full(self._count, bound) for bound in self._default)
+        lower[entries["index"] - 1], upper[entries["index"] - 1] = entries["lower"], entries["upper"]
+        return lower, upper
 
 
 class _Coefficients:
     """The lines of one matrix."""
 
     def __init__(self, source: Source, program: Program, kind: str) -> None:
-        self._source, self._program, self._kind, self._size = source, program, kind, program.sizes[kind]
+        self._source, self._program, self._size = source, program, program.sizes[kind]
         self._parts: list[tuple[Any, Ints]] = [(np.empty(0, COEFFICIENT), np.empty(0, int))]
 
     def read(self, numbers: Ints, texts: list[str]) -> None:
-        self._parts.append((read_coefficients(self._source, numbers, texts, self._kind, self._size), numbers))
+        self._parts.append((read_coefficients(self._source, numbers, texts, self._size), numbers))
 
     def checked(self) -> tuple[Any, Ints]:
         """All entries and their line numbers, once they are known to be distinct and as many as stated."""
         entries, numbers = map(np.concatenate, zip(*self._parts, strict=True))
         size = self._size
-        places = entries["row"] * (size.columns + 1) + entries["column"]
-        order = np.argsort(places, kind="stable")
-        if len(repeats := np.flatnonzero(np.diff(places[order]) == 0)):
-            first, second = order[repeats[0] : repeats[0] + 2]
+        if repeat := _first_repeat(entries["column"] * (size.rows + 1) + entries["row"]):
+            first, second = repeat
             place = f"row {entries['row'][first]}, column {entries['column'][first]}"
             cause = f"the {size.name} coefficient in {place} is already given, on line {numbers[first]}"
             raise self._source.fault(int(numbers[second]), 1, cause, "give each coefficient once")
@@ -90,26 +94,29 @@ class _Coefficients:
         )
 
 
+def _first_repeat(keys: Ints) -> list[int]:
+    """Two places that hold one key, the earlier first, or none."""
+    order = np.argsort(keys, kind="stable")
+    repeats = np.flatnonzero(np.diff(keys[order]) == 0)
+    return [int(place) for place in order[repeats[0] : repeats[0] + 2]] if len(repeats) else []
+
+
 def _read(source: Source) -> MatrixProblem:
     program = _program(source)
     size = program.sizes["a"]
-    rows = _Bounds("row", size.rows, -np.inf, np.inf)
-    columns = _Bounds("column", size.columns, 0.0, 0.0)
+    rows = _Bounds(source, "row", size.rows, (-np.inf, np.inf))
+    columns = _Bounds(source, "column", size.columns, (0.0, 0.0))
     matrices = {kind: _Coefficients(source, program, kind) for kind in program.sizes}
+    readers: dict[str, _Bounds | _Coefficients] = {"i": rows, "j": columns, **matrices}
     for kind, numbers, texts in _groups(source, program.line.number):
-        if kind in matrices:
-            matrices[kind].read(np.array(numbers), texts)
-            continue
-        for number, text in zip(numbers, texts, strict=True):
-            line = Line(source, number, text)
-            check_designator(line)
-            (rows if kind == "i" else columns).read(line)
-    linear = LinearProgram(matrices["o"].matrix(), matrices["a"].matrix(), rows.lower, rows.upper)
+        check_designator(Line(source, int(numbers[0]), texts[0]))
+        readers[kind].read(numbers, texts)
+    linear = LinearProgram(matrices["o"].matrix(), matrices["a"].matrix(), *rows.arrays())
     entries, lines = matrices["k"].checked()
     stated = entries["column"] == 0
     cone = _cone(program, entries[~stated])
     direction = _duality_parameter(source, cone, entries[stated], lines[stated])
-    return MatrixProblem(linear, columns.lower, columns.upper, program.maximize, cone, direction)
+    return MatrixProblem(linear, *columns.arrays(), program.maximize, cone, direction)
 
 
 def _program(source: Source) -> Program:
@@ -120,25 +127,22 @@ def _program(source: Source) -> Program:
     raise ModelError("the file is empty, or holds only comments", source.path, 1, 1)
 
 
-def _groups(source: Source, after: int) -> Iterator[tuple[str, list[int], list[str]]]:
+def _groups(source: Source, after: int) -> Iterator[tuple[str, Ints, list[str]]]:
     """The lines below line `after` and above `e`, with their numbers, in batches of one first letter."""
     read = 0
     for chunk in source.chunks():
-        groups = defaultdict(list)
-        for number, text in enumerate(chunk, read + 1):
-            if number > after:
-                groups[text[:1]].append(number)
-                if text[:1] == "e" and text.split()[0] == "e":
-                    break
-        ends = groups.pop("e", [])
-        for kind, numbers in groups.items():
-            if kind not in ("", "c"):
-                yield kind, numbers, [chunk[number - read - 1] for number in numbers]
-        if ends:
-            check_designator(Line(source, ends[0], chunk[ends[0] - read - 1]))
+        texts, letters = np.array(chunk, object), np.array(chunk, "U1")
+        letters[: max(0, after - read)] = "c"
+        if len(ends := np.flatnonzero(letters == "e")):
+            letters = letters[: ends[0]]
+        for letter in np.unique(letters[(letters != "") & (letters != "c")]):
+            places = np.flatnonzero(letters == letter)
+            yield str(letter), places + read + 1, texts[places].tolist()
+        if len(ends):
+            check_designator(Line(source, int(ends[0]) + read + 1, texts[ends[0]]))
             return
         read += len(chunk)
-    raise source.fault(read, 99, "the file ends without its last line, e", "it may have been cut short")
+    raise source.fault(read, 0, "the file ends here, without its last line, e", "it may have been cut short")
 
 
 def _cone(program: Program, entries: Any) -> OrderingCone:
