@@ -111,7 +111,7 @@ class Mixtures:
         """The mixture nearest to z = 0, by Wolfe's method: project onto a few corners, and add a better."""
         corners = self._corner(self.inward, region).shares[None]
         for _ in range(KNEE_STEPS):
-            portions = _nearest_to_origin(corners @ self.columns)
+            portions = nearest_to_origin(corners @ self.columns)
             shares = portions @ corners
             z = shares @ self.columns
             distance = float(np.linalg.norm(z))
@@ -154,7 +154,7 @@ def _solved(answer: OptimizeResult) -> OptimizeResult:
     return answer
 
 
-def _nearest_to_origin(corners: Floats) -> Floats:
+def nearest_to_origin(corners: Floats) -> Floats:
     """The convex combination of the rows that has least norm."""
     system = np.vstack([corners.T, np.ones(len(corners))])
     portions: Floats = nnls(system, np.eye(len(system))[-1], maxiter=100 * len(system))[0]

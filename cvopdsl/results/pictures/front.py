@@ -1,0 +1,136 @@
+"""The front: a band for two objectives, a surface for three, and pairs and parallel coordinates beyond."""
+
+import itertools
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.gridspec import SubplotSpec
+from matplotlib.ticker import MaxNLocator
+from mpl_toolkits.mplot3d.art3d import Line3DCollection
+
+from cvopdsl.arrays import Floats
+from cvopdsl.results import shapes
+from cvopdsl.results.pictures import style
+from cvopdsl.results.pictures.style import BAND, COLOURS, GREY, INK, LINE, MANY, PALE, axis_name
+from cvopdsl.results.ranges import best_and_worst, is_flat, spread
+from cvopdsl.results.result import Result
+from cvopdsl.results.summary import gap_text
+from cvopdsl.results.text import column
+
+MOST_PAIRED = 6
+"""With more objectives, the panels of all pairs would be too small to read."""
+
+
+def draw_front(figure: Figure, result: Result) -> None:
+    count = len(result.objectives)
+    if not len(result.values):
+        style.notice(figure, f"No front: {result.status.replace('_', ' ')}", result.message)
+    elif count == 1:
+        style.notice(figure, f"{result.names[0]} = {result.values[0, 0]:.8g}", f"gap {gap_text(result)}")
+    else:
+        {2: _draw_band, 3: _draw_surface}.get(count, _draw_many)(figure, result)
+        style.entitle(figure, "Trade-off front", result)
+
+
+def _draw_band(figure: Figure, result: Result) -> None:
+    axes, band = figure.add_subplot(), shapes.band(result)
+    if len(band.outer):
+        axes.fill(*band.outer.T, color=BAND, linewidth=0, label="the true front lies in this band")
+    axes.fill(*band.inner.T, color=PALE, linewidth=0, label="attained or bettered")
+    axes.plot(*band.chain.T, color=LINE, linewidth=1.2)
+    if len(result.values) <= MANY:
+        axes.plot(*result.values.T, "o", color=LINE, markersize=_marker_size(result), label="solutions")
+    names = list(map(axis_name, result.objectives))
+    axes.set(xlim=band.view[:, 0], ylim=band.view[:, 1], xlabel=names[0], ylabel=names[1])
+    figure.legend(loc="outside lower center", ncols=3)
+
+
+def _marker_size(result: Result) -> float:
+    return float(np.clip(30 / math.sqrt(len(result.values)), 1, 5))
+
+
+def _draw_surface(figure: Figure, result: Result) -> None:
+    values, surface, few = result.values, shapes.surface(result), len(result.values) <= MANY
+    onward = shapes.unbounded_edges(result)
+    axes = _space_axes(figure, result, np.vstack([values, *onward]))
+    if len(surface.triangles):
+        look = {"edgecolor": "#ffffff70", "linewidth": 0.3} if few else {"antialiased": False, "linewidth": 0}
+        faces = axes.plot_trisurf(*values.T, triangles=surface.triangles, cmap=COLOURS, **look)
+        faces.set(clim=axes.get_zlim(), rasterized=not few)
+    for lines, dashes in ((values[surface.rim], "solid"), (onward, "dashed")):
+        if len(lines):
+            axes.add_collection(Line3DCollection(lines, colors=INK, linewidths=0.9, linestyles=dashes))
+    if few:
+        axes.plot(*values.T, "o", color=INK, markersize=_marker_size(result), markeredgewidth=0, zorder=5)
+
+
+def _space_axes(figure: Figure, result: Result, shown: Floats) -> Any:
+    """Seen from above, along the line from the worst corner to the best, no part hides another."""
+    axes: Any = figure.add_subplot(projection="3d", computed_zorder=False)
+    margin = shapes.MARGIN * spread(result) / 2
+    limits = np.c_[shown.min(axis=0) - margin, shown.max(axis=0) + margin]
+    axes.set(xlim=limits[0], ylim=limits[1], zlim=limits[2], box_aspect=(1, 1, 0.8))
+    for axis, objective in zip((axes.xaxis, axes.yaxis, axes.zaxis), result.objectives, strict=True):
+        axis.set_label_text(axis_name(objective))
+        axis.labelpad = 12
+        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
+        axis.set_tick_params(labelsize=8, pad=3)
+        axis.set_pane_color("#f7f9fb")
+    x, y, _ = result.signs * result.signs[2]
+    axes.view_init(elev=24, azim=math.degrees(math.atan2(y, x)) - 10)
+    return axes
+
+
+def _draw_many(figure: Figure, result: Result) -> None:
+    count = len(result.objectives)
+    if count > MOST_PAIRED:
+        figure.set_size_inches(max(9, 0.6 * count), 5.4)
+        _draw_parallel(figure.add_subplot(), result)
+        return
+    figure.set_size_inches(9, 10)
+    halves = figure.add_gridspec(2, height_ratios=(2, 1))
+    _draw_pairs(halves[0], result)
+    _draw_parallel(figure.add_subplot(halves[1]), result)
+
+
+def _draw_pairs(place: SubplotSpec, result: Result) -> None:
+    side, values = len(result.objectives) - 1, result.values
+    panels = place.subgridspec(side, side).subplots(sharex="col", sharey="row", squeeze=False)
+    for row, across in itertools.product(range(side), repeat=2):
+        axes = panels[row, across]
+        axes.set_visible(across <= row)
+        if across <= row:
+            look = {"s": (1.3 * _marker_size(result)) ** 2, "linewidths": 0, "rasterized": len(values) > MANY}
+            axes.scatter(values[:, across], values[:, row + 1], c=values[:, 0], cmap=COLOURS, **look)
+            axes.set(
+                xlabel=axis_name(result.objectives[across]), ylabel=axis_name(result.objectives[row + 1])
+            )
+            axes.xaxis.set_major_locator(MaxNLocator(3))
+            axes.tick_params(labelsize=8)
+            axes.label_outer()
+
+
+def _draw_parallel(axes: Axes, result: Result) -> None:
+    """One line for each point, across one axis for each objective, with the best values on top."""
+    (best, worst), units, count = best_and_worst(result), spread(result), len(result.objectives)
+    values = result.values[np.random.default_rng(0).permutation(len(result.values))[:MANY]]
+    heights = np.where(is_flat(result), 1.0, 1 - np.abs(values - best) / units)
+    lines = [np.c_[np.arange(count), row] for row in heights]
+    strength = float(np.clip(6 / math.sqrt(len(values)), 0.15, 0.9))
+    axes.add_collection(
+        LineCollection(lines, array=values[:, 0], cmap=COLOURS, alpha=strength, linewidths=0.8)
+    )
+    axes.vlines(range(count), 0, 1, color=GREY, linewidth=0.8)
+    for i in range(count):
+        top, bottom = column([best[i], worst[i]], units[i])
+        axes.text(i, 1.02, top, ha="center", va="bottom", fontsize=8, color=GREY)
+        axes.text(i, -0.02, bottom, ha="center", va="top", fontsize=8, color=GREY)
+    turned: dict[str, Any] = {"rotation": 40, "ha": "right"} if count > MOST_PAIRED else {}
+    axes.set_xticks(range(count), list(map(axis_name, result.objectives)), color=INK, **turned)
+    axes.set_yticks([0, 1], ["worst", "best"])
+    axes.set(xlim=(-0.3, count - 0.7), ylim=(-0.1, 1.1), frame_on=False)
+    axes.tick_params(length=0)

@@ -1,0 +1,91 @@
+"""The interactive report: one HTML file that holds its data, its scripts and plotly.js."""
+
+import base64
+import json
+from importlib.resources import files
+from string import Template
+from typing import Any
+
+import numpy as np
+from plotly.offline import get_plotlyjs
+
+from cvopdsl.arrays import Floats
+from cvopdsl.results import shapes
+from cvopdsl.results.document import plain
+from cvopdsl.results.mixtures import Mixtures
+from cvopdsl.results.picking import mixing_note
+from cvopdsl.results.ranges import is_flat
+from cvopdsl.results.result import Result
+from cvopdsl.results.summary import facts
+
+SCRIPTS = ("surface.js", "plot.js", "page.js")
+
+
+def report_html(result: Result) -> str:
+    def source(name: str) -> str:
+        return files(__name__).joinpath(name).read_text(encoding="utf-8")
+
+    # Users' text reaches the page only inside this JSON, where no "<" can end the element.
+    data = json.dumps(plain(_data(result)), separators=(",", ":")).replace("<", "\\u003c")
+    return Template(source("page.html")).substitute(
+        style=source("page.css"),
+        data=data,
+        plotly=get_plotlyjs() if len(result.values) else "",
+        script="\n".join(map(source, SCRIPTS)),
+    )
+
+
+def _data(result: Result) -> dict[str, Any]:
+    opening = result.source.lstrip().partition("\n")[0]
+    paths = result.stats.get("paths")
+    by_path = (
+        [["solved by", ", ".join(f"{k}: {n}" for k, n in paths.items() if n)]]
+        if isinstance(paths, dict)
+        else []
+    )
+    return {
+        "title": (opening.startswith("#") and opening.lstrip("# ")) or "Trade-off front",
+        "status": result.status,
+        "message": result.message,
+        "facts": [*facts(result), *by_path, ["fingerprint", result.fingerprint]],
+        "source": result.source,
+        "front": _front(result) if len(result.values) else None,
+    }
+
+
+def _front(result: Result) -> dict[str, Any]:
+    """The coordinates and shares are those of `Mixtures`, so the page and `pick` agree."""
+    mixtures = Mixtures(result)
+    knee = mixtures.knee(mixtures.region([])).shares
+    figures = zip(result.objectives, mixtures.origin, mixtures.unit, is_flat(result), strict=True)
+    return {
+        "objectives": [
+            {"name": objective.name, "sense": objective.sense, "origin": origin, "unit": unit, "flat": flat}
+            for objective, origin, unit, flat in figures
+        ],
+        "variables": [{"name": v.name, "shape": v.shape, "labels": v.labels} for v in result.declarations],
+        "points": len(result.values),
+        "columns": _packed(mixtures.columns.T),
+        "decisions": _packed(mixtures.decisions),
+        "inward": mixtures.inward,
+        "pareto": bool((result.cone.dual_rays * result.signs >= 0).all()),
+        "knee": [[k, knee[k]] for k in np.flatnonzero(knee)],
+        "note": mixing_note(result),
+        "shape": _shape(result),
+    }
+
+
+def _shape(result: Result) -> dict[str, Any]:
+    if len(result.objectives) == 2:
+        band = shapes.band(result)
+        return {"chain": band.chain.T, "inner": band.inner.T, "outer": band.outer.T, "view": band.view.T}
+    if len(result.objectives) == 3:
+        surface = shapes.surface(result)
+        lines = np.vstack([result.values[surface.rim], shapes.unbounded_edges(result)])
+        return {"triangles": surface.triangles.T, "lines": lines}
+    return {}
+
+
+def _packed(array: Floats) -> str:
+    """Little-endian doubles in base 64, row after row."""
+    return base64.b64encode(array.astype("<f8").tobytes()).decode()

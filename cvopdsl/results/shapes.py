@@ -1,0 +1,124 @@
+"""The polygons and triangles that pictures draw, in the user's units. The result must have points."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import ConvexHull, HalfspaceIntersection, QhullError
+
+from cvopdsl.arrays import Floats, Ints
+from cvopdsl.geometry.ordering import unit_rows
+from cvopdsl.results.mixtures import nearest_to_origin
+from cvopdsl.results.ranges import is_flat, spread
+from cvopdsl.results.result import Result
+
+BEYOND_VIEW = 20.0
+"""How many ranges an unbounded polygon is drawn out to."""
+
+MARGIN = 0.08
+"""The share of each range that a view adds on both sides."""
+
+COPLANAR = 1e-6
+"""Planes this close, in ranges of the objectives, are drawn as one."""
+
+
+@dataclass(frozen=True)
+class Band:
+    """A front of two objectives: its points in order, and the polygons that enclose the true image."""
+
+    chain: Floats
+    """Ends with a far point on each side where the front itself is unbounded."""
+    inner: Floats
+    outer: Floats
+    """Empty if there is no gap, or the cuts describe no polygon."""
+    view: Floats
+    """The lowest and the highest corner of a box that shows the front."""
+
+
+@dataclass(frozen=True)
+class Surface:
+    """A front of three objectives, as rows of indices into its points."""
+
+    triangles: Ints
+    rim: Ints
+    """The edges that bound the triangles, or that are all there is of a front that is a curve."""
+
+
+class _Frame:
+    """Coordinates in which a front is centred and has size 1."""
+
+    def __init__(self, result: Result) -> None:
+        self.centre, self.units = result.values.mean(axis=0), spread(result)
+        self.points = np.where(is_flat(result), 0.0, (result.values - self.centre) / self.units)
+        rays = result.directions if len(result.directions) >= len(self.units) else result.cone.rays
+        self.rays = unit_rows(rays / self.units)
+        self.axis = nearest_to_origin(self.rays) @ self.rays
+        """Has a positive product with every ray."""
+
+    def restored(self, coordinates: Floats) -> Floats:
+        values: Floats = self.centre + coordinates * self.units
+        return values
+
+
+def band(result: Result) -> Band:
+    frame = _Frame(result)
+    across = np.array([frame.axis[1], -frame.axis[0]])
+    points = frame.points[np.argsort(frame.points @ across)]
+    first, last = frame.rays[np.argsort(frame.rays @ across)[[0, -1]]]
+    behind = BEYOND_VIEW * unit_rows(frame.axis)
+    start, end = points[0] + BEYOND_VIEW * first, points[-1] + BEYOND_VIEW * last
+    inner = np.vstack([start + behind, start, points, end, end + behind])
+
+    facets = unit_rows(result.cone.dual_rays * frame.units)
+    tails = [[tip] if (facets @ ray).min() < -COPLANAR else [] for tip, ray in ((start, first), (end, last))]
+    chain = np.array([*tails[0], *points, *tails[1]])
+    seen = np.clip(chain, points.min(axis=0) - 0.5, points.max(axis=0) + 0.5)
+    view = np.array([seen.min(axis=0) - MARGIN, seen.max(axis=0) + MARGIN])
+    return Band(*map(frame.restored, (chain, inner, _outer_polygon(result, frame), view)))
+
+
+def _outer_polygon(result: Result, frame: _Frame) -> Floats:
+    weights, inside = result.cuts.weights, unit_rows(frame.rays.sum(axis=0))
+    if result.gap is None:
+        return np.empty((0, 2))
+    cuts = np.c_[-weights * frame.units, result.cuts.bounds - weights @ frame.centre]
+    box = np.c_[np.vstack([np.eye(2), -np.eye(2)]), np.full(4, -BEYOND_VIEW)]
+    try:
+        corners: Floats = HalfspaceIntersection(unit_rows(np.vstack([cuts, box])), inside).intersections
+    except QhullError:
+        return np.empty((0, 2))
+    return corners[np.argsort(np.arctan2(*(corners - inside).T))]
+
+
+def surface(result: Result) -> Surface:
+    """The bounded faces of conv(values) + cone(directions).
+
+    A projective map brings the directions in from infinity. The hull is then a solid even if the front
+    is flat or one point, and a face is bounded if it touches none of them.
+    """
+    frame = _Frame(result)
+    points = frame.points - frame.points[(frame.points @ frame.axis).argmin()]
+    horizon = frame.rays / (frame.rays @ frame.axis)[:, None]
+    try:
+        hull = ConvexHull(np.vstack([points / (1 + points @ frame.axis)[:, None], horizon]), False, "Qt Q12")
+    except QhullError:
+        return Surface(np.empty((0, 3), int), np.empty((0, 2), int))
+    planes, corners = hull.equations, hull.simplices
+    bounded = (planes[:, :3] @ horizon.T + planes[:, 3:]).max(axis=1) < -COPLANAR
+    edges = []
+    for k in range(3):
+        other = hull.neighbors[:, k]
+        crease = np.abs(planes - planes[other]).max(axis=1) > COPLANAR
+        edges.append(np.delete(corners[~bounded & (bounded[other] | crease)], k, axis=1))
+    rim = np.unique(np.sort(np.vstack(edges)), axis=0)
+    return Surface(corners[bounded], rim[rim[:, 1] < len(points)])
+
+
+def unbounded_edges(result: Result) -> Floats:
+    """For each direction in which the front itself goes on: the point farthest that way, and a step."""
+    if result.point_directions is None:
+        return np.empty((0, 2, len(result.objectives)))
+    frame = _Frame(result)
+    facets = unit_rows(result.cone.dual_rays * frame.units)
+    rays = frame.rays[(frame.rays @ facets.T).min(axis=1) < -COPLANAR]
+    starts = frame.points[(rays @ frame.points.T).argmax(axis=1)]
+    return frame.restored(np.stack([starts, starts + rays / 2], axis=1))

@@ -1,0 +1,66 @@
+"""The vertices and facets of polyhedra of about unit size, by Qhull and cdd."""
+
+import cdd
+import numpy as np
+from scipy.spatial import HalfspaceIntersection, QhullError
+
+from cvopdsl.arrays import Floats
+from cvopdsl.errors import Error
+from cvopdsl.geometry.ordering import unit_rows
+
+CAP = 1e3
+"""Qhull needs a bounded set, so it is cut off this many times its own size away."""
+
+NOT_A_RAY = 1e-9
+"""A row of cdd's whose first entry, or whose other entries, are below this share has none."""
+
+
+class EnumerationError(Error):
+    """The library met numerical trouble."""
+
+
+def vertices_by_qhull(normals: Floats, bounds: Floats, inward: Floats) -> Floats:
+    """The vertices of {y: normals @ y >= bounds}, and of a far cap. `inward` leads into the set."""
+    if normals.shape[1] == 1:
+        return np.array([inward * (bounds / (normals @ inward)).max()])
+    step = 1 + max(0.0, (bounds / (normals @ inward)).max())
+    top = unit_rows(normals.mean(axis=0))
+    height = CAP * (step + np.abs(bounds).max())
+    halfspaces = np.vstack([np.c_[-normals, bounds], np.r_[top, -height]])
+    for options in ("Qx Q12", "QJ"):
+        try:
+            vertices: Floats = HalfspaceIntersection(halfspaces, step * inward, False, options).intersections
+        except QhullError:
+            continue
+        if np.isfinite(vertices).all():
+            return vertices
+    raise EnumerationError("Qhull cannot enumerate the vertices")
+
+
+def vertices_by_cdd(normals: Floats, bounds: Floats) -> Floats:
+    """The vertices of {y: normals @ y >= bounds}. Slower than Qhull, unless they are highly degenerate."""
+    rays = _dual_rays(np.vstack([np.eye(1, normals.shape[1] + 1), np.c_[-bounds, normals]]))
+    finite = rays[rays[:, 0] > NOT_A_RAY]
+    return finite[:, 1:] / finite[:, :1]
+
+
+def facet_normals(points: Floats, rays: Floats) -> Floats:
+    """The inner unit normals of the facets of conv(points) + cone(rays)."""
+    rows = np.vstack([np.c_[np.zeros(len(rays)), rays], np.c_[np.ones(len(points)), points]])
+    normals = _dual_rays(rows)[:, 1:]
+    return unit_rows(normals[np.linalg.norm(normals, axis=1) > NOT_A_RAY])
+
+
+def _dual_rays(rows: Floats) -> Floats:
+    """The extreme rays of {x: rows @ x >= 0}, as unit vectors."""
+    matrix = cdd.matrix_from_array(
+        np.c_[np.zeros(len(rows)), unit_rows(rows)], rep_type=cdd.RepType.INEQUALITY
+    )
+    try:
+        found = cdd.copy_generators(cdd.polyhedron_from_matrix(matrix))
+    except RuntimeError as error:
+        raise EnumerationError("cdd cannot convert the polyhedron") from error
+    rays = np.array(found.array, float).reshape(-1, rows.shape[1] + 1)[:, 1:]
+    if found.lin_set or not rays.any():
+        raise EnumerationError("cdd cannot convert the polyhedron")
+    return unit_rows(rays[rays.any(axis=1)])

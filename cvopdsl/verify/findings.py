@@ -1,0 +1,50 @@
+"""The outcome of one check, and what the checks' own arithmetic may be off by."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cvopdsl.arrays import Floats
+from cvopdsl.problem import Problem
+from cvopdsl.results.ranges import spread
+from cvopdsl.results.result import Result
+
+SLACK = 0.01
+"""The share of the gap by which a recomputed figure may differ."""
+
+NOISE = 1e-7
+"""The same as a share of an objective's range, which decides where the gap is nearly zero."""
+
+ROUND_OFF = 1e-13
+"""The same as a share of an objective's size."""
+
+FEASIBILITY = 1e-6
+"""The violation of a constraint that the guarantee allows."""
+
+PARALLEL = 1e-7
+"""A unit vector this close to a cone lies in it."""
+
+ORDERS = {"1": 1.0, "2": 2.0, "inf": np.inf}
+DUAL_ORDERS = {"1": np.inf, "2": 2.0, "inf": 1.0}
+
+
+@dataclass(frozen=True)
+class Finding:
+    claim: str
+    holds: bool
+    detail: str
+
+
+def noise(result: Result) -> Floats:
+    """For each objective, the difference that no check resolves."""
+    extent = np.ptp(result.values, axis=0) if len(result.values) else 0.0
+    size = np.abs(result.values).max(axis=0, initial=0)
+    unresolved: Floats = NOISE * extent + ROUND_OFF * (size + spread(result))
+    return unresolved
+
+
+def sensitivity(problem: Problem, point: Floats) -> Floats:
+    """How far each objective moves, to first order, if every entry of `point` is off by its own size or 1."""
+    slopes = np.nan_to_num(np.abs(problem.jacobian(point)), posinf=0.0)
+    moves: Floats = slopes @ np.maximum(np.abs(point), 1.0)
+    return moves

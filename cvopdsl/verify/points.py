@@ -1,0 +1,66 @@
+"""The inner set: its points are attained, and its directions can be followed."""
+
+import numpy as np
+
+from cvopdsl.arrays import Floats
+from cvopdsl.geometry.ordering import unit_rows
+from cvopdsl.problem import Problem
+from cvopdsl.results.document import blocks
+from cvopdsl.results.ranges import spread
+from cvopdsl.results.result import Result
+from cvopdsl.results.text import counted
+from cvopdsl.verify.distances import outside_cone
+from cvopdsl.verify.findings import FEASIBILITY, ROUND_OFF, SLACK, Finding, noise, sensitivity
+
+STEPS = (1e2, 1e5, 1e8)
+"""How far a direction of the variables is followed, in sizes of the starting point."""
+
+DRIFT = 1e-9
+"""The violation that round-off in a direction may add for each unit of such a step."""
+
+SLOPE = 1e-6
+"""The share by which the objectives may stray from a direction that is followed."""
+
+
+def check_points(problem: Problem, result: Result) -> Finding:
+    if not len(result.points):
+        return Finding("points", True, "there are none")
+    violations = np.concatenate([problem.violation(block) for block in blocks(result.points)])
+    for k in np.flatnonzero(~(violations <= FEASIBILITY)):
+        return Finding("points", False, f"point {k + 1} breaks a constraint, by {violations[k]:.3g}")
+    true = np.vstack([problem.evaluate(block) for block in blocks(result.points)])
+    excess = np.abs(true - result.values) - SLACK * (result.gap or 0) * result.scale - noise(result)
+    for k, i in np.argwhere(~(excess <= 0)):
+        if not excess[k, i] <= ROUND_OFF * sensitivity(problem, result.points[k])[i]:
+            stated = f"{result.names[i]} = {result.values[k, i]:.10g}"
+            return Finding("points", False, f"point {k + 1} states {stated}, but has {true[k, i]:.10g}")
+    return Finding("points", True, f"{len(true):,} feasible, with the stated values")
+
+
+def check_directions(problem: Problem, result: Result) -> Finding:
+    """Each direction lies in the ordering cone, or has a feasible direction of the variables behind it."""
+    if not len(result.points):
+        return Finding("directions", True, "there is no point to start from")
+    units, moves = spread(result), result.point_directions
+    beyond = outside_cone(result.directions / units, problem.cone.rays * problem.signs / units)
+    for k in range(len(result.directions)):
+        if moves is not None and moves[k].any():
+            if not _can_follow(problem, result, result.directions[k], moves[k]):
+                return Finding("directions", False, f"the variables cannot follow direction {k + 1}")
+        elif beyond[k]:
+            return Finding("directions", False, f"direction {k + 1} is not in the ordering cone")
+    followed = f", or can be followed ({beyond.sum()})" if beyond.any() else ""
+    return Finding("directions", True, f"{counted(len(beyond), 'direction')} in the ordering cone{followed}")
+
+
+def _can_follow(problem: Problem, result: Result, direction: Floats, move: Floats) -> bool:
+    """By convexity, what holds at the end of a long step holds all along it."""
+    start, units = result.points[0], spread(result)
+    lengths = np.array(STEPS)[:, None] * np.abs(start).max(initial=1.0) / np.abs(move).max()
+    ends = start + lengths * move
+    if not (problem.violation(ends) <= FEASIBILITY + DRIFT * np.array(STEPS)).all():
+        return False
+    slopes = (problem.evaluate(ends) - problem.evaluate(start[None])) / lengths
+    facets = unit_rows(problem.cone.dual_rays * problem.signs * units)
+    room = (direction - slopes) / units @ facets.T
+    return bool((room >= -SLOPE * np.linalg.norm(direction / units)).all())
