@@ -143,7 +143,8 @@ def _is_text(heading: str, cells: Sequence[str], first: bool) -> bool:
     if _REMARKS.fullmatch(heading):
         return not all(map(numerals.is_number, cells))
     if first:
-        return sum(map(numerals.is_word, cells)) > sum(map(numerals.is_number, cells))
+        count = sum(map(numerals.is_number, cells))
+        return sum(not numerals.is_missing(cell) for cell in cells) > 2 * count
     if any(map(numerals.is_number, cells)):
         return False
     words = [cell for cell in cells if not numerals.is_missing(cell)]

@@ -31,6 +31,7 @@ _STAMP = re.compile(
     r"(?:[t, ]{1,2}(\d\d?):(\d\d)(?::(\d\d)(?:\.0+)?)? ?([ap]m)?)?",
     re.IGNORECASE,
 )
+_SPELLED = re.compile(r"[0-9]{4}-[01][0-9]-[0-3][0-9]")
 _HEADING = re.compile(r"\b(dates?|datum|fecha|datetime|timestamp)\b", re.IGNORECASE)
 _SERIAL_ORIGIN = datetime(1899, 12, 30)
 _SERIAL_DAYS = (10_000, 80_000)
@@ -50,6 +51,8 @@ def spell(moment: date) -> str:
 
 def readings(cells: Sequence[str]) -> list[tuple[str, ...]]:
     """Each way to read all the cells as dates: none, one, or two if day and month could be swapped."""
+    if all(map(_SPELLED.fullmatch, cells)):
+        return [tuple(cells)]
     found = []
     for day_first in (True, False):
         try:

@@ -30,7 +30,7 @@ def _grid(text: str, origin: str) -> Grid:
     """Split text at the separator that it declares or uses."""
     check_entries([text.count("\n")], origin)
     check_entries([max(map(text.count, ",;\t|")) + text.count("\n")], origin)
-    lines = text.split("\n")
+    lines = [*text.rstrip("\n").split("\n"), ""]
     comments = _blank_comments(lines) if "#" in text or "```" in text else {}
     if declared := _DECLARATION.fullmatch(lines[0].strip(" ")):
         separator, lines[0] = declared[1], ""

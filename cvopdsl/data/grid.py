@@ -21,6 +21,9 @@ class Grid:
     def cell(self, row: int, column: int) -> str:
         return self.rows[row][column] if column < len(self.rows[row]) else ""
 
+    def first_filled(self, row: int) -> int:
+        return next((column for column, cell in enumerate(self.rows[row]) if cell), 0)
+
     def place(self, row: int, column: int, row_label: object = "", heading: object = "") -> str:
         """`prices.csv, row 3 ('KO'), column 2 ('price')`."""
         row_name, column_name = (f" ({quote(name)})" if name != "" else "" for name in (row_label, heading))

@@ -4,7 +4,7 @@ import math
 import re
 from collections import Counter
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import islice, pairwise
 
 from cvopdsl.data import dates
 from cvopdsl.data.grid import Grid
@@ -13,6 +13,7 @@ from cvopdsl.data.text import listing, quote
 from cvopdsl.errors import DataError
 
 _SAMPLE_ROWS = 9
+_SAMPLE_COLUMNS = 50
 _MOST_TITLE_ROWS = 100
 _YEARS = range(1900, 2201)
 _LONGEST_YEAR_STEP = 10
@@ -64,12 +65,12 @@ def find_layout(grid: Grid) -> Layout:
 
 
 def _numeric_columns(grid: Grid) -> list[int]:
-    """The columns that hold numbers in most of a sample of the lower rows."""
+    """The first few columns that hold numbers in most of a sample of the lower rows."""
     count = len(grid.rows)
     lower = range(count - 1, count // 2 - 1, -1 - count // (2 * _SAMPLE_ROWS))
     for sample in (lower, range(min(count, _MOST_TITLE_ROWS))):
-        found = [[j for j, cell in enumerate(grid.rows[row]) if is_number(cell)] for row in sample]
-        votes = Counter(column for columns in found for column in columns)
+        found = ((j for j, cell in enumerate(grid.rows[row]) if is_number(cell)) for row in sample)
+        votes = Counter(column for columns in found for column in islice(columns, _SAMPLE_COLUMNS))
         if votes:
             return sorted(column for column, n in votes.items() if 2 * n >= max(votes.values()))
     return []
@@ -97,7 +98,7 @@ def _find_header(grid: Grid, numeric: list[int]) -> int | None:
 def _is_header(grid: Grid, row: int, numeric: list[int]) -> bool:
     """Mostly words above the numbers; or any labels beside a blank corner, or beside a word above dates."""
     cells = _cells(grid, row, numeric)
-    corner = next((j for j, cell in enumerate(grid.rows[row + 1]) if cell), 0)
+    corner = grid.first_filled(row + 1)
     if not any(grid.rows[row][: corner + 1]):
         names = [cell for column, cell in zip(numeric, cells, strict=True) if column != corner]
         first_column = [
@@ -215,23 +216,28 @@ def _is_footnote(grid: Grid, row: int) -> bool:
 
 
 def _is_total(grid: Grid, body: range, numeric: list[int]) -> bool:
-    """Whether the last row is called a total, and is one."""
-    name = next((cell for cell in grid.rows[body[-1]] if _TOTAL.fullmatch(cell)), None)
-    if name is None or len(body) < 2:
-        return False
+    """Whether the last row holds the sums of the others, and is called a total or has no label."""
+    last = grid.rows[body[-1]]
+    corner = grid.first_filled(body[0])
+    name = grid.cell(body[-1], corner)
     summed = [column for column in numeric if is_number(grid.cell(body[-1], column))]
-    if any(_adds_up([grid.cell(row, column) for row in body]) for column in summed):
+    if len(body) > 1 and any(map(_TOTAL.fullmatch, last)) and any(_adds_up(grid, body, j) for j in summed):
         return True
-    column = grid.rows[body[-1]].index(name)
-    if dates.readings([grid.cell(row, column) for row in body[:-1]]):
+    if len(body) <= 2:
+        return False
+    if not name and corner not in numeric:
+        return bool(summed) and all(_adds_up(grid, body, j) for j in summed)
+    is_stray = name[:1].isalpha() and not dates.readings([name])
+    if is_stray and dates.readings([grid.cell(row, corner) for row in body[:-1]]):
         raise DataError(
-            f"{grid.place(body[-1], column)}: {quote(name)} is no date, and its numbers are not the sums "
+            f"{grid.place(body[-1], corner)}: {quote(name)} is no date, and its numbers are not the sums "
             "of those above; delete the row"
         )
     return False
 
 
-def _adds_up(cells: list[str]) -> bool:
+def _adds_up(grid: Grid, body: range, column: int) -> bool:
+    cells = (grid.cell(row, column) for row in body)
     readings = [read_cell(cell) for cell in cells if not is_missing(cell)]
     for values in zip(*readings, strict=True):
         if None not in values:

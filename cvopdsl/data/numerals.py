@@ -138,8 +138,15 @@ class Notation:
 
     def read(self, cells: Sequence[str], plain: Floats | None = None) -> Floats | Fault:
         """The numbers of a column. `plain` is what `plain_numbers` made of it."""
-        if plain is not None and self._is_plain(cells):
+        if plain is not None and self._uses(".", cells):
             return plain
+        if plain is None and not any("." in cell for cell in cells):
+            swapped = plain_numbers([cell.replace(",", ".") for cell in cells])
+            if swapped is not None and self._uses(",", cells):
+                return swapped
+        return self._read_each(cells)
+
+    def _read_each(self, cells: Sequence[str]) -> Floats | Fault:
         values, mark = np.empty(len(cells)), None
         doubtful = []
         for index, cell in enumerate(cells):
@@ -165,11 +172,10 @@ class Notation:
             values[index] = point if chosen == "." else comma
         return values
 
-    def _is_plain(self, cells: Sequence[str]) -> bool:
-        """Whether the points in a column without commas are decimal points."""
-        if (first := next((cell for cell in cells if "." in cell), None)) is None:
-            return True
-        return (_shown_mark(cells) or self._mark_beside(first)) == "."
+    def _uses(self, mark: str, cells: Sequence[str]) -> bool:
+        """Whether `mark` is the decimal mark of a column that holds no other."""
+        first = next((cell for cell in cells if mark in cell), None)
+        return first is None or (_shown_mark(cells) or self._mark_beside(first)) == mark
 
     @cached_property
     def _table_mark(self) -> str | None:

@@ -3,7 +3,7 @@
 import math
 from io import BytesIO
 from typing import Any
-from zipfile import ZipFile
+from zipfile import ZIP_DEFLATED, ZIP_STORED, ZipFile
 
 import numpy as np
 from numpy.lib import format as npy
@@ -37,6 +37,8 @@ def read_npz(content: bytes, origin: str) -> Archive:
 def open_zip(content: bytes, origin: str) -> ZipFile:
     """A zip archive of bounded size: `ZipFile` yields no more of a member than the archive declares."""
     archive = ZipFile(BytesIO(content))
+    if any(member.compress_type not in (ZIP_STORED, ZIP_DEFLATED) for member in archive.infolist()):
+        raise DataError(f"{origin}: it uses an unusual compression, whose expanded size cannot be bounded")
     check_expanded(sum(member.file_size for member in archive.infolist()), origin)
     return archive
 

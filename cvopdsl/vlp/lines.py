@@ -4,7 +4,6 @@ import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from io import StringIO
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -14,8 +13,8 @@ from cvopdsl import limits
 from cvopdsl.arrays import Ints
 from cvopdsl.data.text import quote
 from cvopdsl.errors import ModelError
+from cvopdsl.language.source import Fault, Source
 
-_EXCERPT_WIDTH = 100
 _CHUNK_CHARACTERS = 1 << 20
 _WHOLE = re.compile(r"[-+]?[0-9]{1,18}")
 _INDEX = re.compile(r"[1-9][0-9]{0,17}")
@@ -27,12 +26,8 @@ BOUNDS = np.dtype([("index", np.int64), ("lower", float), ("upper", float)])
 COEFFICIENT = np.dtype([("kind", "U2"), ("row", np.int64), ("column", np.int64), ("value", float)])
 
 
-@dataclass(frozen=True)
-class Source:
-    """The text of a file, for pointing at its faults."""
-
-    path: str
-    text: str
+class VlpSource(Source):
+    """The text of a file, by lines and fields."""
 
     def chunks(self) -> Iterator[list[str]]:
         """The lines, trimmed and in lower case, a bounded number at a time."""
@@ -44,13 +39,11 @@ class Source:
 
     def fault(self, number: int, field: int, cause: str, remedy: str = "") -> ModelError:
         """An error at a field of a line; the designator is field 0, and a missing field is the line's end."""
-        text = next(islice(StringIO(self.text), number - 1, None), "").rstrip()
+        start = next(islice(re.finditer("^", self.text, re.MULTILINE), number - 1, None)).start()
+        text = self.text[start:].partition("\n")[0].rstrip()
         found = next(islice(re.finditer(r"\S+", text), field, None), None)
-        offset = found.start() if found else len(text)
-        start = max(0, offset - _EXCERPT_WIDTH // 2) if offset >= _EXCERPT_WIDTH else 0
-        shown = "".join(c if c.isprintable() else " " for c in text[start : start + _EXCERPT_WIDTH])
-        excerpt = f"{number:>5} | {shown}\n{'':>{max(5, len(str(number)))}} | {' ' * (offset - start)}^"
-        return ModelError(cause, self.path, number, offset + 1, excerpt if text else "", remedy)
+        first, last = found.span() if found else (len(text), len(text))
+        return self.error(Fault(cause, remedy, (start + first, start + last)))
 
 
 class Line:
@@ -58,7 +51,7 @@ class Line:
 
     __slots__ = ("fields", "number", "source")
 
-    def __init__(self, source: Source, number: int, text: str) -> None:
+    def __init__(self, source: VlpSource, number: int, text: str) -> None:
         self.source, self.number, self.fields = source, number, text.split(maxsplit=16)
 
     def fault(self, field: int, cause: str, remedy: str = "") -> ModelError:
@@ -147,7 +140,7 @@ def read_program(line: Line) -> Program:
     return Program(line, maximize, cone_kind, {"a": constraints, "o": objectives, "k": cone})
 
 
-def read_bounds(source: Source, numbers: Ints, texts: list[str], what: str, count: int) -> Any:
+def read_bounds(source: VlpSource, numbers: Ints, texts: list[str], what: str, count: int) -> Any:
     """Lines `i`, or lines `j`, as an array of `BOUNDS`. Most end alike, and each ending is read once."""
     known: dict[str, tuple[float, float]] = {}
     found = []
@@ -178,7 +171,7 @@ def _bounds(line: Line, what: str, count: int) -> tuple[int, float, float]:
     return index, lower, upper
 
 
-def read_coefficients(source: Source, numbers: Ints, texts: list[str], size: Size) -> Any:
+def read_coefficients(source: VlpSource, numbers: Ints, texts: list[str], size: Size) -> Any:
     """Lines of one designator as an array of `COEFFICIENT`: all at once, or one by one to find a fault."""
     try:
         found = np.loadtxt(texts, COEFFICIENT, comments=None, ndmin=1)

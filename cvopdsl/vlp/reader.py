@@ -18,7 +18,7 @@ from cvopdsl.vlp.lines import (
     COEFFICIENT,
     Line,
     Program,
-    Source,
+    VlpSource,
     check_designator,
     read_bounds,
     read_coefficients,
@@ -33,7 +33,7 @@ UNSTATED_PARAMETER = 1e-7
 def read_vlp(path: Path) -> MatrixProblem:
     """Raises `ModelError`, with the line and the cause, if the file is malformed."""
     try:
-        return _read(Source(str(path), read_text(path, limits.DATA_BYTES)))
+        return _read(VlpSource(read_text(path, limits.DATA_BYTES), str(path)))
     except MemoryError:
         raise DataError(f"{path}: there is not enough memory to read it") from None
 
@@ -41,7 +41,7 @@ def read_vlp(path: Path) -> MatrixProblem:
 class _Bounds:
     """The bounds of the rows or of the columns."""
 
-    def __init__(self, source: Source, what: str, count: int, default: tuple[float, float]) -> None:
+    def __init__(self, source: VlpSource, what: str, count: int, default: tuple[float, float]) -> None:
         self._source, self._what, self._count, self._default = source, what, count, default
         self._parts: list[tuple[Any, Ints]] = [(np.empty(0, BOUNDS), np.empty(0, int))]
 
@@ -62,7 +62,7 @@ class _Bounds:
 class _Coefficients:
     """The lines of one matrix."""
 
-    def __init__(self, source: Source, program: Program, kind: str) -> None:
+    def __init__(self, source: VlpSource, program: Program, kind: str) -> None:
         self._source, self._program, self._size = source, program, program.sizes[kind]
         self._parts: list[tuple[Any, Ints]] = [(np.empty(0, COEFFICIENT), np.empty(0, int))]
 
@@ -101,7 +101,7 @@ def _first_repeat(keys: Ints) -> list[int]:
     return [int(place) for place in order[repeats[0] : repeats[0] + 2]] if len(repeats) else []
 
 
-def _read(source: Source) -> MatrixProblem:
+def _read(source: VlpSource) -> MatrixProblem:
     program = _program(source)
     size = program.sizes["a"]
     rows = _Bounds(source, "row", size.rows, (-np.inf, np.inf))
@@ -119,7 +119,7 @@ def _read(source: Source) -> MatrixProblem:
     return MatrixProblem(linear, *columns.arrays(), program.maximize, cone, direction)
 
 
-def _program(source: Source) -> Program:
+def _program(source: VlpSource) -> Program:
     lines = (text for chunk in source.chunks() for text in chunk)
     for number, text in enumerate(lines, 1):
         if text[:1] not in ("", "c"):
@@ -127,7 +127,7 @@ def _program(source: Source) -> Program:
     raise ModelError("the file is empty, or holds only comments", source.path, 1, 1)
 
 
-def _groups(source: Source, after: int) -> Iterator[tuple[str, Ints, list[str]]]:
+def _groups(source: VlpSource, after: int) -> Iterator[tuple[str, Ints, list[str]]]:
     """The lines below line `after` and above `e`, with their numbers, in batches of one first letter."""
     read = 0
     for chunk in source.chunks():
@@ -161,7 +161,7 @@ def _cone(program: Program, entries: Any) -> OrderingCone:
         raise program.line.fault(8, str(error), remedy) from error
 
 
-def _duality_parameter(source: Source, cone: OrderingCone, entries: Any, lines: Ints) -> Floats | None:
+def _duality_parameter(source: VlpSource, cone: OrderingCone, entries: Any, lines: Ints) -> Floats | None:
     """The vector c, scaled by a positive factor to end in 1 or -1."""
     direction = np.zeros(cone.rays.shape[1])
     direction[entries["row"] - 1] = entries["value"]

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import itertools
 
 import numpy as np
 import pytest
@@ -77,6 +78,7 @@ SAME = {
     "empty columns": "".join(f",{line},\n" for line in CLEAN.splitlines()),
     "totals": CLEAN + "Total,1199.5,65\n",
     "some totals": CLEAN + "Total,,65\n",
+    "totals without a label": CLEAN + ",1199.5,65\n",
     "footnote": CLEAN + "Source: the shop\n",
     "footnote after a gap": CLEAN + "\nAll prices include tax\n",
     "unused text": "item,kind,price,stock\nBär,a,1.5,10\nCafé,,-2,20\nC,c,1200,35\n",
@@ -220,6 +222,7 @@ def test_faulty_cell_is_placed(saved, template, row, cell):
         ("i,2020,2030\nx,1,2", "may be headings or data"),
         ("0,1,2,3\n.1,.2,.3,.4", "may be headings or data"),
         ("date,a\n2024-01-01,1\n2024-01-02,2\nTotal,9", "row 4.*not the sums"),
+        ("date,a\n2024-01-01,1\n2024-01-02,2\nMean,1.5", "row 4.*'Mean' is no date"),
         (b"PK\x03\x04...", "workbook"),
         (b"\x01\x02\x03\x00\x00\x04", "not a text file"),
         ("a,b\n1,2".encode("utf-16")[:-1], "not UTF-16"),
@@ -294,3 +297,17 @@ def test_written_table_reads_back(data, style, has_header, has_labels, title):
     table = delimited.read_delimited((title + text.getvalue()).encode(), "t.csv").table(None)
     assert table.values.tolist() == (cents / 100).tolist()
     assert table.labels == (labels if has_labels else None, names if has_header else None)
+
+
+@pytest.mark.parametrize("title", ["", "Report\n\n", "Report\n", "Shop:,7\n"])
+@pytest.mark.parametrize("has_labels", [False, True])
+@pytest.mark.parametrize("width", [2, 3])
+def test_one_spoilt_cell_never_costs_a_row_or_a_column(title, has_labels, width):
+    for row, column, cell in itertools.product(range(3), range(width), ["", "n/a", "soon", "about 3"]):
+        body = [[str(3 * i + j * j + 1) for j in range(width)] for i in range(3)]
+        body[row][column] = cell
+        rows = [["a", "b", "c"][:width], *body]
+        labelled = [[label] * has_labels + cells for label, cells in zip("ixyz", rows, strict=True)]
+        text = title + "\n".join(map(",".join, labelled))
+        with pytest.raises(DataError, match=f"row {row + 2 + title.count(chr(10))}"):
+            delimited.read_delimited(text.encode(), "t.csv").table(None)

@@ -7,9 +7,9 @@ import zipfile
 from datetime import date, datetime
 
 import numpy as np
-import openpyxl
 import pytest
 import scipy.io
+from data.writers import workbook, written
 from scipy import sparse
 
 from cvopdsl import DataError, limits
@@ -18,23 +18,6 @@ from cvopdsl.data.text import read_text
 
 A = np.array([[1.5, 0, 3], [0, -2, 0]])
 ROWS = [["item", "price", "stock"], ["Bär", 1.234, 10], ["C", -2, "1 200,5"]]
-
-
-def written(write, *values, **named):
-    buffer = io.BytesIO()
-    write(buffer, *values, **named)
-    return buffer.getvalue()
-
-
-def workbook(hidden=(), **sheets):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for title, rows in sheets.items():
-        sheet = book.create_sheet(title)
-        sheet.sheet_state = "hidden" if title in hidden else "visible"
-        for row in rows:
-            sheet.append(row)
-    return written(book.save)
 
 
 @pytest.mark.parametrize(

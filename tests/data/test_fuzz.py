@@ -6,9 +6,9 @@ import zipfile
 from contextlib import suppress
 
 import numpy as np
-import openpyxl
 import pytest
 import scipy.io
+from data.writers import workbook, written
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from scipy import sparse
@@ -23,19 +23,6 @@ QUICK = settings(
 A = np.array([[1.5, 0, 3], [0, -2, 0]])
 
 
-def written(write, *values, **named):
-    buffer = io.BytesIO()
-    write(buffer, *values, **named)
-    return buffer.getvalue()
-
-
-def sheet(buffer):
-    book = openpyxl.Workbook()
-    for row in [["item", "a"], ["x", 1.5], ["y", 2]]:
-        book.active.append(row)
-    book.save(buffer)
-
-
 SAMPLES = {
     "t.csv": b'Title\n\ndate,a,b\n2024-01-31,1.5,"1,200"\n2024-02-01,2%,3\nTotal,1.52,1203\n',
     "t.json": b'{"a": [[1, 2], [3, 4.5]], "b": {"x": 1}, "c": "text"}',
@@ -46,7 +33,7 @@ SAMPLES = {
     "old.mat": written(scipy.io.savemat, {"a": sparse.csc_array(A), "b": "text", "c": A}, format="4"),
     "t.mtx": written(scipy.io.mmwrite, sparse.coo_array(A)),
     "dense.mtx": written(scipy.io.mmwrite, A @ A.T),
-    "t.xlsx": written(sheet),
+    "t.xlsx": workbook(S=[["item", "a"], ["x", 1.5], ["y", 2]]),
 }
 EDITS = st.lists(
     st.tuples(
