@@ -10,7 +10,7 @@ from cvopdsl.errors import DataError
 _CHUNK_BYTES = 1 << 24
 _EXCERPT_LENGTH = 40
 _LISTED = 8
-_GARBLED = re.compile("[\xa1-\xffŒœŠšŸŽžƒˆ˜‘’‚“”„†‡•…‰‹›™]{4}|\ufffd")
+_GARBLED = re.compile("[\xa1-\xffŒœŠšŸŽžƒˆ˜‘’‚“”„†‡•…‰‹›™–—]{4}|ƒ.ƒ|\ufffd")
 
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
 _MARKS = (
