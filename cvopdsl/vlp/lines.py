@@ -17,7 +17,7 @@ from cvopdsl.language.source import Fault, Source
 
 _CHUNK_CHARACTERS = 1 << 20
 _WHOLE = re.compile(r"[-+]?[0-9]{1,18}")
-_INDEX = re.compile(r"[1-9][0-9]{0,17}")
+_INDEXED = re.compile(r"^[ij][ \t]+([1-9][0-9]{0,17})[ \t]+(.*)", re.MULTILINE)
 _PROGRAM = "p vlp min|max ROWS COLUMNS NONZEROS OBJECTIVES NONZEROS [cone|dualcone GENERATORS NONZEROS]"
 _BOUND_VALUES = {"f": 0, "l": 1, "u": 1, "d": 2, "s": 1}
 _BOUND_FORMS = "the forms are: f, l LOWER, u UPPER, d LOWER UPPER, s VALUE"
@@ -142,17 +142,21 @@ def read_program(line: Line) -> Program:
 
 def read_bounds(source: VlpSource, numbers: Ints, texts: list[str], what: str, count: int) -> Any:
     """Lines `i`, or lines `j`, as an array of `BOUNDS`. Most end alike, and each ending is read once."""
-    known: dict[str, tuple[float, float]] = {}
-    found = []
-    for number, text in zip(numbers.tolist(), texts, strict=True):
-        index, _, ending = text[2:].partition(" ")
-        if ending in known and text[1] == " " and _INDEX.fullmatch(index) and int(index) <= count:
-            found.append((int(index), *known[ending]))
-        else:
-            found.append(_bounds(Line(source, number, text), what, count))
-            if _INDEX.fullmatch(index):
-                known[ending] = found[-1][1:]
-    return np.array(found, BOUNDS)
+
+    def read(place: int) -> tuple[int, float, float]:
+        return _bounds(Line(source, int(numbers[place]), texts[place]), what, count)
+
+    parts = _INDEXED.findall("\n".join(texts))
+    indices = [int(index) for index, _ in parts]
+    if len(parts) < len(texts) or max(indices) > count:
+        return np.array([read(place) for place in range(len(texts))], BOUNDS)
+    firsts: dict[str, int] = {}
+    alike = [firsts.setdefault(ending, place) for place, (_, ending) in enumerate(parts)]
+    found = np.empty(len(texts), BOUNDS)
+    found[list(firsts.values())] = [read(place) for place in firsts.values()]
+    found = found[alike]
+    found["index"] = indices
+    return found
 
 
 def _bounds(line: Line, what: str, count: int) -> tuple[int, float, float]:

@@ -15,7 +15,6 @@ if TYPE_CHECKING:
 
 _MOST_NAMED_CONSTRAINTS = 200
 """Beyond this, rows are named in runs: cvxpy's cost is by the constraint rather than by the row."""
-_SHOWN_ENTRIES = 8
 
 
 class MatrixProblem(Problem):
@@ -92,24 +91,6 @@ class MatrixProblem(Problem):
         for part in parts:
             digest.update((part + 0.0).astype("<f8").tobytes())  # Adding 0.0 turns -0.0 into 0.0.
         return digest.hexdigest()
-
-    def problem_class(self) -> str:
-        return "linear"
-
-    def constraint_count(self) -> int:
-        """The rows that have a bound."""
-        return int((np.isfinite(self._program.row_lower) | np.isfinite(self._program.row_upper)).sum())
-
-    def gradient_lines(self) -> list[str]:
-        """The nonzero derivatives of each objective."""
-        lines = []
-        for k, objective in enumerate(self.objectives):
-            row = self._program.objective[[k]]
-            pairs = zip(row.indices[:_SHOWN_ENTRIES], row.data, strict=False)
-            shown = ", ".join(f"x[{column + 1}]: {value:g}" for column, value in pairs) or "0"
-            more = f" and {row.nnz - _SHOWN_ENTRIES:,} more" if row.nnz > _SHOWN_ENTRIES else ""
-            lines.append(f"∂{objective.name}/∂x = {shown}{more}")
-        return lines
 
     def _rows(self, x: "cp.Variable", rows: slice) -> "list[cp.Constraint]":
         program = self._program

@@ -8,7 +8,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
-from cvopdsl import ModelError
+from cvopdsl import Model, ModelError
 from cvopdsl.vlp import lines
 from cvopdsl.vlp.reader import read_vlp
 
@@ -86,8 +86,7 @@ def test_matrices_bounds_and_defaults(read):
     assert problem.upper.tolist() == [INF, INF, -2, 4, 5, 0]
     assert [(o.name, o.sense) for o in problem.objectives] == [("f1", "minimize"), ("f2", "minimize")]
     assert problem.cone.is_orthant and problem.default_direction is None
-    assert (problem.check().verdict, problem.constraint_count()) == ("convex", 4)
-    assert problem.gradient_lines()[1] == "∂f2/∂x = x[2]: -1, x[4]: 3"
+    assert problem.check().verdict == "convex"
 
 
 def test_values_and_violations(read):
@@ -136,6 +135,16 @@ def test_cone_is_by_columns_and_the_same_for_max(read, direction):
     assert np.allclose(problem.cone.rays, [[1 / 3, 1], [1, 1 / 2]])
     assert np.allclose(problem.default_direction, [1.5, 1])
     assert np.allclose(read(WEDGE.format(direction, "dualcone")).cone.dual_rays, problem.cone.rays)
+
+
+@pytest.mark.parametrize(
+    "direction, sign, vertices", [("min", 1, [[0, 1], [0, 2], [1, 0], [2, 0]]), ("max", -1, [[0, 2], [2, 0]])]
+)
+def test_image_of_a_trapezium(read, direction, sign, vertices):
+    result = Model(read(WEDGE.format(direction, "cone"))).solve(exact=True).to_dict()
+    assert np.allclose(sorted(result["values"]), vertices)
+    assert np.allclose(sorted(y / x for x, y in result["directions"]), [1 / 2, 3])
+    assert (sign * np.array(result["directions"]) > 0).all()
 
 
 def test_duality_parameter(read):
