@@ -1,0 +1,1 @@
+"""The nonlinear operations that every function of the language is built from."""

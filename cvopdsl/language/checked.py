@@ -1,0 +1,40 @@
+"""A model once it is checked: plain arrays over one tape."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from cvopdsl.arrays import Floats
+from cvopdsl.geometry.ordering import OrderingCone
+from cvopdsl.language.affine import Affine
+from cvopdsl.language.source import Source, Span
+from cvopdsl.language.tape import Tape
+from cvopdsl.problem import Objective, Variable
+
+
+@dataclass(frozen=True, eq=False)
+class Constraint:
+    """`rows <= 0`, `rows == 0`, or a square matrix, row by row, whose symmetric part is `psd`."""
+
+    name: str
+    kind: Literal["<=", "==", "psd"]
+    rows: Affine
+    span: Span
+
+
+@dataclass(frozen=True, eq=False)
+class CheckedModel:
+    source: Source
+    variables: tuple[Variable, ...]
+    lower: Floats
+    upper: Floats
+    tape: Tape
+    objectives: tuple[Objective, ...]
+    objective_rows: Affine
+    """In the user's signs."""
+    objective_spans: tuple[Span, ...]
+    constraints: tuple[Constraint, ...]
+    """Those that the model states."""
+    structure: tuple[Constraint, ...]
+    """What `symmetric` and `psd` ask, under the variables' names."""
+    cone: OrderingCone
+    fingerprint: str

@@ -1,0 +1,98 @@
+"""A constraint statement, as rows that must be nonpositive or zero."""
+
+from typing import Literal
+
+import numpy as np
+
+from cvopdsl.language import affine, arithmetic, clauses, syntax
+from cvopdsl.language.affine import Affine
+from cvopdsl.language.checked import Constraint
+from cvopdsl.language.expressions import Interpreter
+from cvopdsl.language.loops import Frame
+from cvopdsl.language.source import Fault, shorten
+
+CONSTANT_SLACK = 1e-12
+"""A comparison of two constants holds if it fails by less than this."""
+
+
+def stated(interpreter: Interpreter, statement: syntax.ConstraintStatement) -> list[Constraint]:
+    """One constraint for each link of the chain, all under one name."""
+    chain = _chain(interpreter, statement)
+    line = interpreter.source.line_of((statement.name or statement).span[0])
+    name = statement.name.text if statement.name else f"line {line}"
+    frame, _ = clauses.expand(interpreter, statement.loop, Frame())
+    batches = frame.in_batches(lambda batch: _links(interpreter, chain, batch)) if frame.size else []
+    kind: Literal["<=", "=="] = "==" if chain.operators[0] == "==" else "<="
+    links = (affine.stack(parts) for parts in zip(*(rows for _, rows in batches), strict=True))
+    constraints = [Constraint(name, kind, _binding(rows, kind), statement.span) for rows in links]
+    return [constraint for constraint in constraints if constraint.rows.size]
+
+
+def _chain(interpreter: Interpreter, statement: syntax.ConstraintStatement) -> syntax.Comparison:
+    chain = statement.body
+    if isinstance(chain, syntax.Logic):
+        remedy = (
+            "put each on its own line"
+            if chain.operators[0] == "and"
+            else "a choice between them is not convex"
+        )
+        raise Fault(f"constraints cannot be joined with `{chain.operators[0]}`", remedy)
+    if isinstance(chain, syntax.Membership):
+        raise Fault("`in` does not make a constraint", "write `lo <= e <= hi`")
+    if not isinstance(chain, syntax.Comparison):
+        if isinstance(chain, syntax.Name) and not statement.loop:
+            interpreter.meaning(chain, Frame())
+        remedy = "compare it with `<=`, `>=` or `==`, or put `minimize` or `maximize` before it"
+        raise Fault("this expression is neither a constraint nor an objective", remedy)
+    for left, relation, right in zip(chain.operands, chain.operators, chain.operands[1:], strict=False):
+        span = _between(interpreter.source.text, left, right)
+        if relation in ("<", ">"):
+            raise Fault(
+                "a constraint cannot be strict: its best point might not exist", f"write `{relation}=`", span
+            )
+        if relation == "!=":
+            raise Fault("`!=` does not describe a convex set", "it serves only in the `if` of a loop", span)
+        if relation != chain.operators[0]:
+            raise Fault("a chain must run one way", "write `lo <= e <= hi`, or two constraints", span)
+    first = chain.operands[0]
+    if (
+        isinstance(first, syntax.Name)
+        and chain.operators == ("==",)
+        and not statement.loop
+        and not statement.name
+    ):
+        if interpreter.scope.is_free(first.text):
+            name = shorten(first.text)
+            remedy = (
+                interpreter.scope.near(first.text)
+                or f"to define it, write `param {name} = ...` or `let {name} = ...`"
+            )
+            raise Fault(f"`{name}` is not declared", remedy, first.span)
+    return chain
+
+
+def _between(text: str, left: syntax.Node, right: syntax.Node) -> tuple[int, int]:
+    gap = text[left.span[1] : right.span[0]]
+    start = left.span[1] + len(gap) - len(gap.lstrip())
+    return start, start + len(gap.split()[0])
+
+
+def _links(interpreter: Interpreter, chain: syntax.Comparison, frame: Frame) -> list[Affine]:
+    sides = [interpreter.value(operand, frame) for operand in chain.operands]
+    pairs = (
+        zip(sides[1:], sides, strict=False)
+        if chain.operators[0] == ">="
+        else zip(sides, sides[1:], strict=False)
+    )
+    arithmetic.Form.of(sides, "compare")
+    interpreter.recorder.span = chain.span
+    return [arithmetic.subtract(interpreter.recorder, small, large).affine() for small, large in pairs]
+
+
+def _binding(rows: Affine, kind: str) -> Affine:
+    """The rows that some point could break."""
+    excess = np.abs(rows.offset) if kind == "==" else rows.offset
+    if not (excess < np.inf).all() or not np.isfinite(rows.values).all():
+        raise Fault("no finite point meets this constraint", "check its `inf`, or the size of its numbers")
+    idle = (excess == -np.inf) | ((rows.counts == 0) & (excess <= CONSTANT_SLACK))
+    return rows.take(np.flatnonzero(~idle)) if idle.any() else rows

@@ -1,0 +1,174 @@
+"""Functions of constants, data files among them."""
+
+import math
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+from scipy import sparse
+
+from cvopdsl.arrays import Floats
+from cvopdsl.language.affine import SMALL_MATRIX, check_entries
+from cvopdsl.language.arithmetic import Form
+from cvopdsl.language.atoms.spectral import is_symmetric
+from cvopdsl.language.functions.arrays import square_side, which_dimension
+from cvopdsl.language.functions.table import CONSTANTS, Context, function
+from cvopdsl.language.source import Fault
+from cvopdsl.language.values import LabelSet, Meaning, Text, Value, dimension, integer, numeric
+
+SINGULAR = 1e-14
+"""A matrix with balanced rows and columns is singular if its reciprocal condition number is below this."""
+
+NEGATIVE_EIGENVALUE = 1e-10
+"""An eigenvalue is negative, and not round-off, if it is below minus this share of the largest."""
+
+
+def _filled(fill: float, *dimensions: Meaning | None) -> Value:
+    shape, axes = zip(*(dimension(given) for given in dimensions if given is not None), strict=True)
+    check_entries(math.prod(shape))
+    return Value.of(np.full(shape, fill), axes)
+
+
+@function(CONSTANTS, "ones(n); ones(m, n)", "constant", "an array of ones; a dimension may be a set")
+def _ones(context: Context, m: Meaning, n: Meaning | None = None) -> Value:
+    return _filled(1.0, m, n)
+
+
+@function(CONSTANTS, "zeros(n); zeros(m, n)", "constant", "an array of zeros")
+def _zeros(context: Context, m: Meaning, n: Meaning | None = None) -> Value:
+    return _filled(0.0, m, n)
+
+
+@function(CONSTANTS, "eye(n)", "constant", "the identity matrix")
+def _eye(context: Context, n: Meaning) -> Value:
+    side, axis = dimension(n)
+    check_entries(side)
+    data = sparse.eye_array(side, format="csr") if side**2 > SMALL_MATRIX else np.eye(side)[None]
+    return Value(data, (side, side), 1, (axis, axis))
+
+
+@function(CONSTANTS, "size(A, d)", "constant", "the length of dimension d, also of a variable")
+def _size(context: Context, array: Value, d: Meaning) -> Value:
+    return Value.of(array.shape[which_dimension(array, d)])
+
+
+@function(
+    CONSTANTS, "len(e)", "constant", "the number of a set's labels, a vector's entries or a matrix's rows"
+)
+def _len(context: Context, e: Meaning) -> Value:
+    if isinstance(e, LabelSet):
+        return Value.of(len(e.labels))
+    return _size(context, numeric(e), Value.of(1.0))
+
+
+@function(
+    CONSTANTS,
+    "cov(R)",
+    "constant",
+    "the covariance of observations in rows, divided by their number less one",
+)
+def _cov(context: Context, observations: Value) -> Value:
+    if not observations.shape or observations.shape[0] < 2:
+        raise Fault(f"`cov` needs at least two observations, but this is {observations.describe()}")
+    count, shape = observations.shape[0], observations.shape[1:] * 2
+    check_entries(observations.batch * math.prod(shape))
+    data = observations.dense().reshape(observations.batch, count, math.prod(observations.shape[1:]))
+    centred = data - data.mean(axis=1, keepdims=True)
+    covariance = centred.swapaxes(1, 2) @ centred / (count - 1)
+    return Value(
+        covariance.reshape(observations.batch, *shape), shape, observations.batch, observations.axes[1:] * 2
+    )
+
+
+def _square(matrix: Value, name: str) -> Floats:
+    square_side(Value(matrix.data, matrix.shape), name)
+    if not np.isfinite(data := matrix.dense()).all():
+        raise Fault(f"`{name}` needs finite entries")
+    return data
+
+
+@function(CONSTANTS, "inv(A)", "constant", "the inverse of a square matrix")
+def _inv(context: Context, matrix: Value) -> Value:
+    data = balanced = _square(matrix, "inv")
+    with np.errstate(all="ignore"):
+        for axis in (1, 2):
+            balanced = np.nan_to_num(balanced / np.abs(balanced).max(axis=axis, keepdims=True))
+        if not (np.linalg.cond(balanced, 1) < 1 / SINGULAR).all():
+            raise Fault("this matrix is singular, so it has no inverse")
+    return Value(np.linalg.inv(data), matrix.shape, matrix.batch, matrix.axes[::-1])
+
+
+@function(CONSTANTS, "sqrtm(A)", "constant", "the square root of a symmetric positive semidefinite matrix")
+def _sqrtm(context: Context, matrix: Value) -> Value:
+    data = _square(matrix, "sqrtm")
+    values, vectors = np.linalg.eigh(data)
+    if not is_symmetric(data) or (values[:, 0] < -NEGATIVE_EIGENVALUE * values[:, -1]).any():
+        raise Fault("`sqrtm` needs a symmetric positive semidefinite matrix")
+    return matrix.like((vectors * np.sqrt(np.maximum(values, 0))[:, None]) @ vectors.swapaxes(1, 2))
+
+
+def _enter(usage: str, operation: Callable[[Floats], Floats], meaning: str) -> None:
+    @function(CONSTANTS, usage, "constant", meaning)
+    def build(context: Context, e: Value) -> Value:
+        return e.like(operation(e.dense()))
+
+
+_enter("floor(e)", np.floor, "each entry rounded down")
+_enter("ceil(e)", np.ceil, "each entry rounded up")
+_enter("sin(e)", np.sin, "the sine of each entry, in radians")
+_enter("cos(e)", np.cos, "the cosine of each entry")
+
+
+@function(CONSTANTS, "mod(a, b)", "constant", "the remainder of a / b, with the sign of b")
+def _mod(context: Context, a: Value, b: Value) -> Value:
+    form = Form.of([a, b], "pair")
+    if not b.dense().all():
+        raise Fault("division by zero")
+    return form.holding(np.mod(form.constant(a), form.constant(b)))
+
+
+def _text(meaning: Meaning, role: str) -> str:
+    if not isinstance(meaning, Text):
+        raise Fault(f"{role} must be text in double quotes, but this is {meaning.describe()}")
+    return str(meaning.only())
+
+
+def _path(context: Context, file: Meaning) -> Path:
+    return context.folder / _text(file, "the name of a file")
+
+
+@function(
+    CONSTANTS, 'load(f); load(f, "name")', "constant", "the numbers in a file, or one column or array of it"
+)
+def _load(context: Context, file: Meaning, name: Meaning | None = None) -> Value:
+    from cvopdsl.data.files import read_table
+
+    is_number = isinstance(name, Value) and name.is_label
+    part = (
+        None
+        if name is None
+        else str(integer(name, "a name"))
+        if is_number
+        else _text(name, "the name of a column")
+    )
+    value = Value.of_table(read_table(_path(context, file), part))
+    context.fingerprint.add_meaning(value)
+    return value
+
+
+@function(CONSTANTS, "columns(f)", "constant", "the labels of a file's columns, as a set")
+def _columns(context: Context, file: Meaning) -> LabelSet:
+    from cvopdsl.data.files import column_labels
+
+    labels = LabelSet(column_labels(_path(context, file)), from_file=True)
+    context.fingerprint.add_meaning(labels)
+    return labels
+
+
+@function(CONSTANTS, "rows(f)", "constant", "the labels of a file's rows, as a set")
+def _rows(context: Context, file: Meaning) -> LabelSet:
+    from cvopdsl.data.files import row_labels
+
+    labels = LabelSet(row_labels(_path(context, file)), from_file=True)
+    context.fingerprint.add_meaning(labels)
+    return labels

@@ -1,0 +1,197 @@
+"""Syntax errors in words, with the right spelling for the habits of numpy, MATLAB and AMPL users."""
+
+import unicodedata
+
+from lark import Token
+
+from cvopdsl.language.layout import END, Layout, span_of, unclosed
+from cvopdsl.language.source import Fault, nearest, shorten
+
+_AMPL_BRACES = "write `x[S]` to declare over a set, `sum(e for i in S)` to add, and `[a, b]` to list"
+_CHARACTERS = {
+    "%": "a comment starts with `#`; write a percentage as a fraction, such as `0.05`",
+    "{": _AMPL_BRACES,
+    "}": _AMPL_BRACES,
+    "&": "join conditions with `and`",
+    "|": "write `abs(e)` or `norm(e)`; join conditions with `or`",
+    "‖": "write `norm(e)`",
+    "!": "write `not` before a condition, and `!=` for unequal",
+    "~": "write `not` before a condition, and `!=` for unequal",
+    "\\": "to continue a statement, end the line with an operator; to solve a system, write `inv(A) * b`",
+    "×": "write `*`",
+    "÷": "write `/`",
+    "–": "write `-`",
+    "—": "write `-`",
+    "²": "write `^2`",
+    "³": "write `^3`",
+    "ᵀ": "write `'` to transpose",
+    "’": "write `'` to transpose",
+    "′": "write `'` to transpose",
+    "“": 'write text in straight double quotes: "..."',
+    "”": 'write text in straight double quotes: "..."',
+    "∞": "write `inf`",
+    "∈": "write `in`",
+    "√": "write `sqrt(e)`",
+    "∑": "write `sum(e for i in S)`",
+}
+_STATEMENTS = ("param", "set", "var", "let", "minimize", "maximize")
+_OTHER_WORDS = {
+    "min": "minimize",
+    "max": "maximize",
+    "variable": "var",
+    "variables": "var",
+    "parameter": "param",
+    "const": "param",
+    "subject": "subject to",
+    "subj": "subject to",
+    "st": "subject to",
+    "such": "subject to",
+    "constraint": "subject to",
+    "order": "order by",
+}
+_RESERVED = {
+    "PARAM",
+    "SET",
+    "VAR",
+    "LET",
+    "MINIMIZE",
+    "MAXIMIZE",
+    "FOR",
+    "IN",
+    "IF",
+    "AND",
+    "OR",
+    "NOT",
+    "INF",
+}
+_OPERAND_ENDS = {"NUMBER", "NAME", "RPAR", "RSQB", "PRIME", "STRING", "INF"}
+_OPERAND_STARTS = {"NUMBER", "NAME", "LPAR", "STRING", "INF"}
+_EXPECTED = {"NAME": "a name", "_EQUALS": "`=`", "IN": "`in`", "COMMA": "`,`", "RPAR": "`)`", "RSQB": "`]`"}
+
+
+def stray_character(layout: Layout, offset: int) -> Fault:
+    """The fault for a character that starts no token."""
+    letter, rest, span = layout.text[offset], layout.text[offset + 1 : offset + 20], (offset, offset + 1)
+    if letter == '"':
+        return Fault("this text is never closed", 'add the missing `"`', span)
+    if letter == ".":
+        return Fault("unexpected `.`", _dot_remedy(layout, rest), span)
+    shown = f"`{letter}`" if letter.isprintable() else f"U+{ord(letter):04X}"
+    name = "" if letter.isascii() else unicodedata.name(letter, "").lower()
+    return Fault(
+        f"unexpected character {shown}" + (f" ({name})" if name else ""), _CHARACTERS.get(letter, ""), span
+    )
+
+
+def _dot_remedy(layout: Layout, rest: str) -> str:
+    if layout.statement and layout.statement[-1] in ("np", "cp", "numpy", "cvxpy", "math"):
+        return f"functions need no prefix: drop `{layout.statement[-1]}.`"
+    if rest.startswith("'") or (rest.startswith("T") and not rest[1:2].isalnum()):
+        return "write `'` to transpose, as in `A' * x`"
+    return "there are no methods or fields: write `sum(x)` or `size(A, 1)`"
+
+
+def stray_token(layout: Layout, token: Token, accepted: set[str]) -> Fault:
+    """The fault for a token that cannot stand where it does."""
+    before = layout.statement
+    if not before:
+        return _bad_start(token)
+    for recognise in (_missing_bracket, _reserved_word, _wrong_statement, _foreign_sign, _missing_operator):
+        if fault := recognise(layout, token, accepted):
+            return fault
+    wanted = "an expression" if "NUMBER" in accepted else _wanted(accepted)
+    if token.type == END or before[-1].line != token.line:
+        return Fault(f"expected {wanted} after `{shorten(before[-1])}`", "", span_of(before[-1]))
+    return Fault(f"expected {wanted}, but found `{shorten(token)}`", "", span_of(token))
+
+
+def _wanted(accepted: set[str]) -> str:
+    words = [word for kind, word in _EXPECTED.items() if kind in accepted]
+    if "SIGN" in accepted:
+        words = ["an operator", *(word for word in words if word in ("`)`", "`]`"))]
+    return " or ".join(words + ["the end of the line"] * (END in accepted)) or "something else"
+
+
+def _bad_start(token: Token) -> Fault:
+    remedy = ""
+    if token.type == "FOR":
+        remedy = "a `for` clause ends its statement, on the same line: `x[i] >= 0 for i in 1..n`"
+    elif token.type in ("TIMES", "POWER", "RELATION", "_EQUALS", "COMMA"):
+        remedy = f"to continue the statement above, end its line with the `{token}`"
+    return Fault(f"a statement cannot start with `{shorten(token)}`", remedy, span_of(token))
+
+
+def _missing_bracket(layout: Layout, token: Token, accepted: set[str]) -> Fault | None:
+    """A bracket left open on an earlier line swallows the statements that follow it."""
+    earlier = [bracket for bracket in layout.brackets if bracket.line != token.line]
+    rest = layout.text[span_of(token)[1] :]
+    opened = rest.count("(") + rest.count("[") + len(layout.brackets)
+    return unclosed(earlier[-1]) if earlier and opened > rest.count(")") + rest.count("]") else None
+
+
+def _reserved_word(layout: Layout, token: Token, accepted: set[str]) -> Fault | None:
+    if token.type in _RESERVED and "NAME" in accepted and "NUMBER" not in accepted and END not in accepted:
+        return Fault(f"`{token}` is a reserved word", "choose another name", span_of(token))
+    return None
+
+
+def _wrong_statement(layout: Layout, token: Token, accepted: set[str]) -> Fault | None:
+    first = layout.statement[0]
+    if len(layout.statement) > 1 or first.type != "NAME" or token.type not in _OPERAND_STARTS:
+        return None
+    word = _OTHER_WORDS.get(first.lower()) or nearest(first, _STATEMENTS)
+    if word is None:
+        return None
+    return Fault(f"`{shorten(first)}` does not start a statement", f"write `{word}`", span_of(first))
+
+
+def _foreign_sign(layout: Layout, token: Token, accepted: set[str]) -> Fault | None:
+    first, last = layout.statement[0], layout.statement[-1]
+    inside = layout.brackets[-1].value if layout.brackets else ""
+    remedy = ""
+    if token == ":" and layout.text.startswith(":=", span_of(token)[0]):
+        remedy = "write `=`"
+    elif token == ":" and first.type != "PARAM" and not inside and last == "]":
+        remedy = "name a family once, and end it with a loop: `cap: x[i] <= 1 for i in S`"
+    elif token == ":" or (last == ":" and inside == "["):
+        remedy = "write a range as `a..b`; it starts at 1 and includes both ends"
+    elif token == ";" and inside == "[":
+        remedy = "write a matrix as a list of rows: `[[1, 2], [3, 4]]`"
+    elif token == ";" and inside:
+        return unclosed(layout.brackets[-1])
+    elif token == "'":
+        remedy = 'write text in double quotes: "..."'
+    elif token == "/" and last == "/":
+        remedy = "a comment starts with `#`, and `/` is the only division"
+    elif last == "=" and token in ("<", ">"):
+        remedy = f"write `{token}=`"
+    elif last in ("<", ">") and token == last:
+        remedy = "to keep a matrix semidefinite, declare `var S[n, n] psd` and set `S` equal to it"
+    elif token == "(" and first.type in ("VAR", "PARAM") and len(layout.statement) == 2:
+        remedy = f"dimensions go in square brackets: `{first} {shorten(last)}[n]`"
+    elif first.type == "VAR" and token.type in ("_EQUALS", "IN"):
+        remedy = "bounds are written `var x >= 0, <= 1`; to name an expression, use `let`"
+    elif first.type == "PARAM" and token.type == "RELATION":
+        remedy = "a param has a value and no bounds: `param p = 1`"
+    elif token.type == "FOR" and first.type in ("PARAM", "LET", "SET"):
+        remedy = "put the loop in brackets: `[e for i in S]`"
+    elif token.type == "_DOTS" and "SIGN" in accepted:
+        remedy = "a range has no step: write `[2*i for i in 1..n]`"
+    elif token.type == "IF":
+        remedy = "`if` only filters a loop: `sum(x[i] for i in S if i != j)`"
+    return Fault(f"unexpected `{token}`", remedy, span_of(token)) if remedy else None
+
+
+def _missing_operator(layout: Layout, token: Token, accepted: set[str]) -> Fault | None:
+    last = layout.statement[-1]
+    if last.type not in _OPERAND_ENDS or token.type not in _OPERAND_STARTS or "TIMES" not in accepted:
+        return None
+    left, right = shorten(last), shorten(token)
+    remedy = (
+        f"to multiply, write `{left}*{right}`"
+        if token.type != "LPAR"
+        else "to multiply, write `*` between them"
+    )
+    if layout.brackets and layout.brackets[-1] == "[" and span_of(last)[1] != span_of(token)[0]:
+        remedy = "separate entries with commas, as in `[1, 2, 3]`, or multiply with `*`"
+    return Fault(f"there is no operator between `{left}` and `{right}`", remedy, span_of(token))

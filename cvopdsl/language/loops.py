@@ -1,0 +1,58 @@
+"""The iterations of `for` clauses, held as arrays."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+import numpy as np
+
+from cvopdsl import limits
+from cvopdsl.arrays import Ints
+from cvopdsl.language.source import Fault
+from cvopdsl.language.values import Text, Uneven, Value
+
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class Frame:
+    """`size` iterations, and the value of each loop index in them."""
+
+    size: int = 1
+    indices: Mapping[str, Value | Text] = field(default_factory=dict)
+
+    def iterations(self, chosen: Ints) -> "Frame":
+        return Frame(len(chosen), {name: index.iterations(chosen) for name, index in self.indices.items()})
+
+    def with_index(self, name: str, index: Value | Text) -> "Frame":
+        return Frame(self.size, {**self.indices, name: index})
+
+    def in_batches(self, work: Callable[["Frame"], Result]) -> list[tuple[Ints, Result]]:
+        """Do `work` on as few batches as it allows: each batch's iterations, with its result."""
+        try:
+            return [(np.arange(self.size), work(self))]
+        except Uneven as uneven:
+            order = np.argsort(uneven.keys, kind="stable")
+            keys = uneven.keys[order]
+        groups = np.split(order, np.flatnonzero(keys[1:] != keys[:-1]) + 1)
+        return [
+            (group[rows], done) for group in groups for rows, done in self.iterations(group).in_batches(work)
+        ]
+
+    def titles(self) -> list[list[str]]:
+        """The indices of each iteration, as text."""
+        columns = [
+            [str(index.options[code]) for code in index.codes]
+            if isinstance(index, Text)
+            else [f"{number:.15g}" for number in index.dense()]
+            for index in self.indices.values()
+        ]
+        return [[column[k % len(column)] for column in columns] for k in range(self.size)]
+
+
+def check_length(iterations: float) -> None:
+    if iterations > limits.LOOP_LENGTH:
+        raise Fault(
+            f"this loop has {iterations:,.0f} iterations, counting those around it; the limit is {limits.LOOP_LENGTH:,}",
+            "write it with whole vectors and matrices",
+        )

@@ -1,0 +1,125 @@
+"""The value of a `param`: supplied or default, fitted to its declared shape."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from cvopdsl.data.table import Table
+from cvopdsl.language import syntax
+from cvopdsl.language.affine import check_entries
+from cvopdsl.language.axes import Axis
+from cvopdsl.language.expressions import Interpreter
+from cvopdsl.language.loops import Frame
+from cvopdsl.language.overrides import Written
+from cvopdsl.language.parser import parse
+from cvopdsl.language.source import Fault, Source, did_you_mean, listing, shorten
+from cvopdsl.language.values import Axes, LabelSet, Meaning, Shape, Text, Value, numeric
+
+_WRITTEN_PREFIX = "let value = "
+
+
+def check_names(statements: Sequence[syntax.Node], supplied: Mapping[str, Any]) -> None:
+    """Refuse a supplied value that no `param` would take."""
+    params = [s.name.text for s in statements if isinstance(s, syntax.ParamStatement)]
+    for name in supplied:
+        if name not in params:
+            known = f"its params are {listing(params, 12)}" if params else "it declares none"
+            raise Fault(
+                f"the model has no param `{shorten(str(name))}`", did_you_mean(str(name), params) or known
+            )
+
+
+def supplied_value(interpreter: Interpreter, statement: syntax.ParamStatement, given: Any) -> Meaning:
+    from cvopdsl.data.values import to_table
+
+    default, name = statement.default, statement.name.text
+    takes_anything = default is None and statement.dimensions is None
+    is_text = isinstance(default, syntax.String) or (
+        isinstance(default, syntax.Name) and isinstance(interpreter.scope.get(default.text), Text)
+    )
+    if isinstance(given, Written):
+        return Text.of(given.text) if is_text else _written(interpreter, name, given.text, takes_anything)
+    lists_text = isinstance(default, syntax.Stack) and any(
+        isinstance(e, syntax.String) for e in default.operands
+    )
+    if (takes_anything or lists_text) and isinstance(given, list | tuple) and _all_text(given):
+        return LabelSet(tuple(given))
+    table = to_table(given, name)
+    if isinstance(table, str):
+        return Text.of(table)
+    if is_text:
+        raise Fault(f"`{name}` is text, but it was given numbers")
+    return Value.of_table(table)
+
+
+def _all_text(items: Sequence[object]) -> bool:
+    return bool(items) and all(isinstance(item, str) for item in items)
+
+
+def _written(interpreter: Interpreter, name: str, text: str, or_text: bool) -> Meaning:
+    source = Source(_WRITTEN_PREFIX + text, "")
+    try:
+        statement, *others = parse(source.text)
+        if others or not isinstance(statement, syntax.LetStatement):
+            raise Fault("it holds more than one statement")
+        return Interpreter(source, interpreter.scope, interpreter.context).meaning(statement.value, Frame())
+    except Fault as fault:
+        if or_text and any(letter.isalpha() for letter in text[:1] + text[-3:]) and not set(text) & set("[("):
+            return Text.of(text)
+        raise Fault(f"cannot read `--set {name}={shorten(text)}`: {fault.cause}", fault.remedy) from None
+
+
+def fit(meaning: Meaning, shape: Shape, axes: Axes, name: str) -> Value:
+    """A value in its declared shape. Along a set, labelled data is matched by label."""
+    value = numeric(meaning)
+    if not value.shape:
+        check_entries(math.prod(shape))
+        return Value.of(np.full(shape, value.dense()[0]), axes)
+    value = _reshaped(value, shape)
+    if len(value.shape) == len(shape):
+        value = _aligned(value, axes)
+    if value.shape != shape:
+        declared = Value(np.zeros(0), shape).describe()
+        source = (
+            f" (from {value.table.origin})" if value.table and value.table.origin != f"param {name}" else ""
+        )
+        remedy = "transpose it with `'`" if value.shape == shape[::-1] else ""
+        raise Fault(
+            f"`{name}` is declared as {declared}, but its value{source} is {value.describe()}", remedy
+        )
+    kept = tuple(ours or theirs for ours, theirs in zip(axes, value.axes, strict=True))
+    return replace(value, axes=kept, is_row=False)
+
+
+def _reshaped(value: Value, shape: Shape) -> Value:
+    """A vector for a matrix of one row or one column, or the other way round."""
+    if len(value.shape) == 1 and len(shape) == 2 and 1 in shape:
+        axes = (*value.axes, None) if shape[1] == 1 else (None, *value.axes)
+        return Value.of(value.dense().reshape((-1, 1) if shape[1] == 1 else (1, -1)), axes)
+    if len(value.shape) == 2 and len(shape) == 1 and 1 in value.shape:
+        return Value.of(value.dense().ravel(), (value.axes[value.shape[0] == 1],))
+    return value
+
+
+def _aligned(value: Value, axes: Axes) -> Value:
+    from cvopdsl.data.labels import align
+
+    matched = [(k, axis) for k, axis in enumerate(axes) if axis and _is_matched(value.axes[k], axis)]
+    if not matched:
+        return value
+    origin = next((axis.origin for axis in value.axes if axis and axis.origin), "")
+    entries = value.data if value.is_sparse and len(value.shape) == 2 else value.dense()[0]
+    table = value.table or Table(entries, tuple(axis and axis.labels for axis in value.axes), origin)
+    for position, axis in matched:
+        table = align(table, position, axis.labels)
+    return Value.of_table(table)
+
+
+def _is_matched(own: Axis | None, wanted: Axis) -> bool:
+    """Whether labels decide. Numbered entries of the model's own arrays go by position if the numbers differ."""
+    if own is None:
+        return False
+    return bool(own.origin) or own.has_text or set(wanted.labels) <= set(own.labels)

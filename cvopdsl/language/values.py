@@ -1,0 +1,234 @@
+"""What an expression stands for while a model is checked.
+
+Inside a loop an expression is worked out for all iterations at once, as a batch. A value that is the
+same in every iteration has a batch of 1.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+from scipy import sparse
+
+from cvopdsl.arrays import Floats, Ints, Label, Sparse
+from cvopdsl.data.table import Table
+from cvopdsl.language.affine import Affine, check_entries
+from cvopdsl.language.axes import Axis, show
+from cvopdsl.language.source import Fault
+
+Shape: TypeAlias = tuple[int, ...]
+Axes: TypeAlias = tuple[Axis | None, ...]
+
+NEARLY_WHOLE = 1e-9
+"""A count or an index this close to a whole number is that number."""
+
+LARGEST_WHOLE = 2.0**53
+
+
+class Uneven(Exception):
+    """The iterations of a loop cannot form one batch; those with equal `keys` can."""
+
+    def __init__(self, keys: Floats | Ints) -> None:
+        super().__init__()
+        self.keys = keys
+
+
+@dataclass(eq=False, slots=True)
+class Value:
+    """A scalar, vector or matrix. It is never changed once made.
+
+    `data` is an array of shape (batch, *shape), or an Affine with those entries in that order, or a sparse
+    constant: a matrix with a batch of 1, or a batch of vectors as rows.
+    """
+
+    data: Floats | Sparse | Affine
+    shape: Shape
+    batch: int = 1
+    axes: Axes = ()
+    is_row: bool = False
+    table: Table | None = None
+    """The data as it was read, if this is still all of it."""
+    is_label: bool = False
+    """Whether these numbers are labels read from a file."""
+
+    def __post_init__(self) -> None:
+        self.axes = self.axes or (None,) * len(self.shape)
+
+    @staticmethod
+    def of(array: Floats | float, axes: Axes = ()) -> "Value":
+        """A constant that is the same in every iteration."""
+        data = np.asarray(array, float)
+        return Value(data[None], data.shape, 1, axes)
+
+    @staticmethod
+    def of_table(table: Table) -> "Value":
+        axes = tuple(None if labels is None else Axis(labels, origin=table.origin) for labels in table.labels)
+        values = table.values
+        data = sparse.csr_array(values) if sparse.issparse(values) else np.asarray(values, float)[None]
+        return Value(data, tuple(values.shape), 1, axes, table=table)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def is_constant(self) -> bool:
+        return not isinstance(self.data, Affine)
+
+    @property
+    def is_sparse(self) -> bool:
+        return not isinstance(self.data, np.ndarray | Affine)
+
+    def like(self, data: Floats | Sparse | Affine) -> "Value":
+        """Other entries in the same form."""
+        return Value(data, self.shape, self.batch, self.axes, self.is_row)
+
+    def plain(self) -> "Value":
+        """A row as a plain vector."""
+        return replace(self, is_row=False) if self.is_row else self
+
+    def dense(self) -> Floats:
+        """A constant's entries, in shape (batch, *shape)."""
+        if isinstance(self.data, np.ndarray):
+            return self.data
+        if isinstance(self.data, Affine):
+            raise Fault("this must be a constant, but it depends on a variable")
+        check_entries(self.batch * self.size)
+        entries: Floats = self.data.toarray()
+        return entries.reshape(self.batch, *self.shape)
+
+    def affine(self) -> Affine:
+        return self.data if isinstance(self.data, Affine) else Affine.constant(self.dense().ravel())
+
+    def places(self) -> Ints:
+        """Each entry's number in the flat data, in shape (batch, *shape)."""
+        check_entries(self.batch * self.size)
+        return np.arange(self.batch * self.size).reshape(self.batch, *self.shape)
+
+    def gather(self, places: Ints, axes: Axes = ()) -> "Value":
+        """The value whose entries are those numbered in `places`, of shape (batch, *shape)."""
+        data: Floats | Affine
+        if isinstance(self.data, Affine):
+            data = self.data.take(places.ravel())
+        elif isinstance(self.data, np.ndarray) or not places.size:
+            data = self.dense().reshape(-1)[places] if places.size else np.zeros(places.shape)
+        else:
+            data = self.data[np.divmod(places.ravel(), self.shape[-1])].reshape(places.shape)
+        return Value(data, places.shape[1:], len(places), axes)
+
+    def iterations(self, chosen: Ints) -> "Value":
+        """The batch of the chosen iterations."""
+        if self.batch == 1:
+            return self
+        data = self.gather(self.places()[chosen]).data if isinstance(self.data, Affine) else self.data[chosen]
+        return replace(self, data=data, batch=len(chosen))
+
+    def describe(self) -> str:
+        if len(self.shape) == 2:
+            return f"a {self.shape[0]} by {self.shape[1]} matrix"
+        return (
+            f"a {'row' if self.is_row else 'vector'} of length {self.shape[0]}" if self.shape else "a scalar"
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Text:
+    """A string, or a loop's index over labels: `options[codes[k]]` in iteration k."""
+
+    options: tuple[Label, ...]
+    codes: Ints
+
+    @staticmethod
+    def of(text: str) -> "Text":
+        return Text((text,), np.zeros(1, int))
+
+    @property
+    def batch(self) -> int:
+        return len(self.codes)
+
+    def iterations(self, chosen: Ints) -> "Text":
+        return self if self.batch == 1 else Text(self.options, self.codes[chosen])
+
+    def only(self) -> Label:
+        """The label, which must be the same in every iteration."""
+        if (self.codes != self.codes[0]).any():
+            raise Uneven(self.codes)
+        return self.options[int(self.codes[0])]
+
+    def describe(self) -> str:
+        return f"the text {show(self.options[int(self.codes[0])])}"
+
+
+@dataclass(frozen=True, eq=False)
+class LabelSet:
+    """Ordered labels: a set, or a list of strings."""
+
+    labels: tuple[Label, ...]
+    from_file: bool = False
+
+    @cached_property
+    def numbers(self) -> Floats | None:
+        """The labels as numbers, if none is text."""
+        return None if any(isinstance(label, str) for label in self.labels) else np.array(self.labels, float)
+
+    def axis(self) -> Axis:
+        return Axis(self.labels, declared=True)
+
+    def describe(self) -> str:
+        return "a set of labels"
+
+
+Meaning: TypeAlias = Value | Text | LabelSet
+
+
+def numeric(meaning: Meaning) -> Value:
+    """A meaning that must be a number or an array of them."""
+    if isinstance(meaning, Value):
+        return meaning
+    if isinstance(meaning, LabelSet) and meaning.numbers is not None:
+        return replace(Value.of(meaning.numbers), is_label=meaning.from_file)
+    raise Fault(f"expected a number or an array, but this is {meaning.describe()}")
+
+
+def scalars(meaning: Meaning, role: str) -> Floats:
+    """A constant scalar's value in each iteration."""
+    if not isinstance(meaning, Value) or meaning.shape:
+        raise Fault(f"{role} must be a single number, but this is {meaning.describe()}")
+    if not meaning.is_constant:
+        raise Fault(f"{role} must be a constant, but this depends on a variable")
+    return meaning.dense()
+
+
+def number(meaning: Meaning, role: str) -> float:
+    """A constant scalar that must be the same in every iteration."""
+    values = scalars(meaning, role)
+    if (values != values[0]).any():
+        raise Uneven(values)
+    return float(values[0])
+
+
+def whole(values: Floats, role: str) -> Ints:
+    rounded = np.rint(values)
+    if (np.abs(rounded) < LARGEST_WHOLE).all() and (np.abs(values - rounded) <= NEARLY_WHOLE).all():
+        return rounded.astype(int)
+    if (large := np.abs(rounded) >= LARGEST_WHOLE).any():
+        raise Fault(f"{role} of {values[large][0]:g} is too large")
+    wrong = values.flat[np.abs(values - rounded).argmax()]
+    raise Fault(f"{role} must be a whole number, but this is {wrong:.12g}", "round with `floor` or `ceil`")
+
+
+def integer(meaning: Meaning, role: str) -> int:
+    return int(whole(np.array([number(meaning, role)]), role)[0])
+
+
+def dimension(meaning: Meaning) -> tuple[int, Axis | None]:
+    """A length or a set, as a length and its labels."""
+    if isinstance(meaning, LabelSet):
+        length, axis = len(meaning.labels), meaning.axis()
+    else:
+        length, axis = integer(meaning, "a dimension"), None
+    if length < 1:
+        raise Fault(f"a dimension must have at least one entry, but this has {length}")
+    return length, axis

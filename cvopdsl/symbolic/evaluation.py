@@ -1,0 +1,207 @@
+"""A model's values as written, for many points at once."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from cvopdsl.arrays import Floats, Ints, Sparse
+from cvopdsl.language import affine
+from cvopdsl.language.affine import Affine, is_dense
+from cvopdsl.language.atoms.entrywise import Power
+from cvopdsl.language.checked import Constraint
+from cvopdsl.language.tape import Step, Tape
+from cvopdsl.symbolic.facts import Facts
+from cvopdsl.symbolic.region import Domain
+
+DOMAIN_NOISE = 1e-6
+"""An argument outside its domain by less than this, relative to its size above 1, is moved onto the edge."""
+
+NUDGES = (1e-60, 1e-100)
+"""Where a formula has no value, as x*log(x) at 0, it takes the limit that both these steps agree on."""
+
+SAME_LIMIT = 1e-7
+"""The difference, relative to their size above 1, within which they agree."""
+
+SLOTS_AT_ONCE = 10_000_000
+"""Larger batches are evaluated in parts."""
+
+
+class Reader:
+    """Computes affine rows from slots of shape (points, slots)."""
+
+    def __init__(self, rows: Affine) -> None:
+        self.rows = rows
+        self._window = (
+            slice(int(rows.columns.min()), int(rows.columns.max()) + 1) if len(rows.columns) else slice(0, 0)
+        )
+        width = self._window.stop - self._window.start
+        self._shifted = Affine(rows.starts, rows.columns - self._window.start, rows.values, rows.offset)
+        self._is_window = width == rows.size and bool(self._shifted.same_rows(_identity(rows.offset)).all())
+        self._dense = None
+        if not self._is_window and is_dense(len(rows.values), (rows.size, width)):
+            self._dense = np.zeros((width, rows.size))
+            self._dense[self._shifted.columns, rows.rows] = rows.values
+
+    @cached_property
+    def sparse(self) -> Sparse:
+        return self._shifted.matrix(self._window.stop - self._window.start)
+
+    @cached_property
+    def _magnitudes(self) -> "Reader":
+        rows = self.rows
+        return Reader(Affine(rows.starts, rows.columns, np.abs(rows.values) / 2, np.abs(rows.offset) / 2))
+
+    def read(self, slots: Floats, careful: bool = False) -> Floats:
+        """With `careful`, a slot that is not finite spoils only the rows that use it."""
+        window = slots[:, self._window]
+        if self._is_window:
+            return window + self.rows.offset
+        product: Floats = (
+            (self.sparse @ window.T).T if careful or self._dense is None else window @ self._dense
+        )
+        return product + self.rows.offset
+
+    def sizes(self, slots: Floats, careful: bool = False) -> Floats:
+        """The size of each side of a row whose terms balance: half the sum of their magnitudes."""
+        return self._magnitudes.read(np.abs(slots), careful)
+
+    def pull_back(self, weights: Floats, adjoints: Floats) -> None:
+        """Add the gradient of weighted rows to that of the slots."""
+        adjoints[:, self._window] += weights if self._is_window else (self.sparse.T @ weights.T).T
+
+
+def _identity(offset: Floats) -> Affine:
+    return Affine.of_slots(np.arange(len(offset))).with_offset(offset)
+
+
+class Stage:
+    """One step, ready to run."""
+
+    def __init__(self, step: Step, facts: Facts | None) -> None:
+        self.step, self.place, self.count = step, slice(step.first, step.end), step.count
+        self.readers = [Reader(arg) for arg in step.args]
+        self._restricted = step.atom.nonnegative
+        self._sides: Ints | None = None
+        if facts is not None and has_pole(step):
+            self._sides = facts.of(step.args[0]).side
+
+    def arguments(self, slots: Floats, careful: bool = False, edge: float = 0.0) -> list[Floats]:
+        """Each in shape (points, applications, width), and no nearer than `edge` to the end of a domain."""
+        args = [reader.read(slots, careful) for reader in self.readers]
+        for position in self._restricted:
+            if (args[position] <= edge).any():
+                noise = self._noise(position, slots)
+                args[position] = np.where(
+                    args[position] < -noise, np.nan, np.maximum(args[position], edge) + 0.0
+                )
+        if self._sides is not None and ((signed := args[0] * self._sides) <= edge).any():
+            across = (self._sides != 0) & (signed <= edge) & (signed >= -self._noise(0, slots))
+            args[0] = np.where(across, self._sides * edge, args[0])
+        return [arg.reshape(len(slots), self.count, -1) for arg in args]
+
+    def _noise(self, position: int, slots: Floats) -> Floats:
+        return DOMAIN_NOISE * np.fmax(self.readers[position].sizes(slots, careful=True), 1.0)
+
+
+def has_pole(step: Step) -> bool:
+    return isinstance(step.atom, Power) and step.atom.exponent < 0 and not step.atom.nonnegative
+
+
+class Evaluator:
+    """Evaluates some rows over a tape, running only the steps that they need.
+
+    `facts` tell on which side of a pole the bounds keep its argument. Call it with numpy's warnings off.
+    """
+
+    def __init__(self, tape: Tape, rows: Affine, facts: Facts | None = None) -> None:
+        self.tape, self.output = tape, Reader(rows)
+        needed = np.zeros(len(tape.steps) + 1, bool)
+        needed[tape.step_numbers(rows.columns)] = True
+        for number in reversed(range(len(tape.steps))):
+            for arg in tape.steps[number].args if needed[number] else ():
+                needed[tape.step_numbers(arg.columns)] = True
+        self.stages = [Stage(step, facts) for step, used in zip(tape.steps, needed, strict=False) if used]
+        self._size = self.stages[-1].place.stop if self.stages else tape.inputs
+
+    def slots(self, points: Floats, careful: bool = False, edge: float = 0.0) -> Floats:
+        if not self.stages:
+            return points
+        slots = np.zeros((len(points), self._size))
+        slots[:, : self.tape.inputs] = points
+        for stage in self.stages:
+            values = stage.step.atom.value(*stage.arguments(slots, careful, edge))
+            slots[:, stage.place] = values.reshape(len(points), -1)
+        return slots
+
+    def values(self, points: Floats) -> Floats:
+        """Shape (points, rows)."""
+        return self.measure(points, sized=False)[0]
+
+    def measure(self, points: Floats, sized: bool = True) -> tuple[Floats, Floats]:
+        """The values, and with `sized` the size of each."""
+        if not len(points):
+            return (np.zeros((0, self.output.rows.size)),) * 2
+        if len(points) > 1 and len(points) * self._size > SLOTS_AT_ONCE:
+            halves = [self.measure(half, sized) for half in np.array_split(points, 2)]
+            return np.concatenate([half[0] for half in halves]), np.concatenate([half[1] for half in halves])
+        slots = self.slots(points)
+        values = self.output.read(slots)
+        sizes = self.output.sizes(slots) if sized else values
+        if not np.isfinite(values).all():
+            singular = ~np.isfinite(values).all(axis=1)
+            sizes[singular], values[singular] = self._at_singularities(points[singular])
+        return values, sizes
+
+    def _at_singularities(self, points: Floats) -> tuple[Floats, Floats]:
+        slots = self.slots(points, careful=True)
+        values, sizes = self.output.read(slots, careful=True), self.output.sizes(slots, careful=True)
+        near, nearer = (self.output.read(self._nudged(points, step), careful=True) for step in NUDGES)
+        scale = np.maximum(np.abs(nearer), 1.0)
+        has_limit = np.isfinite(nearer) & (np.abs(near - nearer) <= SAME_LIMIT * scale + _NOISY_LOGS)
+        return np.where(np.isfinite(sizes), sizes, 0.0), np.where(
+            has_limit & ~np.isfinite(values), nearer, values
+        )
+
+    def _nudged(self, points: Floats, step: float) -> Floats:
+        return self.slots(np.where(points == 0, step, points), careful=True, edge=step)
+
+
+_NOISY_LOGS = DOMAIN_NOISE * np.log(NUDGES[0] / NUDGES[1])
+"""How far x*log(x) moves between the two steps, for an x that noise has made negative."""
+
+
+class Violation:
+    """How far points break some constraints, each relative to its size where that exceeds 1."""
+
+    def __init__(
+        self, tape: Tape, constraints: Sequence[Constraint | Domain], facts: Facts | None = None
+    ) -> None:
+        ordered = [[one.rows for one in constraints if one.kind == kind] for kind in ("<=", "==", "psd")]
+        inequalities, equalities = (sum(rows.size for rows in group) for group in ordered[:2])
+        self.equalities, self.scalars = (
+            slice(inequalities, inequalities + equalities),
+            inequalities + equalities,
+        )
+        self._matrices = [rows.size for rows in ordered[2]]
+        self.evaluator = Evaluator(tape, affine.stack([rows for group in ordered for rows in group]), facts)
+
+    def worst(self, points: Floats) -> Floats:
+        values, sizes = self.evaluator.measure(points)
+        excess = values / np.maximum(sizes, 1.0)
+        excess[:, self.equalities] = np.abs(excess[:, self.equalities])
+        worst: Floats = excess[:, : self.scalars].max(axis=1, initial=0.0)
+        first = self.scalars
+        for entries in self._matrices:
+            worst = np.maximum(worst, _indefiniteness(values[:, first : first + entries]))
+            first += entries
+        worst[np.isnan(worst)] = np.inf
+        return worst
+
+
+def _indefiniteness(flat: Floats) -> Floats:
+    side = round(flat.shape[1] ** 0.5)
+    finite = np.isfinite(flat).all(axis=1)
+    matrices = np.where(finite[:, None], flat, 0.0).reshape(-1, side, side)
+    spectrum = np.linalg.eigvalsh((matrices + matrices.swapaxes(1, 2)) / 2)
+    return np.where(finite, -spectrum[:, 0] / np.maximum(spectrum[:, -1], 1.0), np.inf)

@@ -1,0 +1,142 @@
+"""A `.cvop` model as a `Problem`."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cvopdsl import limits
+from cvopdsl.arrays import Floats, Sparse
+from cvopdsl.errors import DataError, ModelError
+from cvopdsl.language.checked import CheckedModel
+from cvopdsl.language.source import Source
+from cvopdsl.language.statements import check
+from cvopdsl.problem import ConvexProgram, CvxpyForm, Problem, Report
+from cvopdsl.symbolic import derivatives, region
+from cvopdsl.symbolic.evaluation import Evaluator, Violation, has_pole
+from cvopdsl.symbolic.facts import Facts, analyse
+from cvopdsl.symbolic.proof import ConicModel
+from cvopdsl.symbolic.verdict import Verdict, decide, problem_class
+
+_TEXT_PATH = "<model>"
+_REBUILT = ("_objectives", "_restrictions", "_pole_facts")
+
+
+def problem_from_file(path: Path, params: Mapping[str, Any]) -> "TreeProblem":
+    from cvopdsl.data.text import read_text
+
+    try:
+        text = read_text(path, limits.MODEL_BYTES)
+    except DataError as error:
+        raise ModelError(str(error).removeprefix(f"{path}: "), str(path)) from None
+    return _problem(Source(text, str(path)), path.parent, params)
+
+
+def problem_from_text(text: str, params: Mapping[str, Any]) -> "TreeProblem":
+    if not isinstance(text, str):
+        raise ModelError(
+            f"the text of a model is a string, not {type(text).__name__}", remedy="use `load` for a file"
+        )
+    if len(text) > limits.MODEL_BYTES:
+        raise ModelError(
+            f"the model has {len(text):,} characters, and the limit is {limits.MODEL_BYTES:,}", _TEXT_PATH
+        )
+    return _problem(Source(text.replace("\r\n", "\n").replace("\r", "\n"), _TEXT_PATH), Path(), params)
+
+
+def _problem(source: Source, folder: Path, params: Mapping[str, Any]) -> "TreeProblem":
+    if not isinstance(params, Mapping):
+        raise DataError(f"`params` is a dictionary of names and values, not {type(params).__name__}")
+    return TreeProblem(check(source, folder, params))
+
+
+class TreeProblem(Problem):
+    """Evaluates the model as written, and solves it as rewritten."""
+
+    def __init__(self, model: CheckedModel) -> None:
+        self.model = model
+        self.objectives, self.variables, self.cone = model.objectives, model.variables, model.cone
+        self.lower, self.upper, self.source = model.lower, model.upper, model.source.text
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in self.__dict__.items() if name not in _REBUILT}
+
+    @cached_property
+    def _pole_facts(self) -> Facts | None:
+        model = self.model
+        if not any(map(has_pole, model.tape.steps)):
+            return None
+        return analyse(model.tape, *region.box(model, region.linear_rows(model, region.domains(model))))
+
+    @cached_property
+    def _objectives(self) -> Evaluator:
+        return Evaluator(self.model.tape, self.model.objective_rows, self._pole_facts)
+
+    @cached_property
+    def _restrictions(self) -> Violation:
+        model = self.model
+        everything = [*model.constraints, *model.structure, *region.domains(model), region.bounds(model)]
+        return Violation(model.tape, everything, self._pole_facts)
+
+    @cached_property
+    def _verdict(self) -> Verdict:
+        with np.errstate(all="ignore"):
+            return decide(self.model)
+
+    def _conic(self) -> ConicModel:
+        if isinstance(outcome := self._verdict.outcome, ModelError):
+            raise ModelError(*outcome.args)
+        return outcome
+
+    @np.errstate(all="ignore")
+    def evaluate(self, points: Floats) -> Floats:
+        return self._objectives.values(points)
+
+    @np.errstate(all="ignore")
+    def violation(self, points: Floats) -> Floats:
+        return self._restrictions.worst(points)
+
+    @np.errstate(all="ignore")
+    def jacobian(self, point: Floats) -> Floats:
+        return derivatives.gradients(self._objectives, point)
+
+    @np.errstate(all="ignore")
+    def hessian(self, point: Floats, weights: Floats) -> Sparse:
+        """The second derivatives of weights·f, in the user's signs; a kink adds none."""
+        return derivatives.hessian(self._objectives, point, weights)
+
+    def check(self) -> Report:
+        return self._verdict.report
+
+    @np.errstate(all="ignore")
+    def convex_program(self) -> ConvexProgram:
+        from cvopdsl.symbolic.programs import convex_program
+
+        return convex_program(self.model, self._conic())
+
+    @np.errstate(all="ignore")
+    def to_cvxpy(self) -> CvxpyForm:
+        from cvopdsl.symbolic.programs import cvxpy_form
+
+        self._conic()
+        return cvxpy_form(self.model)
+
+    def fingerprint(self) -> str:
+        return self.model.fingerprint
+
+    def gradient_lines(self) -> list[str]:
+        """The objectives' derivatives, for a person to read."""
+        from cvopdsl.symbolic.gradient_text import gradient_lines
+
+        return gradient_lines(self.model)
+
+    def problem_class(self) -> str:
+        """The simplest class of conic problem that holds the model, or "nonlinear" if it has no conic form."""
+        outcome = self._verdict.outcome
+        return "nonlinear" if isinstance(outcome, ModelError) else problem_class(outcome)
+
+    def constraint_count(self) -> int:
+        """The scalar constraints that the model states, not counting the variables' bounds."""
+        return sum(constraint.rows.size for constraint in self.model.constraints)

@@ -1,0 +1,201 @@
+"""Proves a model convex by bringing it to a form that the composition rules accept."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+import numpy as np
+
+from cvopdsl.arrays import Flags, Floats, Ints
+from cvopdsl.language import affine
+from cvopdsl.language.affine import Affine
+from cvopdsl.language.atoms.base import CONCAVE, CONVEX
+from cvopdsl.language.atoms.entrywise import Power
+from cvopdsl.language.atoms.reductions import Norm
+from cvopdsl.language.checked import CheckedModel, Constraint
+from cvopdsl.language.source import Span
+from cvopdsl.language.tape import Tape
+from cvopdsl.problem import signs_of
+from cvopdsl.symbolic import region
+from cvopdsl.symbolic.facts import AFFINE, Facts, analyse
+from cvopdsl.symbolic.forms import Form, to_forms, to_rows
+from cvopdsl.symbolic.region import Domain
+from cvopdsl.symbolic.rewriting import Rewriter
+from cvopdsl.symbolic.sets import same_set
+from cvopdsl.symbolic.workshop import Workshop
+
+MOST_DOUBTS = 12
+"""After this many rows have resisted, no more are tried."""
+
+Restriction = TypeVar("Restriction", Constraint, Domain)
+
+
+@dataclass(frozen=True, eq=False)
+class Doubt:
+    """A row that should be convex, or affine, and that no rule makes so."""
+
+    row: Form
+    wanted: int
+    owner: int | Constraint | Domain
+    """The number of a generator of the dual cone, or the restriction that the row belongs to."""
+    span: Span
+
+
+@dataclass(frozen=True, eq=False)
+class ConicModel:
+    """A model whose every row the composition rules accept."""
+
+    tape: Tape
+    facts: Facts
+    goals: Affine
+    """w·(signs·f) for each generator w of the dual cone, or else the objectives themselves."""
+    curvatures: tuple[int | None, ...]
+    """What is proved of each goal, if anything."""
+    constraints: tuple[Constraint, ...]
+    domains: tuple[Domain, ...]
+    rewritten: int
+    """The number of rows that needed more than those rules."""
+
+
+class Prover:
+    """One attempt at a proof, within the model's own box or a given one."""
+
+    def __init__(self, model: CheckedModel, box: tuple[Floats, Floats] | None = None) -> None:
+        self.model, self.domains = model, region.domains(model)
+        linear = region.linear_rows(model, self.domains)
+        self.box = box or region.box(model, linear)
+        self.facts = analyse(model.tape, *self.box)
+        self.shop = Workshop(model.tape, self.facts, linear)
+        self.rewriter = Rewriter(self.shop)
+        self.doubts: list[Doubt] = []
+        self._rewritten = 0
+
+    def prove(self, each_objective: bool = False) -> ConicModel | None:
+        """The model in conic form, or None with `doubts` filled in."""
+        goals, curvatures = self._objectives() if each_objective else self._generators()
+        constraints = self._constraints([*self.model.constraints, *self.model.structure])
+        domains = self._constraints([self._needed(domain) for domain in self.domains])
+        if self.doubts:
+            return None
+        tape, facts, numbers = self.shop.finish()
+        if tape is not self.model.tape:
+            goals = goals.renumber(numbers)
+            constraints = [replace(one, rows=one.rows.renumber(numbers)) for one in constraints]
+            domains = [replace(one, rows=one.rows.renumber(numbers)) for one in domains]
+        return ConicModel(
+            tape, facts, goals, curvatures, _binding(constraints), _binding(domains), self._rewritten
+        )
+
+    def _generators(self) -> tuple[Affine, tuple[int | None, ...]]:
+        rows, weights = generator_rows(self.model), self.model.cone.dual_rays
+        wanted = np.full(rows.size, CONVEX)
+
+        def doubt(k: int, form: Form) -> Doubt:
+            return Doubt(form, CONVEX, k, self.model.objective_spans[int(np.abs(weights[k]).argmax())])
+
+        mended = self._mended(rows, wanted, lambda k, form: self.rewriter.shape(form, CONVEX), doubt)
+        return mended, (CONVEX,) * rows.size
+
+    def _constraints(self, restrictions: Sequence[Restriction]) -> list[Restriction]:
+        """All are analysed as one array, however many statements they come from."""
+        rows = affine.stack([one.rows for one in restrictions])
+        sizes = [one.rows.size for one in restrictions]
+        owners, firsts = np.arange(len(sizes)).repeat(sizes), np.cumsum([0, *sizes])
+        wanted = np.array([CONVEX if one.kind == "<=" else AFFINE for one in restrictions], int)[owners]
+
+        def mend(k: int, form: Form) -> Form | None:
+            owner = restrictions[owners[k]]
+            if owner.kind == "psd":
+                return self.rewriter.shape(form, AFFINE)
+            return same_set(self.rewriter, form, int(wanted[k]))
+
+        def doubt(k: int, form: Form) -> Doubt:
+            owner = restrictions[owners[k]]
+            span = (
+                owner.span
+                if isinstance(owner, Constraint)
+                else tuple(owner.spans[k - firsts[owners[k]]].tolist())
+            )
+            return Doubt(form, int(wanted[k]), owner, span)
+
+        mended = self._mended(rows, wanted, mend, doubt)
+        if mended is rows:
+            return list(restrictions)
+        parts = (
+            mended.take(np.arange(first, first + size)) for first, size in zip(firsts, sizes, strict=False)
+        )
+        return [replace(one, rows=part) for one, part in zip(restrictions, parts, strict=True)]
+
+    def _mended(
+        self,
+        rows: Affine,
+        wanted: Ints,
+        mend: Callable[[int, Form], Form | None],
+        doubt: Callable[[int, Form], Doubt],
+    ) -> Affine:
+        """The rows, with those that fail the composition rules rewritten."""
+        if not rows.size or rows.columns.max(initial=0) < self.model.tape.inputs:
+            return rows
+        failing = ~self.facts.of(rows).meets(wanted)
+        chosen = np.flatnonzero(failing | self._has_squared_norm(rows))
+        forms = to_forms(rows.take(chosen))
+        for place, k in enumerate(chosen.tolist()):
+            if len(self.doubts) >= MOST_DOUBTS:
+                break
+            if found := mend(k, self.rewriter.unfolded(forms[place])):
+                forms[place] = found
+            else:
+                self.doubts.append(doubt(k, forms[place]))
+        self._rewritten += int(failing.sum())
+        order = np.arange(rows.size)
+        order[chosen] = rows.size + np.arange(len(chosen))
+        return affine.stack([rows, to_rows(forms)]).take(order) if len(chosen) else rows
+
+    def _has_squared_norm(self, rows: Affine) -> Flags:
+        """`norm(e)^2` is convex as it stands, but solvers do better with its sum of squares."""
+        tape = self.model.tape
+        norms, squared = np.zeros(tape.size, bool), np.zeros(tape.size, bool)
+        for step in tape.steps:
+            norms[step.first : step.end] = step.atom == Norm(2.0)
+            if step.atom == Power(2.0):
+                squared[step.first : step.end] = step.args[0].total(norms[step.args[0].columns]) > 0
+        return rows.total(squared[rows.columns]) > 0
+
+    def _needed(self, domain: Domain) -> Domain:
+        """A domain less the rows that the declared bounds, or the signs of other functions, see to."""
+        if domain.kind != "<=":
+            return domain
+        model, rows = self.model, domain.rows
+        linear = region.is_linear(rows, model.tape.inputs)
+        holds = ~linear & (self.facts.of(rows).upper <= 0)
+        declared = self.facts._replace(lower=model.lower, upper=model.upper)
+        holds[linear] = declared.of(rows.take(np.flatnonzero(linear))).upper <= 0
+        return Domain("<=", rows.take(np.flatnonzero(~holds)), domain.spans[~holds])
+
+    def _objectives(self) -> tuple[Affine, tuple[int | None, ...]]:
+        """Each objective in its plainest form, with the curvature proved of it, if any."""
+        forms, curvatures = to_forms(self.model.objective_rows), []
+        for k, sign in enumerate(signs_of(self.model.objectives)):
+            order = (CONVEX, CONCAVE) if sign > 0 else (CONCAVE, CONVEX)
+            shaped = ((wanted, self.rewriter.shape(forms[k], wanted)) for wanted in order)
+            curvature, forms[k] = next(((w, form) for w, form in shaped if form), (None, forms[k]))
+            curvatures.append(curvature)
+        return to_rows(forms), tuple(curvatures)
+
+
+def generator_rows(model: CheckedModel) -> Affine:
+    """w·(signs·f) for each generator w of the dual cone. Like terms cancel."""
+    weights = model.cone.dual_rays * signs_of(model.objectives)
+    generators, objectives = np.nonzero(weights)
+    terms = model.objective_rows.take(objectives).scale(weights[generators, objectives])
+    return terms.regroup(generators, len(weights))
+
+
+def _binding(restrictions: list[Restriction]) -> tuple[Restriction, ...]:
+    """Without those that turned out to hold everywhere."""
+    return tuple(one for one in restrictions if len(one.rows.values) or _is_impossible(one))
+
+
+def _is_impossible(constant: Constraint | Domain) -> bool:
+    offset = constant.rows.offset
+    return bool((offset > 0).any() if constant.kind == "<=" else offset.any())

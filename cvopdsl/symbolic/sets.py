@@ -1,0 +1,2 @@
+def same_set(rewriter, form, wanted):
+    return rewriter.shape(form, wanted)

@@ -1,0 +1,178 @@
+"""A tape that rewriting rules can read and add to, with the facts of every slot kept current."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from cvopdsl.arrays import Ints
+from cvopdsl.language import affine
+from cvopdsl.language.affine import Affine
+from cvopdsl.language.atoms.base import Atom
+from cvopdsl.language.atoms.entrywise import Power
+from cvopdsl.language.tape import Step, Tape, compact
+from cvopdsl.symbolic.facts import Facts, compose
+from cvopdsl.symbolic.forms import Form, net, to_forms, to_rows
+
+
+class Node(NamedTuple):
+    """One application of an atom: the entries of each argument."""
+
+    atom: Atom
+    args: tuple[tuple[Form, ...], ...]
+
+    @property
+    def operand(self) -> Form:
+        return self.args[0][0]
+
+
+class Known(NamedTuple):
+    """The facts of one form."""
+
+    lower: float
+    upper: float
+    convex: bool
+    concave: bool
+    quadratic: bool
+
+    @property
+    def affine(self) -> bool:
+        return self.convex and self.concave
+
+    def meets(self, wanted: int) -> bool:
+        return (self.convex or wanted < 0) and (self.concave or wanted > 0)
+
+
+class Workshop:
+    """`nonpositive` are linear rows that every feasible point keeps nonpositive; they help to give signs."""
+
+    def __init__(self, tape: Tape, facts: Facts, nonpositive: Affine) -> None:
+        self.tape, self.facts, self.size = tape, facts, tape.size
+        self._nonpositive = nonpositive
+        self._steps: list[Step] = []
+        self._levels: dict[int, int] = {}
+        self._nodes: dict[int, Node | None] = {}
+        self._slots: dict[Node, int] = {}
+        self._known: dict[Form, Known] = {}
+        self._base_level = tape.steps[-1].level if tape.steps else 0
+
+    @cached_property
+    def _stated(self) -> dict[tuple[tuple[int, float], ...], tuple[float, float]]:
+        """The bounds that constraints put on sums of several variables, by their normalised terms."""
+        stated: dict[tuple[tuple[int, float], ...], tuple[float, float]] = {}
+        for form in to_forms(self._nonpositive.take(np.flatnonzero(self._nonpositive.counts > 1))):
+            lead, unit = form.normalised()
+            low, high = stated.get(unit.terms, (-math.inf, math.inf))
+            stated[unit.terms] = (
+                (low, min(high, -unit.constant)) if lead > 0 else (max(low, -unit.constant), high)
+            )
+        return stated
+
+    def node(self, slot: int) -> Node | None:
+        """What fills a slot; None for a variable, or for one output among several."""
+        if slot < self.tape.inputs:
+            return None
+        if slot not in self._nodes and slot < self.tape.size:
+            step, k = self.tape.locate(slot)
+            node = None
+            if step.outputs == 1:
+                places = zip(step.args, step.widths, strict=True)
+                node = Node(step.atom, tuple(tuple(to_forms(arg, k * w, (k + 1) * w)) for arg, w in places))
+                self._slots.setdefault(node, slot)
+            self._nodes[slot] = node
+        return self._nodes.get(slot)
+
+    def node_of(self, form: Form) -> Node | None:
+        """What a form is a multiple of."""
+        return None if form.slot is None else self.node(form.slot)
+
+    def know(self, form: Form) -> Known:
+        if (known := self._known.get(form)) is None:
+            known = self._known[form] = self._derive(form)
+        return known
+
+    def _derive(self, form: Form) -> Known:
+        if len(form.terms) == 1:
+            ((slot, coefficient),) = form.terms
+            low, high, convex, concave, quadratic = (part[slot].item() for part in self.facts)
+            if coefficient < 0:
+                low, high, convex, concave = high, low, concave, convex
+            low, high = (net([coefficient * end, form.constant]) for end in (low, high))
+            return Known(low, high, convex, concave, quadratic)
+        known = Known(*(part.item() for part in self.facts.of(to_rows([form]))))
+        if form.terms and form.terms[-1][0] < self.tape.inputs and known.lower < 0 < known.upper:
+            lead, unit = form.normalised()
+            ends = sorted(
+                lead * net([end, unit.constant])
+                for end in self._stated.get(unit.terms, (-math.inf, math.inf))
+            )
+            return known._replace(lower=max(known.lower, ends[0]), upper=min(known.upper, ends[1]))
+        return known
+
+    def apply(self, atom: Atom, *args: Sequence[Form] | Form) -> Form:
+        """One application of an atom to arguments, each a form or a list of them."""
+        node = Node(atom, tuple((arg,) if isinstance(arg, Form) else tuple(arg) for arg in args))
+        if not any(entry.terms for arg in node.args for entry in arg):
+            constants = (np.array([entry.constant for entry in arg]) for arg in node.args)
+            return Form((), float(atom.value(*constants)[0]))
+        if node not in self._slots:
+            facts = [
+                Facts(*(np.array([part]) for part in zip(*map(self.know, arg), strict=True)))
+                for arg in node.args
+            ]
+            slot = self._record(atom, [to_rows(arg) for arg in node.args], 1, facts)
+            self._slots[node], self._nodes[slot] = slot, node
+        return Form.of_slot(self._slots[node])
+
+    def apply_to_rows(self, atom: Atom, args: Sequence[Affine], count: int = 1) -> Form:
+        """The sum of `count` applications to whole arrays. Rules cannot look inside the result."""
+        facts = [self.facts.of(arg).map(lambda part: part.reshape(count, -1)) for arg in args]
+        first = self._record(atom, args, count, facts)
+        return Form(tuple((slot, 1.0) for slot in range(first, self.size)))
+
+    def _record(self, atom: Atom, args: Sequence[Affine], count: int, facts: Sequence[Facts]) -> int:
+        inner = (slot for arg in args for slot in arg.columns[arg.columns >= self.tape.inputs].tolist())
+        level = 1 + max(
+            (self._levels.get(slot, self._base_level) for slot in inner), default=self._base_level
+        )
+        step = Step(atom, tuple(args), self.size, level, np.zeros((count, 2), int))
+        self._steps.append(step)
+        self.size = step.end
+        self._levels.update(dict.fromkeys(range(step.first, self.size), level))
+        if self.size > len(self.facts.lower):
+            self.facts = self.facts.map(lambda part: np.resize(part, 2 * self.size))
+        self.facts.store(slice(step.first, self.size), compose(atom, facts))
+        return step.first
+
+    def factors(self, slots: Ints) -> tuple[Affine, Affine]:
+        """The two affine factors of each of some quadratic slots, which ascend."""
+        lefts, rights = [], []
+        own = slots[slots < self.tape.size]
+        numbers = self.tape.step_numbers(own)
+        for number in np.unique(numbers):
+            step = self.tape.steps[number]
+            args = step.arguments(own[numbers == number] - step.first)
+            lefts.append(args[0])
+            rights.append(args[-1])
+        nodes = [node for slot in slots[len(own) :].tolist() if (node := self.node(slot))]
+        lefts.append(to_rows([node.operand for node in nodes]))
+        rights.append(to_rows([node.args[-1][0] for node in nodes]))
+        return affine.stack(lefts), affine.stack(rights)
+
+    def sum_of_squares(self, rows: Affine) -> Form:
+        if not rows.size:
+            return Form()
+        result = self.apply_to_rows(Power(2.0), [rows], rows.size)
+        self.facts.quadratic[result.terms[0][0] : self.size] = False
+        return result
+
+    def finish(self) -> tuple[Tape, Facts, Ints]:
+        """One fused tape, its facts, and the new number of each slot."""
+        if not self._steps:
+            return self.tape, self.facts, np.arange(self.size)
+        tape, numbers = compact([*self.tape.steps, *self._steps], np.arange(self.tape.inputs), self.size)
+        facts = self.facts.map(lambda part: np.zeros(tape.size, part.dtype))
+        facts.store(numbers[::-1], self.facts.map(lambda part: part[: self.size][::-1]))
+        return tape, facts, numbers
