@@ -23,7 +23,7 @@ def verify(model: Path, result: Path, settings: Sequence[str], data: Sequence[Pa
     """
     with display("reading the model and the result") as show:
         from cvopdsl.results.result import load_result
-        from cvopdsl.verify import verify_result
+        from cvopdsl.verify.claims import verify_result
 
         loaded = load_result(result)
         findings = verify_result(shared.load_problem(model, settings, data), loaded, show)

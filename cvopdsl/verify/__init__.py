@@ -3,39 +3,3 @@
 Feasible points, valid cuts and a recomputed gap together enclose the true front. Cuts are rechecked
 by plain cvxpy solves, and the gap with Qhull, cdd and scipy; none of the solver's kernels is used.
 """
-
-from collections.abc import Callable
-
-from cvopdsl.errors import ResultError
-from cvopdsl.problem import Problem
-from cvopdsl.results.result import Result
-from cvopdsl.verify.cuts import WeightedSums, check_cuts
-from cvopdsl.verify.findings import Finding
-from cvopdsl.verify.gap import check_gap
-from cvopdsl.verify.points import check_directions, check_points
-from cvopdsl.verify.statements import check_model, check_status
-
-
-def verify_result(
-    problem: Problem, result: Result, show: Callable[[str, float | None], None] = lambda text, share: None
-) -> list[Finding]:
-    """A finding on each claim of `result`. `show` is told the step, and the share of it that is done."""
-    _require_same_outline(problem, result)
-    sums = WeightedSums(problem)
-    findings = [
-        check_model(problem, result),
-        check_status(sums, result),
-        check_points(problem, result),
-        check_directions(problem, result),
-        check_cuts(sums, result, lambda share: show("solving for each cut", share)),
-    ]
-    show("measuring the gap", None)
-    return [*findings, check_gap(result)]
-
-
-def _require_same_outline(problem: Problem, result: Result) -> None:
-    """Without the same objectives and variables, no claim can even be tested."""
-    if problem.objectives != result.objectives:
-        raise ResultError("the result is of another model: their objectives differ")
-    if [(v.name, v.shape) for v in problem.variables] != [(v.name, v.shape) for v in result.declarations]:
-        raise ResultError("the result is of another model or other data: their variables differ")

@@ -1,5 +1,7 @@
 """Distances to polyhedra, by nonnegative least squares and linear programming."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy.optimize import linprog, nnls
 from scipy.spatial import KDTree
@@ -8,8 +10,8 @@ from cvopdsl.arrays import Flags, Floats
 from cvopdsl.geometry.ordering import unit_rows
 from cvopdsl.verify.findings import ORDERS, PARALLEL
 
-NEIGHBOURS = 10
-"""For each dimension, the nearest points whose hull is tried before that of all points."""
+NEIGHBOURS = (10, 100)
+"""For each dimension, the nearest points whose hulls are tried before that of all points."""
 
 
 def outside_cone(vectors: Floats, rays: Floats) -> Flags:
@@ -34,10 +36,8 @@ class InnerSet:
 
     def distance(self, target: Floats, enough: float) -> float:
         """An upper bound on the distance of `target`, which is exact unless it is below `enough`."""
-        count = min(len(self._points), NEIGHBOURS * len(target))
-        near = self._points[np.atleast_1d(self._tree.query(target, count)[1])]
         best = np.inf
-        for points in (near, self._points):
+        for points in self._ever_more_points(target):
             span = np.vstack([points - target, self._rays]).T
             is_point = (np.arange(span.shape[1]) < len(points)).astype(float)
             for project in (_euclidean,) if self._norm == "2" else (_euclidean, self._polyhedral):
@@ -46,6 +46,12 @@ class InnerSet:
                 if best <= enough:
                     return float(best)
         return float(best)
+
+    def _ever_more_points(self, target: Floats) -> Iterator[Floats]:
+        for count in NEIGHBOURS:
+            if count * len(target) < len(self._points):
+                yield self._points[self._tree.query(target, count * len(target))[1]]
+        yield self._points
 
     def _polyhedral(self, span: Floats, is_point: Floats) -> Floats:
         sizes = _size_columns(len(span), self._norm)

@@ -1,5 +1,9 @@
 """The vertices and facets of polyhedra of about unit size, by Qhull and cdd."""
 
+import multiprocessing
+import signal
+from collections.abc import Callable
+
 import cdd
 import numpy as np
 from scipy.spatial import HalfspaceIntersection, QhullError
@@ -16,7 +20,16 @@ NOT_A_RAY = 1e-9
 
 
 class EnumerationError(Error):
-    """The library met numerical trouble."""
+    """The library met numerical trouble, or ran out of time."""
+
+
+def within(seconds: float, enumerate_rows: Callable[..., Floats], *arrays: Floats) -> Floats:
+    """Call one of the functions below in a process of its own, since neither library can be interrupted."""
+    with multiprocessing.get_context("spawn").Pool(1, signal.signal, (signal.SIGINT, signal.SIG_IGN)) as pool:
+        try:
+            return pool.apply_async(enumerate_rows, arrays).get(seconds)
+        except (multiprocessing.TimeoutError, MemoryError) as error:
+            raise EnumerationError("the enumeration did not finish") from error
 
 
 def vertices_by_qhull(normals: Floats, bounds: Floats, inward: Floats) -> Floats:

@@ -4,6 +4,8 @@ The distance to the inner set is convex, so where both sets recede alike it peak
 With many objectives those can be too many to list; then the inner facets give a bound instead.
 """
 
+import itertools
+from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
@@ -16,11 +18,20 @@ from cvopdsl.results.ranges import spread
 from cvopdsl.results.result import Result
 from cvopdsl.results.text import counted
 from cvopdsl.verify.distances import InnerSet, distance_to_halfspaces, outside_cone
-from cvopdsl.verify.enumeration import EnumerationError, facet_normals, vertices_by_cdd, vertices_by_qhull
+from cvopdsl.verify.enumeration import (
+    EnumerationError,
+    facet_normals,
+    vertices_by_cdd,
+    vertices_by_qhull,
+    within,
+)
 from cvopdsl.verify.findings import DUAL_ORDERS, ORDERS, PARALLEL, SLACK, Finding, noise
 
 QHULL_DIMENSIONS = 6
 """Up to so many objectives Qhull copes with any input, and beyond only with curved fronts."""
+
+PATIENCE = (15.0, 300.0)
+"""Beyond that, the seconds that each way to list vertices or facets gets, in a first and a second round."""
 
 SAME_NORMAL = 1e-9
 """A cut whose unit normal is this close to a facet's is that facet's own."""
@@ -69,51 +80,52 @@ class _Sets:
         return bool(inside and not outside_cone(facets, self.normals).any())
 
     def finding(self) -> Finding:
-        if len(self.stretch) > QHULL_DIMENSIONS and self._is_polyhedral():
+        if len(self.stretch) <= QHULL_DIMENSIONS:
+            return self._by_vertices(vertices_by_qhull(self.normals, self.bounds, self.inward))
+        for seconds, way in itertools.product(PATIENCE, self._ways()):
             with suppress(EnumerationError):
-                if finding := self._by_facets():
+                if finding := way(seconds):
                     return finding
-            with suppress(EnumerationError):
-                return self._by_vertices(vertices_by_cdd(self.normals, self.bounds))
-        return self._by_vertices(vertices_by_qhull(self.normals, self.bounds, self.inward))
+        raise EnumerationError("there are too many vertices and facets to list")
 
-    def _is_polyhedral(self) -> bool:
-        """Whether the typical cut touches several points, or the typical point several cuts."""
-        room = self.normals @ self.points.T - self.bounds[:, None]
-        touching = room <= room.min(axis=1, keepdims=True) + TOUCHING
-        return bool(
-            np.median(touching.sum(axis=1)) > 2 or np.median(touching.sum(axis=0)) > 2 * len(self.stretch)
-        )
+    def _ways(self) -> list[Callable[[float], Finding | None]]:
+        """Ways to a verdict within so many seconds, the likeliest first. Any may take very long."""
+        cuts = (self.normals, self.bounds)
+        ways: list[Callable[[float], Finding | None]] = [
+            lambda seconds: self._by_facets(within(seconds, facet_normals, self.points, self.rays)),
+            lambda seconds: self._by_vertices(within(seconds, vertices_by_cdd, *cuts)),
+            lambda seconds: self._by_vertices(within(seconds, vertices_by_qhull, *cuts, self.inward)),
+        ]
+        return ways[::-1] if self._is_curved() else ways
+
+    def _is_curved(self) -> bool:
+        """Whether cuts and points touch each other mostly one to one."""
+        contacts = sum((row <= row.min() + TOUCHING).sum() for row in map(self.points.dot, self.normals))
+        return bool(contacts < 2 * len(self.points))
 
     def _by_vertices(self, vertices: Floats) -> Finding:
         inner = InnerSet(self.points * self.stretch, self.rays * self.stretch, self.norm)
         limits = 1 + FAR_ROUND_OFF * np.linalg.norm(vertices * self.stretch, ORDERS[self.norm], axis=1)
-        worst = 0.0
-        for k in np.flatnonzero(inner.distances_to_points(vertices * self.stretch) > limits):
+        bounds = inner.distances_to_points(vertices * self.stretch) / limits
+        for k in np.argsort(-bounds)[: np.count_nonzero(bounds > 1)]:
             if inner.distance(vertices[k] * self.stretch, limits[k]) > limits[k]:
                 # Only a point that truly lies in the outer set refutes the gap.
-                distance = inner.distance(
-                    self._moved_inside(vertices[k]) * self.stretch, max(worst, limits[k])
-                )
-                worst = max(worst, distance if distance > limits[k] else 0.0)
-        return (
-            self._refuted(worst)
-            if worst
-            else self._confirmed(len(vertices), "outer vertex", "outer vertices")
-        )
+                distance = inner.distance(self._moved_inside(vertices[k]) * self.stretch, limits[k])
+                if distance > limits[k]:
+                    return self._refuted(distance)
+        return self._confirmed(len(vertices), "outer vertex", "outer vertices")
 
     def _moved_inside(self, point: Floats) -> Floats:
         step = ((self.bounds - self.normals @ point) / (self.normals @ self.inward)).max(initial=0)
         moved: Floats = point + step * self.inward
         return moved
 
-    def _by_facets(self) -> Finding | None:
+    def _by_facets(self, normals: Floats) -> Finding | None:
         """A verdict from how far the outer set reaches beyond each inner facet, or None if that is unclear.
 
         One such reach is a lower bound on the gap. An upper bound is the longest, over the inner points,
         of the shortest step that makes up for the reaches of all facets through the point.
         """
-        normals = facet_normals(self.points, self.rays)
         heights = normals @ self.points.T
         levels = heights.min(axis=1)
         lengths = np.linalg.norm(normals / self.stretch, DUAL_ORDERS[self.norm], axis=1)

@@ -78,7 +78,7 @@ def test_a_slider_and_a_lock_agree_with_pick_on_10000_points(report):
     assert_same(page, choice)
     assert control(page, 0, "number").input_value() == f"{choice.objectives['f[1]']:.3f}"
     assert page.locator(".entry .value").all_inner_texts() == [f"{x:.3f}" for x in choice.variables["x"]]
-    page.wait_for_function("() => Math.abs(byId('plot').data.at(-1).z[0] - 0.75) < 1e-9")
+    page.wait_for_function("() => Math.abs(byId('plot').layout.scene.annotations[0].z - 0.75) < 1e-9")
 
     control(page, 2, "range").fill("0")
     assert "no further with these locks" in page.inner_text("#slider-hint")

@@ -23,7 +23,7 @@ class Plot {
     const style = { font: { family: "system-ui, sans-serif", color: COLOUR.ink }, hovermode: "closest" };
     const config = { responsive: true, displaylogo: false, showSendToCloud: false };
     await Plotly.newPlot(this.element, traces, { ...style, ...layout }, config);
-    this.marker = traces.length - 1;
+    this.drawn = true;
     this.element.on("plotly_click", ({ points: [point] }) => {
       if (point.data.meta === "points") this.onPoint(point.pointNumber);
     });
@@ -34,9 +34,9 @@ class Plot {
     this.chosen = chosen;
     clearTimeout(this.timer);
     this.timer = setTimeout(async () => {
-      if (this.marker === undefined) return;
+      if (!this.drawn) return;
       const start = performance.now();
-      await Plotly.restyle(this.element, this.placed((i) => [[this.chosen[i]]]), this.marker);
+      await Plotly.relayout(this.element, this.axes.length === 2 ? "annotations" : "scene.annotations", this.marker());
       this.cost = performance.now() - start;
     }, this.cost < 20 ? 0 : Math.min(REST * this.cost, 400));
   }
@@ -56,9 +56,10 @@ class Plot {
     return { hovertemplate: `${lines.join("<br>")}<extra></extra>`, meta: "points" };
   }
 
-  chosenTrace(type, size) {
-    const marker = { size, color: COLOUR.chosen, line: { color: "white", width: 2 } };
-    return { type, name: "chosen", mode: "markers", marker, hoverinfo: "skip", ...this.placed((i) => [this.chosen[i]]) };
+  // An annotation, unlike a trace, is never hidden by the surface that it lies on.
+  marker() {
+    const font = { size: 22, color: COLOUR.chosen, shadow: "0 0 3px white" };
+    return [{ text: "●", font, showarrow: false, xanchor: "center", yanchor: "middle", ...this.placed((i) => this.chosen[i]) }];
   }
 
   plane() {
@@ -71,11 +72,10 @@ class Plot {
       area(inner, "attained or bettered", COLOUR.pale),
       { x: chain[0], y: chain[1], mode: "lines", line, hoverinfo: "skip", showlegend: false },
       { name: "solutions", mode, marker: { color: COLOUR.line }, ...this.placed((i) => this.values[i]), ...this.hover() },
-      this.chosenTrace("scatter", 14),
     ];
     const axis = (i) => ({ title: this.title(i), range: view[i], zeroline: false, automargin: true, exponentformat: "e" });
     const legend = { orientation: "h", y: -0.16, traceorder: "normal" };
-    return [traces, { xaxis: axis(0), yaxis: axis(1), legend, margin: { t: 24, r: 10 } }];
+    return [traces, { xaxis: axis(0), yaxis: axis(1), legend, annotations: this.marker(), margin: { t: 24, r: 10 } }];
   }
 
   space() {
@@ -85,7 +85,7 @@ class Plot {
     const tint = { colorscale: HEIGHTS, showscale: false };
     const traces = [];
     if (i.length) {
-      const lighting = { ambient: 0.9, diffuse: 0.25, specular: 0, facenormalsepsilon: 0 };
+      const lighting = { ambient: 1, diffuse: 0, specular: 0, fresnel: 0 };
       const hover = many ? this.hover() : { hoverinfo: "skip" };
       traces.push({ type: "mesh3d", ...places, i, j, k, intensity: places.z, lighting, ...tint, ...hover });
     }
@@ -97,7 +97,6 @@ class Plot {
       const marker = i.length ? { size: 2, color: COLOUR.ink } : { size: many ? 2 : 4, color: places.z, ...tint };
       traces.push({ type: "scatter3d", mode: "markers", ...places, marker, ...this.hover() });
     }
-    traces.push(this.chosenTrace("scatter3d", 9));
     return [traces, { scene: this.scene(), showlegend: false, uirevision: 1, margin: { t: 0, r: 0, b: 0, l: 0 } }];
   }
 
@@ -109,6 +108,7 @@ class Plot {
       `${"xyz"[k]}axis`,
       { title: this.title(i), nticks: 6, tickfont: { size: 11 }, zeroline: false, showspikes: false, exponentformat: "e" },
     ]);
-    return { ...Object.fromEntries(axes), aspectmode: "cube", camera: { eye, center: { x: 0, y: 0, z: -0.18 } } };
+    const camera = { eye, center: { x: 0, y: 0, z: -0.18 } };
+    return { ...Object.fromEntries(axes), aspectmode: "cube", camera, annotations: this.marker() };
   }
 }
