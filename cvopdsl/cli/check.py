@@ -43,7 +43,7 @@ def check(model: Path, settings: Sequence[str], data: Sequence[Path], gradients:
 
 def _findings(problem: "Problem", gradients: bool) -> dict[str, Any]:
     report = problem.check()
-    found = {
+    found: dict[str, Any] = {
         "verdict": report.verdict,
         "reason": report.reason,
         "witness": report.witness,

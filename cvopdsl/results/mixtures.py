@@ -8,12 +8,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import OptimizeResult, linprog, nnls
+from scipy.optimize import OptimizeResult, linprog
 
 from cvopdsl.arrays import Flags, Floats
 from cvopdsl.errors import ResultError
 from cvopdsl.geometry.ordering import unit_rows
 from cvopdsl.results.conditions import Limit
+from cvopdsl.results.least_squares import nearest_to_origin
 from cvopdsl.results.ranges import best_and_worst, spread
 from cvopdsl.results.result import Result
 
@@ -152,10 +153,3 @@ def _solved(answer: OptimizeResult) -> OptimizeResult:
     if answer.status != _OPTIMAL:
         raise ResultError("the points and the limits differ too much in size to mix them reliably")
     return answer
-
-
-def nearest_to_origin(corners: Floats) -> Floats:
-    """The convex combination of the rows that has least norm."""
-    system = np.vstack([corners.T, np.ones(len(corners))])
-    portions: Floats = nnls(system, np.eye(len(system))[-1], maxiter=100 * len(system))[0]
-    return portions / float(portions.sum())

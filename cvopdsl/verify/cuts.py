@@ -6,10 +6,10 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from scipy.optimize import nnls
 
 from cvopdsl.arrays import Floats
 from cvopdsl.problem import Problem, split
+from cvopdsl.results.least_squares import nonnegative_fit
 from cvopdsl.results.ranges import spread
 from cvopdsl.results.result import Result
 from cvopdsl.results.text import counted
@@ -115,12 +115,12 @@ def check_cuts(sums: WeightedSums, result: Result, advance: Callable[[float], No
 def _fault_in_cut(sums: WeightedSums, weight: Floats, lowest: float, units: Floats) -> str | None:
     problem = sums.problem
     generators = problem.cone.dual_rays * problem.signs * units
-    lengths, size = np.linalg.norm(generators, axis=1), float(np.linalg.norm(weight * units))
-    shares, residual = nnls(generators.T / lengths, weight * units / size, maxiter=100 * len(generators))
+    size = float(np.linalg.norm(weight * units))
+    shares, residual = nonnegative_fit(generators.T, weight * units / size)
     if not residual <= PARALLEL:
         return "has a weight outside the dual of the ordering cone"
     fault = "could not be solved by any solver"
-    for point in sums.minimisers(shares * size / lengths, size):
+    for point in sums.minimisers(shares * size, size):
         if point is None:
             fault = "bounds a weighted sum that is unbounded"
             continue

@@ -3,11 +3,12 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.optimize import linprog, nnls
+from scipy.optimize import linprog
 from scipy.spatial import KDTree
 
 from cvopdsl.arrays import Flags, Floats
 from cvopdsl.geometry.ordering import unit_rows
+from cvopdsl.results.least_squares import nearest_to_origin, nonnegative_fit
 from cvopdsl.verify.findings import ORDERS, PARALLEL
 
 NEIGHBOURS = (10, 100)
@@ -19,7 +20,7 @@ def outside_cone(vectors: Floats, rays: Floats) -> Flags:
     if not len(rays):
         return np.ones(len(vectors), bool)
     columns = unit_rows(rays).T
-    return np.array([_least_squares(columns, vector)[1] > PARALLEL for vector in unit_rows(vectors)], bool)
+    return np.array([nonnegative_fit(columns, vector)[1] > PARALLEL for vector in unit_rows(vectors)], bool)
 
 
 class InnerSet:
@@ -36,16 +37,18 @@ class InnerSet:
 
     def distance(self, target: Floats, enough: float) -> float:
         """An upper bound on the distance of `target`, which is exact unless it is below `enough`."""
+        projections = (
+            [nearest_to_origin] if self._norm == "2" else [nearest_to_origin, self._by_linear_program]
+        )
         best = np.inf
         for points in self._ever_more_points(target):
-            span = np.vstack([points - target, self._rays]).T
-            is_point = (np.arange(span.shape[1]) < len(points)).astype(float)
-            for project in (_euclidean,) if self._norm == "2" else (_euclidean, self._polyhedral):
-                shares = project(span, is_point)
-                best = min(best, np.linalg.norm(span @ shares, ORDERS[self._norm]) / (is_point @ shares))
+            offsets = (points - target) / enough
+            for project in projections:
+                nearest = project(offsets, self._rays) @ np.vstack([offsets, self._rays])
+                best = min(best, enough * float(np.linalg.norm(nearest, ORDERS[self._norm])))
                 if best <= enough:
-                    return float(best)
-        return float(best)
+                    return best
+        return best
 
     def _ever_more_points(self, target: Floats) -> Iterator[Floats]:
         for count in NEIGHBOURS:
@@ -53,12 +56,15 @@ class InnerSet:
                 yield self._points[self._tree.query(target, count * len(target))[1]]
         yield self._points
 
-    def _polyhedral(self, span: Floats, is_point: Floats) -> Floats:
-        sizes = _size_columns(len(span), self._norm)
-        free, spent = np.zeros(len(is_point)), np.ones(sizes.shape[1])
+    def _by_linear_program(self, points: Floats, rays: Floats) -> Floats:
+        """`nearest_to_origin` in the 1- or inf-norm."""
+        span = np.vstack([points, rays]).T
+        sizes, count = _size_columns(len(span), self._norm), span.shape[1]
         rows = np.block([[span, -sizes], [-span, -sizes]])
-        answer = linprog(np.r_[free, spent], rows, np.zeros(len(rows)), [np.r_[is_point, 0 * spent]], [1])
-        return np.maximum(answer.x[: len(is_point)], 0.0) if answer.success else is_point
+        position = np.arange(rows.shape[1])
+        answer = linprog(position >= count, rows, np.zeros(len(rows)), [position < len(points)], [1])
+        shares: Floats = np.maximum(answer.x[:count], 0.0) if answer.success else np.eye(1, count).ravel()
+        return shares / float(shares[: len(points)].sum())
 
 
 def distance_to_halfspaces(normals: Floats, bounds: Floats, norm: str) -> float:
@@ -67,7 +73,7 @@ def distance_to_halfspaces(normals: Floats, bounds: Floats, norm: str) -> float:
     if norm == "2":
         # Lawson and Hanson's least distance programming.
         system, last = np.c_[normals, bounds].T, np.eye(dimension + 1)[-1]
-        residual = system @ _least_squares(system, last)[0] - last
+        residual = system @ nonnegative_fit(system, last)[0] - last
         return float(np.linalg.norm(residual[:-1]) / -residual[-1]) if residual[-1] < 0 else np.inf
     sizes, identity = _size_columns(dimension, norm), np.eye(dimension)
     rows = np.block(
@@ -81,13 +87,3 @@ def distance_to_halfspaces(normals: Floats, bounds: Floats, norm: str) -> float:
 def _size_columns(dimension: int, norm: str) -> Floats:
     """The columns of the variables that bound a vector's entries and sum to its 1- or inf-norm."""
     return np.eye(dimension) if norm == "1" else np.ones((dimension, 1))
-
-
-def _euclidean(span: Floats, is_point: Floats) -> Floats:
-    """The shares of the nearest point to the origin, up to a factor."""
-    return _least_squares(np.vstack([span, is_point]), np.eye(len(span) + 1)[-1])[0]
-
-
-def _least_squares(columns: Floats, target: Floats) -> tuple[Floats, float]:
-    shares, residual = nnls(columns, target, maxiter=100 * sum(columns.shape))
-    return shares, residual

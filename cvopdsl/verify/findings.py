@@ -18,6 +18,9 @@ NOISE = 1e-7
 ROUND_OFF = 1e-13
 """The same as a share of an objective's size."""
 
+FLOOR = 1e-10
+"""The same as a share of the unit of an objective that has neither range nor size."""
+
 FEASIBILITY = 1e-6
 """The violation of a constraint that the guarantee allows."""
 
@@ -39,7 +42,7 @@ def noise(result: Result) -> Floats:
     """For each objective, the difference that no check resolves."""
     extent = np.ptp(result.values, axis=0) if len(result.values) else 0.0
     size = np.abs(result.values).max(axis=0, initial=0)
-    unresolved: Floats = NOISE * extent + ROUND_OFF * (size + spread(result))
+    unresolved: Floats = NOISE * extent + ROUND_OFF * size + FLOOR * np.minimum(spread(result), result.scale)
     return unresolved
 
 

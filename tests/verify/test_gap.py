@@ -78,7 +78,8 @@ def test_an_exact_degenerate_front(q):
 
 
 def test_a_positive_gap_with_many_objectives():
-    assert_gap_is(simplex(12), 12**-0.5)
+    # The farthest vertex has all entries equal, and so has its nearest point, the mean of the points.
+    assert_gap_is(fronts.ball(10, 2), (0.5**0.5 - 2**0.5 / 10) * 10**0.5)
 
 
 def test_a_listing_that_takes_too_long_is_given_up(monkeypatch):

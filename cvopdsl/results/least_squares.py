@@ -1,0 +1,37 @@
+"""Nonnegative least squares whose answer is checked."""
+
+import numpy as np
+from scipy.optimize import lsq_linear, nnls
+
+from cvopdsl.arrays import Floats
+
+STATIONARY = 1e-9
+"""The slope along a unit column, and the error in the stated residual, that an optimum may have."""
+
+FALLBACK_TOLERANCE = 1e-13
+"""The progress of a step at which the slower, second method stops."""
+
+
+def nonnegative_fit(columns: Floats, target: Floats) -> tuple[Floats, float]:
+    """The x >= 0 that brings `columns @ x` nearest to the unit vector `target`, and that distance."""
+    lengths = np.linalg.norm(columns, axis=0)
+    lengths[lengths == 0] = 1.0
+    columns = columns / lengths
+    shares, stated = nnls(columns, target, maxiter=100 * sum(columns.shape))
+    residual = target - columns @ shares
+    # On degenerate input scipy's nnls can return a wrong answer without saying so.
+    if not max((residual @ columns).max(), abs(np.linalg.norm(residual) - stated)) <= STATIONARY:
+        other = np.maximum(lsq_linear(columns, target, (0, np.inf), "bvls", tol=FALLBACK_TOLERANCE).x, 0)
+        if not np.linalg.norm(residual) <= np.linalg.norm(target - columns @ other):
+            shares, residual = other, target - columns @ other
+    return shares / lengths, float(np.linalg.norm(residual))
+
+
+def nearest_to_origin(points: Floats, rays: Floats | None = None) -> Floats:
+    """The shares of the points, then of the rays, that give the least norm in conv(points) + cone(rays)."""
+    rows = points if rays is None else np.vstack([points, rays])
+    system = np.vstack([rows.T, np.arange(len(rows)) < len(points)])
+    shares = nonnegative_fit(system, np.eye(len(system))[-1])[0]
+    if not shares[: len(points)].any():  # so far away that round-off hides every point
+        shares = np.eye(1, len(rows)).ravel()
+    return shares / float(shares[: len(points)].sum())
