@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -13,14 +14,14 @@ from cvopdsl.language.atoms.base import CONCAVE, CONVEX
 from cvopdsl.language.atoms.entrywise import Power
 from cvopdsl.language.atoms.reductions import Norm
 from cvopdsl.language.checked import CheckedModel, Constraint
-from cvopdsl.language.source import Span
+from cvopdsl.language.source import Fault, Span
 from cvopdsl.language.tape import Tape
 from cvopdsl.problem import signs_of
 from cvopdsl.symbolic import region
 from cvopdsl.symbolic.facts import AFFINE, Facts, analyse
 from cvopdsl.symbolic.forms import Form, to_forms, to_rows
 from cvopdsl.symbolic.region import Domain
-from cvopdsl.symbolic.rewriting import Rewriter
+from cvopdsl.symbolic.rewriting import Exhausted, Rewriter
 from cvopdsl.symbolic.sets import same_set
 from cvopdsl.symbolic.workshop import Workshop
 
@@ -142,7 +143,7 @@ class Prover:
         for place, k in enumerate(chosen.tolist()):
             if len(self.doubts) >= MOST_DOUBTS:
                 break
-            if found := mend(k, self.rewriter.unfolded(forms[place])):
+            if found := self._attempt(partial(mend, k), forms[place]):
                 forms[place] = found
             else:
                 self.doubts.append(doubt(k, forms[place]))
@@ -150,6 +151,15 @@ class Prover:
         order = np.arange(rows.size)
         order[chosen] = rows.size + np.arange(len(chosen))
         return affine.stack([rows, to_rows(forms)]).take(order) if len(chosen) else rows
+
+    def _attempt(self, mend: Callable[[Form], Form | None], form: Form) -> Form | None:
+        """A rewrite that runs out of work, stack or the range of numbers has failed like any other."""
+        try:
+            found = mend(self.rewriter.unfolded(form))
+        except (Exhausted, RecursionError, ArithmeticError, np.linalg.LinAlgError, Fault):
+            return None
+        numbers = [found.constant, *(coefficient for _, coefficient in found.terms)] if found else []
+        return found if np.isfinite(numbers).all() else None
 
     def _has_squared_norm(self, rows: Affine) -> Flags:
         """`norm(e)^2` is convex as it stands, but solvers do better with its sum of squares."""
@@ -177,7 +187,10 @@ class Prover:
         forms, curvatures = to_forms(self.model.objective_rows), []
         for k, sign in enumerate(signs_of(self.model.objectives)):
             order = (CONVEX, CONCAVE) if sign > 0 else (CONCAVE, CONVEX)
-            shaped = ((wanted, self.rewriter.shape(forms[k], wanted)) for wanted in order)
+            shaped = (
+                (wanted, self._attempt(partial(self.rewriter.shape, wanted=wanted), forms[k]))
+                for wanted in order
+            )
             curvature, forms[k] = next(((w, form) for w, form in shaped if form), (None, forms[k]))
             curvatures.append(curvature)
         return to_rows(forms), tuple(curvatures)

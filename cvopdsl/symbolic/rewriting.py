@@ -1,21 +1,220 @@
+"""Rewrites an expression, value for value, until the composition rules accept it.
+
+A sum is taken apart into monomials, and each goes to the rule for its kind: polynomials of degree two,
+logarithms, fractions, or powers. What no rule takes is multiplied out, and tried again.
+"""
+
+from collections.abc import Callable, Iterator
+
+from cvopdsl.language.atoms.base import CONCAVE, CONVEX, RISING, Symmetry
+from cvopdsl.language.atoms.entrywise import Power
+from cvopdsl.language.atoms.reductions import Norm
+from cvopdsl.symbolic import fractions, logarithms, powers
+from cvopdsl.symbolic.facts import AFFINE
+from cvopdsl.symbolic.forms import Form, total
+from cvopdsl.symbolic.monomials import Algebra, Monomial, collect
 from cvopdsl.symbolic.quadratics import Quadratic
-from cvopdsl.symbolic.forms import Form
+from cvopdsl.symbolic.workshop import Workshop
+
+MOST_ROUNDS = 30
+"""How often a sum is multiplied out further."""
+
+SPARE_TERMS = 300
+"""Multiplying out may give this many terms, and ten for each that the sum began with."""
+
+SPARE_WORK = 20_000
+"""A proof may handle this many terms, and fifty for each entry of the model."""
+
+
+class Exhausted(Exception):
+    """The search for a rewrite has used up its share of work."""
 
 
 class Rewriter:
-    def __init__(self, shop):
-        self.shop = shop
+    def __init__(self, shop: Workshop) -> None:
+        self.shop, self.algebra = shop, Algebra(shop)
+        self._convex: dict[Form, Form | None] = {}
+        self._roots: dict[Form, Form | None] = {}
+        self._work = SPARE_WORK + 50 * (
+            shop.size + sum(len(a.values) for s in shop.tape.steps for a in s.args)
+        )
+        self._in_sympy = False
 
-    def unfolded(self, form):
-        return form
-
-    def signed(self, form):
-        return self.shape(form, 1)
-
-    def shape(self, form, wanted):
+    def shape(self, form: Form, wanted: int) -> Form | None:
+        """An equal form that is plainly CONVEX, CONCAVE or AFFINE, if one is found."""
         if self.shop.know(form).meets(wanted):
             return form
-        if wanted and self.shop.know(form).quadratic:
-            found = Quadratic.of(self.shop, form.times(wanted)).convex_form(self.shop)
-            return found and found.times(wanted)
+        if wanted == AFFINE:
+            shaped = (self.shape(form, direction) for direction in (CONVEX, CONCAVE))
+            return next((found for found in shaped if found and self.shop.know(found).affine), None)
+        upright = form.times(wanted)
+        if upright not in self._convex:
+            self._convex[upright] = None  # A rule that comes back to this form gains nothing.
+            self._convex[upright] = self._rewrite(upright)
+        found = self._convex[upright]
+        return found and found.times(wanted)
+
+    def signed(self, form: Form, wanted: int) -> Form | None:
+        """As `shape`, with any square completed that shows a convex form nonnegative, or a concave one nonpositive."""
+        found = self.shape(form, wanted)
+        if found is None or self.shop.know(found.times(wanted)).lower >= 0:
+            return found
+        polynomial, rest = self.split(form.times(wanted), self.is_quadratic)
+        if self.shop.know(polynomial).affine or (others := self.shape(rest, CONVEX)) is None:
+            return found
+        if polynomial not in self._roots:
+            rows = Quadratic.of(self.shop, polynomial).roots()
+            self._roots[polynomial] = rows and self.shop.sum_of_squares(rows)
+        squares = self._roots[polynomial]
+        return found if squares is None else squares.plus(others).times(wanted)
+
+    def unfolded(self, form: Form) -> Form:
+        """With each squared Euclidean norm as a sum of squares."""
+        squares, rest = self.split(form, lambda slot, _: self._is_squared_norm(slot))
+        if not squares.terms:
+            return form
+        parts = (self.algebra.form(self.algebra.monomial(Form((term,)))) for term in squares.terms)
+        return total([rest, Form((), form.constant), *parts])
+
+    def _is_squared_norm(self, slot: int) -> bool:
+        node = None if self.shop.facts.quadratic[slot] else self.shop.node(slot)
+        inner = node and node.atom == Power(2.0) and self.shop.node_of(node.operand)
+        return bool(inner and inner.atom == Norm(2.0))
+
+    def is_quadratic(self, slot: int, coefficient: float = 1.0) -> bool:
+        return bool(self.shop.facts.quadratic[slot])
+
+    @staticmethod
+    def split(form: Form, chosen: Callable[[int, float], bool]) -> tuple[Form, Form]:
+        """The chosen terms with the constant, and the others."""
+        parts: tuple[list[tuple[int, float]], ...] = ([], [])
+        for term in form.terms:
+            parts[not chosen(*term)].append(term)
+        return Form(tuple(parts[0]), form.constant), Form(tuple(parts[1]))
+
+    def _rewrite(self, form: Form) -> Form | None:
+        """Terms that are convex as written stay so, unless they are needed to cancel others."""
+        facts = self.shop.facts
+
+        def is_convex(slot: int, coefficient: float) -> bool:
+            return bool((facts.convex if coefficient > 0 else facts.concave)[slot])
+
+        plain, suspect = self.split(form, is_convex)
+        polynomial, curved = self.split(plain, self.is_quadratic)
+        attempts = {suspect: plain, suspect.plus(polynomial): curved, form: Form()}
+        for loose, kept in attempts.items():
+            if found := self._sum(loose):
+                return kept.plus(found)
+        return self._with_sympy(form)
+
+    def _with_sympy(self, form: Form) -> Form | None:
+        if self._in_sympy or self.shop.know(form).quadratic:
+            return None
+        from cvopdsl.symbolic.rational import rearranged
+
+        self._in_sympy = True
+        try:
+            return rearranged(self, form)
+        finally:
+            self._in_sympy = False
+
+    def _sum(self, form: Form) -> Form | None:
+        polynomial, rest = self.split(form, self.is_quadratic)
+        terms = self.algebra.terms(rest)
+        most = SPARE_TERMS + 10 * len(terms)
+        for _ in range(MOST_ROUNDS):
+            self._work -= 1 + len(terms)
+            if self._work < 0:
+                raise Exhausted
+            found, stuck = self._settle(polynomial, terms)
+            if found:
+                return found
+            further = self._multiplied_out(terms, stuck)
+            if further is None or len(further) > most:
+                break
+            terms = further
         return None
+
+    def _settle(self, polynomial: Form, terms: list[Monomial]) -> tuple[Form | None, list[Monomial]]:
+        """The convex form of a sum, or else the terms that no rule took."""
+        polynomials, logs, others = [polynomial], [], []
+        ratios: dict[Form, list[Monomial]] = {}
+        for term in terms:
+            if self.is_polynomial(term):
+                polynomials.append(self.algebra.form(term))
+            elif logarithms.is_logarithmic(self, term):
+                logs.append(term)
+            elif divisor := fractions.divisor_of(term):
+                ratios.setdefault(divisor, []).append(term)
+            else:
+                others.append(term)
+        groups = [([term], powers.shaped(self, term, CONVEX)) for term in others]
+        groups += [(group, fractions.convex_sum(self, group, divisor)) for divisor, group in ratios.items()]
+        groups += [(logs, logarithms.convex_sum(self, logs))] if logs else []
+        if stuck := [term for group, found in groups if found is None for term in group]:
+            return None, stuck
+        polynomial = total(polynomials)
+        convex = (
+            polynomial
+            if self.shop.know(polynomial).convex
+            else Quadratic.of(self.shop, polynomial).convex_form(self.shop)
+        )
+        return convex and total([convex, *(found for _, found in groups if found)]), []
+
+    def is_polynomial(self, term: Monomial, degree: int = 2) -> bool:
+        """Whether it is a polynomial in the variables, of at most this degree."""
+        for base, power in term.factors:
+            known = self.shop.know(base)
+            if power not in (1, 2) or not known.quadratic:
+                return False
+            degree -= int(power) * (1 if known.affine else 2)
+        return degree >= 0 and not term.has_exponential
+
+    def _multiplied_out(self, terms: list[Monomial], stuck: list[Monomial]) -> list[Monomial] | None:
+        """One more bracket opened in each stuck term, nonlinear brackets first; failing that, in every term."""
+        for candidates, affine_too in ((stuck, False), (stuck, True), (terms, True)):
+            brackets = {term: base for term in candidates for base in self._brackets(term, affine_too)}
+            if brackets:
+                opened = (self.algebra.distributed(t, brackets[t]) if t in brackets else [t] for t in terms)
+                return collect(part for parts in opened for part in parts)
+        return None
+
+    def _brackets(self, term: Monomial, affine_too: bool) -> Iterator[Form]:
+        if not self.is_polynomial(term):
+            for base, power in term.factors:
+                if (
+                    base.slot is None
+                    and power in range(1, MOST_ROUNDS)
+                    and (affine_too or not self.shop.know(base).affine)
+                ):
+                    yield base
+
+    def recomposed(self, form: Form, wanted: int) -> Form | None:
+        """A multiple of one atom, with its arguments rewritten to what the composition rules ask of them."""
+        node, factor = self.shop.node_of(form), form.terms[0][1]
+        wanted = wanted if factor > 0 else -wanted
+        if node is None or not (node.atom.is_linear or node.atom.curvature == wanted):
+            return None
+        atom, args = node.atom, []
+        for position, (arg, slope) in enumerate(zip(node.args, atom.slopes, strict=True)):
+            by_size = position == 0 and atom.symmetry is Symmetry.EVEN and slope == RISING
+            entries = [
+                self.magnitude(entry) if by_size else self.shape(entry, wanted * slope) for entry in arg
+            ]
+            if None in entries:
+                return None
+            args.append([entry for entry in entries if entry])
+        found = self.checked(self.shop.apply(atom, *args), wanted)
+        return found and found.times(factor)
+
+    def magnitude(self, form: Form) -> Form | None:
+        """An equal form whose absolute value is plainly convex."""
+        for wanted in (CONVEX, CONCAVE):
+            if found := self.signed(form, wanted):
+                known = self.shop.know(found.times(wanted))
+                if known.affine or known.lower >= 0:
+                    return found
+        return None
+
+    def checked(self, form: Form, wanted: int) -> Form | None:
+        return form if self.shop.know(form).meets(wanted) else None

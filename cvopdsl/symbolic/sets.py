@@ -1,2 +1,81 @@
-def same_set(rewriter, form, wanted):
-    return rewriter.shape(form, wanted)
+"""Constraints that describe a convex set through a function that is not convex, such as x*y >= 1."""
+
+import math
+from collections.abc import Iterator
+
+from cvopdsl.language.atoms.base import CONCAVE, CONVEX, Symmetry
+from cvopdsl.language.atoms.entrywise import Log, Power
+from cvopdsl.symbolic.forms import ONE, Form
+from cvopdsl.symbolic.monomials import Monomial
+from cvopdsl.symbolic.rewriting import Rewriter
+
+DEPTH = 3
+"""How many transformations may follow one another."""
+
+MOST_SIDES = 4
+"""How many of a sum's negative terms are each tried as the right side."""
+
+
+def same_set(rewriter: Rewriter, form: Form, wanted: int) -> Form | None:
+    """A CONVEX form that is nonpositive exactly where this one is, or an AFFINE one with the same zeros."""
+    shop = rewriter.shop
+    if found := rewriter.shape(form, wanted):
+        return found
+    if wanted == CONVEX:
+        concave = rewriter.signed(form, CONCAVE)
+        if shop.know(concave or form).upper <= 0:
+            return Form()
+    if shop.know(form).lower > 0:
+        return ONE
+    level = [form]
+    for _ in range(DEPTH):
+        following = []
+        for equivalent in (other for one in level for other in _same_sign(rewriter, one)):
+            if found := rewriter.shape(equivalent, wanted):
+                return found
+            following.append(equivalent)
+        level = list(dict.fromkeys(following))[: 2 * MOST_SIDES]
+    return None
+
+
+def _same_sign(rewriter: Rewriter, form: Form) -> Iterator[Form]:
+    """Other forms with the sign of this one, wherever the model is defined."""
+    algebra, shop = rewriter.algebra, rewriter.shop
+    if together := algebra.together(form):
+        yield together[0]
+    nodes = [shop.node(slot) for slot, _ in form.terms]
+    if nodes and all(node and isinstance(node.atom, Log) for node in nodes):
+        yield algebra.form(algebra.exponential(form.times(1 / abs(form.terms[0][1])))).plus(ONE, -1)
+    if len(nodes) == 1 and (node := nodes[0]) and isinstance(atom := node.atom, Power):
+        if atom.symmetry is Symmetry.ODD and atom.exponent > 0:
+            level, factor = -form.constant / form.terms[0][1], math.copysign(1, form.terms[0][1])
+            yield node.operand.plus(ONE, -math.copysign(abs(level) ** (1 / atom.exponent), level)).times(
+                factor
+            )
+    sides = [Form((term,)) for term in form.terms] + [Form((), form.constant)]
+    negative = [(side, term) for side in sides if (term := algebra.monomial(side.times(-1))).coefficient > 0]
+    for side, term in sorted(negative, key=lambda pair: -len(pair[1].factors))[:MOST_SIDES]:
+        yield from _compared(rewriter, algebra.monomial(form.plus(side, -1)), term)
+
+
+def _compared(rewriter: Rewriter, left: Monomial, right: Monomial) -> Iterator[Form]:
+    """`left <= right` for nonnegative monomials, under a root or a logarithm."""
+    algebra, shop = rewriter.algebra, rewriter.shop
+    for base, _ in left.factors:
+        if (found := rewriter.signed(base, CONVEX)) and shop.know(found).lower >= 0:
+            algebra.assume_nonnegative(base)
+    shared = {base for base, _ in left.factors} & {base for base, _ in right.factors}
+    is_sound = algebra.is_positive(right) and all(shop.know(base).lower > 0 for base in shared)
+    reciprocal = algebra.raised(right, -1.0) if is_sound and left.coefficient > 0 else None
+    if reciprocal is None:
+        return
+    ratio = algebra.product(left, reciprocal)
+    above, below = ratio.split()
+    if not algebra.is_positive(below):
+        return
+    if (degree := below.degree or above.degree) and (degree > 1 or algebra.is_positive(above)):
+        small, large = algebra.raised(above, 1 / degree), algebra.raised(below, 1 / degree)
+        if small and large:
+            yield algebra.form(small).plus(algebra.form(large), -1)
+    if logarithm := algebra.logarithm(ratio):
+        yield logarithm

@@ -1,5 +1,6 @@
 """A tape that rewriting rules can read and add to, with the facts of every slot kept current."""
 
+import bisect
 import math
 from collections.abc import Sequence
 from functools import cached_property
@@ -53,7 +54,7 @@ class Workshop:
         self._nonpositive = nonpositive
         self._steps: list[Step] = []
         self._levels: dict[int, int] = {}
-        self._nodes: dict[int, Node | None] = {}
+        self._nodes: dict[int, Node] = {}
         self._slots: dict[Node, int] = {}
         self._known: dict[Form, Known] = {}
         self._base_level = tape.steps[-1].level if tape.steps else 0
@@ -70,19 +71,25 @@ class Workshop:
             )
         return stated
 
+    def _locate(self, slot: int) -> tuple[Step, int]:
+        if slot < self.tape.size:
+            return self.tape.locate(slot)
+        step = self._steps[bisect.bisect_right(self._steps, slot, key=lambda step: step.first) - 1]
+        return step, slot - step.first
+
     def node(self, slot: int) -> Node | None:
         """What fills a slot; None for a variable, or for one output among several."""
         if slot < self.tape.inputs:
             return None
-        if slot not in self._nodes and slot < self.tape.size:
-            step, k = self.tape.locate(slot)
-            node = None
-            if step.outputs == 1:
-                places = zip(step.args, step.widths, strict=True)
-                node = Node(step.atom, tuple(tuple(to_forms(arg, k * w, (k + 1) * w)) for arg, w in places))
-                self._slots.setdefault(node, slot)
+        if slot not in self._nodes:
+            step, k = self._locate(slot)
+            if step.outputs > 1:
+                return None
+            places = zip(step.args, step.widths, strict=True)
+            node = Node(step.atom, tuple(tuple(to_forms(arg, k * w, (k + 1) * w)) for arg, w in places))
             self._nodes[slot] = node
-        return self._nodes.get(slot)
+            self._slots.setdefault(node, slot)
+        return self._nodes[slot]
 
     def node_of(self, form: Form) -> Node | None:
         """What a form is a multiple of."""
@@ -127,7 +134,7 @@ class Workshop:
         return Form.of_slot(self._slots[node])
 
     def apply_to_rows(self, atom: Atom, args: Sequence[Affine], count: int = 1) -> Form:
-        """The sum of `count` applications to whole arrays. Rules cannot look inside the result."""
+        """The sum of `count` applications to whole arrays."""
         facts = [self.facts.of(arg).map(lambda part: part.reshape(count, -1)) for arg in args]
         first = self._record(atom, args, count, facts)
         return Form(tuple((slot, 1.0) for slot in range(first, self.size)))
@@ -148,25 +155,16 @@ class Workshop:
 
     def factors(self, slots: Ints) -> tuple[Affine, Affine]:
         """The two affine factors of each of some quadratic slots, which ascend."""
-        lefts, rights = [], []
-        own = slots[slots < self.tape.size]
-        numbers = self.tape.step_numbers(own)
-        for number in np.unique(numbers):
-            step = self.tape.steps[number]
-            args = step.arguments(own[numbers == number] - step.first)
-            lefts.append(args[0])
-            rights.append(args[-1])
-        nodes = [node for slot in slots[len(own) :].tolist() if (node := self.node(slot))]
-        lefts.append(to_rows([node.operand for node in nodes]))
-        rights.append(to_rows([node.args[-1][0] for node in nodes]))
-        return affine.stack(lefts), affine.stack(rights)
+        args, done = [], 0
+        while done < len(slots):
+            step, _ = self._locate(int(slots[done]))
+            end = int(slots.searchsorted(step.end))
+            args.append(step.arguments(slots[done:end] - step.first))
+            done = end
+        return affine.stack([pair[0] for pair in args]), affine.stack([pair[-1] for pair in args])
 
     def sum_of_squares(self, rows: Affine) -> Form:
-        if not rows.size:
-            return Form()
-        result = self.apply_to_rows(Power(2.0), [rows], rows.size)
-        self.facts.quadratic[result.terms[0][0] : self.size] = False
-        return result
+        return self.apply_to_rows(Power(2.0), [rows], rows.size) if rows.size else Form()
 
     def finish(self) -> tuple[Tape, Facts, Ints]:
         """One fused tape, its facts, and the new number of each slot."""

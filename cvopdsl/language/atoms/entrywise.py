@@ -301,23 +301,6 @@ class Huber(Entrywise):
         return cp.huber(args[0], self.threshold)
 
 
-class TimesExp(Entrywise):
-    """u·exp(u) for u >= 0."""
-
-    name = "xexp"
-    cone = "exponential cone"
-    nonnegative = (0,)
-
-    def value(self, *args: Floats) -> Floats:
-        return args[0] * np.exp(args[0])
-
-    def partials(self, *args: Floats) -> tuple[Floats, ...]:
-        return ((1 + args[0]) * np.exp(args[0]),)
-
-    def conic(self, cp: Any, implied: list[Any], *args: Any) -> Any:
-        return cp.xexp(cp.pos(args[0]))
-
-
 class ExpPerspective(Entrywise):
     """v·exp(u / v) for v >= 0."""
 

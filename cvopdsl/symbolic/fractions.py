@@ -1,0 +1,58 @@
+"""Terms over one denominator: linear-fractional ones, and quadratics over a positive affine term."""
+
+from typing import TYPE_CHECKING
+
+from cvopdsl.language.atoms.base import CONVEX
+from cvopdsl.language.atoms.reductions import QuadOverLin
+from cvopdsl.symbolic import powers
+from cvopdsl.symbolic.forms import Form, to_rows, total
+from cvopdsl.symbolic.monomials import Monomial
+from cvopdsl.symbolic.quadratics import Quadratic
+
+if TYPE_CHECKING:
+    from cvopdsl.symbolic.rewriting import Rewriter
+
+
+def divisor_of(term: Monomial) -> Form | None:
+    """The base that a term is divided by, if it is just one, once."""
+    below = term.split()[1].factors
+    return below[0][0] if len(below) == 1 and below[0][1] == 1 else None
+
+
+def convex_sum(rewriter: "Rewriter", terms: list[Monomial], divisor: Form) -> Form | None:
+    parts = [powers.shaped(rewriter, term, CONVEX) for term in terms]
+    if None not in parts:
+        return total(part for part in parts if part)
+    algebra = rewriter.algebra
+    numerator = total(algebra.form(term.without(divisor)) for term in terms)
+    known, below = rewriter.shop.know(numerator), rewriter.shop.know(divisor)
+    if known.quadratic and not known.affine and below.affine and algebra.is_nonnegative(divisor):
+        return _quadratic_over_affine(rewriter, Quadratic.of(rewriter.shop, numerator), divisor)
+    return _linear_fractional(rewriter, numerator, divisor)
+
+
+def _linear_fractional(rewriter: "Rewriter", numerator: Form, divisor: Form) -> Form | None:
+    """(a·u + b) / (c·u + d) is a constant plus a multiple of 1 / (c·u + d), whatever the expression u."""
+    algebra = rewriter.algebra
+    above, below = (total(map(algebra.form, algebra.terms(form))) for form in (numerator, divisor))
+    if not below.terms:
+        return None
+    quotient = above.terms[0][1] / below.terms[0][1] if above.terms else 0.0
+    remainder = above.plus(below, -quotient)
+    if remainder.terms:
+        return None
+    if not remainder.constant:
+        return Form((), quotient)
+    found = powers.shaped(rewriter, Monomial(remainder.constant, ((divisor, -1.0),)), CONVEX)
+    return found and found.plus(Form((), quotient))
+
+
+def _quadratic_over_affine(rewriter: "Rewriter", numerator: Quadratic, divisor: Form) -> Form | None:
+    """Convex exactly when the numerator is nonnegative wherever the divisor is zero."""
+    quotient, rows = Form(), numerator.roots()
+    if rows is None:
+        quotient, remainder = numerator.divided(divisor)
+        rows = remainder.roots()
+    if rows is None or not rows.size:
+        return rows and quotient
+    return quotient.plus(rewriter.shop.apply_to_rows(QuadOverLin(), [rows, to_rows([divisor])]))

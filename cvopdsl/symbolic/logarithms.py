@@ -1,0 +1,174 @@
+"""Logarithms: of sums of exponentials, and times affine terms, which are entropies."""
+
+import math
+from collections import defaultdict
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cvopdsl.language.atoms.base import CONCAVE, CONVEX
+from cvopdsl.language.atoms.entrywise import Entropy, Log, Logistic, RelativeEntropy
+from cvopdsl.language.atoms.reductions import LogSumExp
+from cvopdsl.symbolic.forms import ONE, Form, net, rounded, to_rows, total
+from cvopdsl.symbolic.monomials import Monomial
+
+if TYPE_CHECKING:
+    from cvopdsl.symbolic.rewriting import Rewriter
+
+Table = dict[Form, dict[Form, float]]
+"""`table[w][v]` is the coefficient of w·log(v)."""
+
+MOST_LOGARITHMS = 6
+"""A multiplier is written in terms of the arguments of its logarithms only if it has this few."""
+
+UNEXPLAINED = 1e-13
+"""It can be so written if less than this share of it is left over."""
+
+
+def _parts(rewriter: "Rewriter", term: Monomial) -> tuple[float, Form, Form] | None:
+    """c, w and v, if a term is c·w·log(v) with an affine w."""
+    for base, power in term.factors:
+        node = rewriter.shop.node_of(base)
+        if power == 1 and node and isinstance(node.atom, Log):
+            rest = term.without(base)
+            if rewriter.is_polynomial(rest, degree=1):
+                return (
+                    term.coefficient * base.terms[0][1],
+                    rest.factors[0][0] if rest.factors else ONE,
+                    node.operand,
+                )
+    return None
+
+
+def is_logarithmic(rewriter: "Rewriter", term: Monomial) -> bool:
+    return _parts(rewriter, term) is not None
+
+
+def convex_sum(rewriter: "Rewriter", terms: list[Monomial]) -> Form | None:
+    """A sum of logarithmic terms as entropies, relative entropies and plain logarithms."""
+    entries, affine = [], []
+    for coefficient, multiplier, argument in filter(None, (_parts(rewriter, term) for term in terms)):
+        fraction = _as_fraction(rewriter, argument) if multiplier != ONE else None
+        fraction = fraction or Monomial(1.0, ((argument, 1.0),))
+        affine.append(multiplier.times(coefficient * math.log(fraction.coefficient)))
+        entries += [(multiplier, base, coefficient * power) for base, power in fraction.factors]
+    table = _table(entries)
+    found = _entropies(rewriter, table) or _entropies(rewriter, _in_own_terms(rewriter, table))
+    return found and total([found, *affine])
+
+
+def _table(entries: list[tuple[Form, Form, float]]) -> Table:
+    lists: defaultdict[Form, defaultdict[Form, list[float]]] = defaultdict(lambda: defaultdict(list))
+    for multiplier, argument, coefficient in entries:
+        lists[multiplier][argument].append(coefficient)
+    return {w: {v: net(cs) for v, cs in row.items() if net(cs)} for w, row in lists.items()}
+
+
+def _as_fraction(rewriter: "Rewriter", argument: Form) -> Monomial | None:
+    """1 + y/x as (x + y) / x."""
+    algebra = rewriter.algebra
+    if rewriter.shop.know(argument).affine or not (together := algebra.together(argument)):
+        return None
+    numerator, denominator = together
+    below = denominator._replace(factors=tuple((base, -power) for base, power in denominator.factors))
+    fraction = algebra.product(algebra.monomial(numerator), below)
+    return fraction if algebra.is_positive(fraction) and not fraction.has_exponential else None
+
+
+def _in_own_terms(rewriter: "Rewriter", table: Table) -> Table:
+    """Each multiplier written, where it can be, as a constant plus multiples of its logarithms' arguments."""
+    entries = []
+    for multiplier, row in table.items():
+        basis = [ONE, *(argument for argument in row if rewriter.shop.know(argument).affine)]
+        shares = (
+            _shares(multiplier, basis) if multiplier not in basis and len(basis) <= MOST_LOGARITHMS else None
+        )
+        for part, share in shares or [(multiplier, 1.0)]:
+            entries += [(part, argument, share * coefficient) for argument, coefficient in row.items()]
+    return _table(entries)
+
+
+def _shares(form: Form, basis: list[Form]) -> list[tuple[Form, float]] | None:
+    rows = to_rows([form, *basis])
+    matrix, _ = rows.packed()
+    target, *columns = np.c_[matrix if isinstance(matrix, np.ndarray) else matrix.toarray(), rows.offset]
+    shares = np.linalg.lstsq(np.transpose(columns), target)[0]
+    shares[np.abs(shares) < UNEXPLAINED * np.abs(shares).max()] = 0.0
+    sizes = np.abs(shares) @ np.abs(columns)
+    if (np.abs(shares @ columns - target) > UNEXPLAINED * sizes).any():
+        return None
+    return [(part, rounded(share)) for part, share in zip(basis, shares.tolist(), strict=True) if share]
+
+
+def _entropies(rewriter: "Rewriter", table: Table) -> Form | None:
+    """-w·log(v) is rel_entr(w, v) - w·log(w), so enough w·log(w) must be there to pay for it."""
+    shop, parts = rewriter.shop, []
+    for multiplier, row in table.items():
+        if multiplier == ONE or not row:
+            continue
+        if (own := net(list(row.values()))) < 0 or not rewriter.algebra.is_nonnegative(multiplier):
+            return None
+        parts.append(shop.apply(Entropy(), multiplier).times(-own) if own else Form())
+        for argument, coefficient in row.items():
+            if argument != multiplier:
+                concave = rewriter.shape(argument, CONCAVE) if coefficient < 0 else None
+                if concave is None:
+                    return None
+                parts.append(shop.apply(RelativeEntropy(), multiplier, concave).times(-coefficient))
+    plain = _plain_logarithms(rewriter, table.get(ONE, {}))
+    return plain and total([plain, *parts])
+
+
+def _plain_logarithms(rewriter: "Rewriter", row: dict[Form, float]) -> Form | None:
+    row, parts = dict(row), []
+    falling = {argument.terms: argument for argument, coefficient in row.items() if coefficient < 0}
+    for argument in sorted(row, key=lambda argument: -row[argument]):
+        if not (coefficient := row[argument]):
+            continue
+        found = _logarithm(rewriter, argument, CONVEX if coefficient > 0 else CONCAVE)
+        partner = falling.get(argument.terms)
+        if (
+            found is None
+            and partner
+            and argument.constant > partner.constant
+            and net([row[partner], coefficient]) <= 0
+        ):
+            found = _log_of_ratio(rewriter, partner, argument.constant - partner.constant)
+            row[partner] = net([row[partner], coefficient])
+        if found is None:
+            return None
+        parts.append(found.times(coefficient))
+    return total(parts)
+
+
+def _log_of_ratio(rewriter: "Rewriter", base: Form, shift: float) -> Form | None:
+    """log(v + shift) - log(v) is log(1 + shift / v)."""
+    concave = rewriter.shape(base, CONCAVE)
+    shop = rewriter.shop
+    return concave and shop.apply(Logistic(), Form((), math.log(shift)).plus(shop.apply(Log(), concave), -1))
+
+
+def _logarithm(rewriter: "Rewriter", argument: Form, wanted: int) -> Form | None:
+    algebra, shop = rewriter.algebra, rewriter.shop
+    if wanted == CONCAVE:
+        concave = rewriter.shape(argument, CONCAVE)
+        found = concave and shop.apply(Log(), concave)
+    else:
+        found = _log_sum_exp(rewriter, argument)
+    if found or shop.know(argument).affine or not (together := algebra.together(argument)):
+        return found
+    above, below = algebra.logarithm(algebra.monomial(together[0])), algebra.logarithm(together[1])
+    return above and below and rewriter.shape(above.plus(below, -1), wanted)
+
+
+def _log_sum_exp(rewriter: "Rewriter", argument: Form) -> Form | None:
+    """The logarithm of a sum of terms whose own logarithms are convex."""
+    algebra, entries = rewriter.algebra, []
+    for term in algebra.terms(argument):
+        logarithm = algebra.logarithm(term)
+        if (entry := logarithm and rewriter.shape(logarithm, CONVEX)) is None:
+            return None
+        entries.append(entry)
+    if len(entries) == 2 and not entries[0].terms:
+        return entries[0].plus(rewriter.shop.apply(Logistic(), entries[1].plus(entries[0], -1)))
+    return rewriter.shop.apply(LogSumExp(), entries) if len(entries) > 1 else next(iter(entries), None)

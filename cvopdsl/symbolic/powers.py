@@ -1,0 +1,159 @@
+"""Products, quotients, powers and roots of positive terms."""
+
+from typing import TYPE_CHECKING
+
+from cvopdsl.language.atoms.base import CONCAVE, CONVEX
+from cvopdsl.language.atoms.entrywise import Abs, Exp, ExpPerspective, Power
+from cvopdsl.language.atoms.reductions import GeoMean, Norm, PowerOverLin, QuadOverLin
+from cvopdsl.symbolic.forms import Form, total
+from cvopdsl.symbolic.monomials import Factors, Monomial, tidy
+from cvopdsl.symbolic.quadratics import Quadratic
+
+if TYPE_CHECKING:
+    from cvopdsl.symbolic.rewriting import Rewriter
+
+
+def shaped(rewriter: "Rewriter", term: Monomial | None, wanted: int) -> Form | None:
+    """A monomial in a form that is plainly CONVEX or CONCAVE."""
+    if term is None:
+        return None
+    unit, wanted = term._replace(coefficient=1.0), wanted if term.coefficient > 0 else -wanted
+    found: Form | None = None
+    if not term.factors and not term.has_exponential:
+        return Form((), term.coefficient)
+    if len(term.factors) == 1 and not term.has_exponential:
+        found = _power(rewriter, *term.factors[0], wanted)
+    elif wanted == CONCAVE:
+        found = _concave_product(rewriter, unit)
+    else:
+        found = _quotient(rewriter, unit) or _perspective(rewriter, unit)
+    if (
+        found is None
+        and wanted == CONVEX
+        and (term.has_exponential or len(term.factors) > 1 or term.degree != 1)
+    ):
+        found = _by_logarithm(rewriter, unit)
+    found = found and rewriter.checked(found, wanted)
+    return found and found.times(term.coefficient)
+
+
+def _raise(rewriter: "Rewriter", nonnegative: Form, power: float) -> Form:
+    if (power := tidy(power)) == 1:
+        return nonnegative
+    is_plain_square = power == 2 and rewriter.shop.know(nonnegative).affine
+    return rewriter.shop.apply(Power(power, restricted=power % 1 == 0 and not is_plain_square), nonnegative)
+
+
+def _power(rewriter: "Rewriter", base: Form, power: float, wanted: int) -> Form | None:
+    algebra, shop = rewriter.algebra, rewriter.shop
+    if power == 1:
+        return rewriter.shape(base, wanted) or rewriter.recomposed(base, wanted)
+    if 0 < power < 1 and wanted == CONVEX:
+        return _norm(rewriter, base, power, wanted)
+    for direction in (CONVEX, CONCAVE):
+        if inner := rewriter.signed(base, direction):
+            is_signed = algebra.is_nonnegative(base)
+            found = _raise(rewriter, inner, power) if is_signed else shop.apply(Power(power), inner)
+            if rewriter.checked(found, wanted):
+                return found
+    return _norm(rewriter, base, power, wanted) if wanted == CONCAVE and not 0 < power < 1 else None
+
+
+def _norm(rewriter: "Rewriter", base: Form, power: float, wanted: int) -> Form | None:
+    """(Σ t)^p is the (1/p)-norm of the t^p."""
+    algebra, shop = rewriter.algebra, rewriter.shop
+    entries: list[Form | None] = []
+    polynomial, rest = rewriter.split(base, rewriter.is_quadratic)
+    if wanted == CONVEX and not shop.know(polynomial).affine:
+        rows = Quadratic.of(shop, polynomial).roots() if power >= 0.5 else None
+        if rows is None:
+            return None
+        length = shop.apply_to_rows(Abs() if rows.size == 1 else Norm(2.0), [rows]) if rows.size else Form()
+        entries, base = [_raise(rewriter, length, 2 * power)], rest
+        if not rest.terms:
+            return entries[0]
+    terms = algebra.terms(base)
+    if len(terms) + len(entries) < 2:
+        return None
+    for term in terms:
+        root = algebra.raised(term, power) if term.coefficient > 0 else None
+        entries.append(shaped(rewriter, root, wanted) if root and _is_nonnegative(rewriter, term) else None)
+        if entries[-1] is None:
+            return None
+    found = [_bare(rewriter, entry) if wanted == CONVEX else entry for entry in entries if entry]
+    return shop.apply(Norm(tidy(1 / power)), found)
+
+
+def _is_nonnegative(rewriter: "Rewriter", term: Monomial) -> bool:
+    return all(power % 2 == 0 or rewriter.algebra.is_nonnegative(base) for base, power in term.factors)
+
+
+def _bare(rewriter: "Rewriter", entry: Form) -> Form:
+    """An entry of which only the size matters, without its `abs`."""
+    node = rewriter.shop.node_of(entry)
+    return node.operand.times(entry.terms[0][1]) if node and isinstance(node.atom, Abs) else entry
+
+
+def _mean(rewriter: "Rewriter", factors: Factors) -> Form | None:
+    """The geometric mean of nonnegative bases, or of their reciprocals, weighted by the sizes of their powers."""
+    entries = []
+    for base, power in factors:
+        if not rewriter.algebra.is_nonnegative(base):
+            return None
+        entry = rewriter.shape(base, CONCAVE) if power > 0 else _power(rewriter, base, -1.0, CONCAVE)
+        if entry is None:
+            return None
+        entries.append(entry)
+    degree = sum(abs(power) for _, power in factors)
+    weights = tuple(abs(power) / degree for _, power in factors)
+    return entries[0] if len(entries) == 1 else rewriter.shop.apply(GeoMean(weights), entries)
+
+
+def _concave_product(rewriter: "Rewriter", term: Monomial) -> Form | None:
+    """Powers that add up to 1 at most."""
+    degree = tidy(sum(abs(power) for _, power in term.factors))
+    mean = None if term.has_exponential or degree > 1 else _mean(rewriter, term.factors)
+    return mean and _raise(rewriter, mean, degree)
+
+
+def _quotient(rewriter: "Rewriter", term: Monomial) -> Form | None:
+    """u^(s+1) / g^s, for a convex u and the geometric mean g of the denominator."""
+    above, below = term.split()
+    mean = _mean(rewriter, below.factors) if below.factors and not term.has_exponential else None
+    if mean is None or not above.factors:
+        return mean and _raise(rewriter, mean, -below.degree)
+    for base, _ in above.factors:
+        if (found := rewriter.signed(base, CONVEX)) and rewriter.shop.know(found).lower >= 0:
+            rewriter.algebra.assume_nonnegative(base)
+    order = tidy(below.degree + 1)
+    root = shaped(rewriter, rewriter.algebra.raised(above, 1 / order), CONVEX)
+    if root is None:
+        return None
+    root = _bare(rewriter, root)
+    if order != 2:
+        return rewriter.shop.apply(PowerOverLin(order), root, mean)
+    node = rewriter.shop.node_of(root)
+    is_length = node and node.atom == Norm(2.0)
+    entries = [entry.times(root.terms[0][1]) for entry in node.args[0]] if node and is_length else [root]
+    return rewriter.shop.apply(QuadOverLin(), entries, mean)
+
+
+def _perspective(rewriter: "Rewriter", term: Monomial) -> Form | None:
+    """(v·exp(u / v))^p, which covers x·exp(x) with u = x²."""
+    algebra = rewriter.algebra
+    if len(term.factors) != 1 or not algebra.is_positive(term):
+        return None
+    ((base, power),) = term.factors
+    if power < 1 or not rewriter.shop.know(base).affine:
+        return None
+    scale = Monomial(1 / power, ((base, 1.0),))
+    inner = total(algebra.form(algebra.product(part, scale)) for part in algebra.terms(term.exponent))
+    top = rewriter.shape(inner, CONVEX)
+    return top and _raise(rewriter, rewriter.shop.apply(ExpPerspective(), top, base), power)
+
+
+def _by_logarithm(rewriter: "Rewriter", term: Monomial) -> Form | None:
+    """Whatever has a convex logarithm is convex."""
+    logarithm = rewriter.algebra.logarithm(term)
+    exponent = logarithm and rewriter.shape(logarithm, CONVEX)
+    return exponent and rewriter.shop.apply(Exp(), exponent)
