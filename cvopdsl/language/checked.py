@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from cvopdsl.arrays import Floats
+import numpy as np
+
+from cvopdsl.arrays import Floats, Ints
 from cvopdsl.geometry.ordering import OrderingCone
 from cvopdsl.language.affine import Affine
 from cvopdsl.language.source import Source, Span
@@ -28,6 +30,8 @@ class CheckedModel:
     lower: Floats
     upper: Floats
     tape: Tape
+    occurrences: Ints
+    """A row (slot, start, end) for each place where a nonlinear slot is written."""
     objectives: tuple[Objective, ...]
     objective_rows: Affine
     """In the user's signs."""
@@ -38,3 +42,13 @@ class CheckedModel:
     """What `symmetric` and `psd` ask, under the variables' names."""
     cone: OrderingCone
     fingerprint: str
+
+    def entry_name(self, entry: int) -> str:
+        """`x`, `x[2]` or `ship[Lyon,A]`, for a position in a flat point."""
+        for variable in self.variables:
+            if entry < variable.size:
+                break
+            entry -= variable.size
+        places = zip(variable.labels, np.unravel_index(entry, variable.shape), strict=True)
+        index = ",".join(str(labels[k] if labels else k + 1) for labels, k in places)
+        return f"{variable.name}[{index}]" if variable.shape else variable.name

@@ -67,7 +67,7 @@ class Source:
         start, end = span
         return shorten(" ".join(self.text[start : min(end, start + 10 * QUOTE_WIDTH)].split()))
 
-    def error(self, fault: Fault) -> ModelError:
+    def error(self, fault: Fault, notes: Iterable[str] = ()) -> ModelError:
         if fault.span is None:
             return ModelError(fault.cause, self.path, remedy=fault.remedy)
         start, end = fault.span
@@ -75,7 +75,7 @@ class Source:
         line_end = self.text.find("\n", start)
         text = self.text[line_start : None if line_end < 0 else line_end]
         line, column = self.line_of(start), start - line_start
-        excerpt = _excerpt(text, line, column, end - line_start)
+        excerpt = "\nnote: ".join([_excerpt(text, line, column, end - line_start), *notes])
         return ModelError(fault.cause, self.path, line, column + 1, excerpt, fault.remedy)
 
 

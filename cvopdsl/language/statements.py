@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from cvopdsl import limits
-from cvopdsl.arrays import Floats, Ints
+from cvopdsl.arrays import Floats
 from cvopdsl.geometry.ordering import ConeError, OrderingCone
 from cvopdsl.language import affine, clauses, constraints, params, syntax, variables
 from cvopdsl.language.affine import Affine
@@ -28,7 +28,7 @@ from cvopdsl.language.scope import Scope
 from cvopdsl.language.source import FAILURES, Fault, Source, Span, as_fault
 from cvopdsl.language.tape import Step, compact
 from cvopdsl.language.values import Axes, LabelSet, Meaning, Shape, Text, Value, dimension, whole
-from cvopdsl.problem import Objective, Variable
+from cvopdsl.problem import Objective
 
 _DECLARATIONS = (syntax.ParamStatement, syntax.SetStatement, syntax.VarStatement, syntax.LetStatement)
 
@@ -219,7 +219,10 @@ class _Checker:
         if not self.variables:
             raise Fault("the model has no variable", "declare one with `var`", end)
         inputs = np.concatenate([variable.slots for variable in self.variables])
-        tape, numbers = compact(self._live_steps(), inputs, self.recorder.size)
+        steps = self._live_steps()
+        tape, numbers = compact(steps, inputs, self.recorder.size)
+        slots = [np.zeros(0, int), *(numbers[step.first : step.end : step.outputs] for step in steps)]
+        spans = [np.zeros((0, 2), int), *(step.spans for step in steps)]
 
         def renumbered(group: Sequence[Constraint]) -> tuple[Constraint, ...]:
             return tuple(replace(one, rows=one.rows.renumber(numbers)) for one in group)
@@ -230,6 +233,7 @@ class _Checker:
             lower=np.concatenate([variable.lower for variable in self.variables]),
             upper=np.concatenate([variable.upper for variable in self.variables]),
             tape=tape,
+            occurrences=np.column_stack((np.concatenate(slots), np.concatenate(spans))),
             objectives=tuple(objective for objective, _ in self.objectives),
             objective_rows=affine.stack(self.objective_rows).renumber(numbers),
             objective_spans=tuple(span for _, span in self.objectives),

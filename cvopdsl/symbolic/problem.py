@@ -126,6 +126,7 @@ class TreeProblem(Problem):
     def fingerprint(self) -> str:
         return self.model.fingerprint
 
+    @np.errstate(all="ignore")
     def gradient_lines(self) -> list[str]:
         """The objectives' derivatives, for a person to read."""
         from cvopdsl.symbolic.gradient_text import gradient_lines
@@ -133,7 +134,7 @@ class TreeProblem(Problem):
         return gradient_lines(self.model)
 
     def problem_class(self) -> str:
-        """The simplest class of conic problem that holds the model, or "nonlinear" if it has no conic form."""
+        """The simplest class of conic problem that holds the model; "nonlinear" if none is known to."""
         outcome = self._verdict.outcome
         return "nonlinear" if isinstance(outcome, ModelError) else problem_class(outcome)
 

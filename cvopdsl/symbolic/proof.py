@@ -28,6 +28,9 @@ from cvopdsl.symbolic.workshop import Workshop
 MOST_DOUBTS = 12
 """After this many rows have resisted, no more are tried."""
 
+GIVING_UP = (Exhausted, RecursionError, MemoryError, ArithmeticError, np.linalg.LinAlgError, Fault)
+"""A search that runs out of work, room or the range of numbers has failed like any other."""
+
 Restriction = TypeVar("Restriction", Constraint, Domain)
 
 
@@ -153,13 +156,15 @@ class Prover:
         return affine.stack([rows, to_rows(forms)]).take(order) if len(chosen) else rows
 
     def _attempt(self, mend: Callable[[Form], Form | None], form: Form) -> Form | None:
-        """A rewrite that runs out of work, stack or the range of numbers has failed like any other."""
         try:
             found = mend(self.rewriter.unfolded(form))
-        except (Exhausted, RecursionError, ArithmeticError, np.linalg.LinAlgError, Fault):
+        except GIVING_UP:
             return None
         numbers = [found.constant, *(coefficient for _, coefficient in found.terms)] if found else []
         return found if np.isfinite(numbers).all() else None
+
+    def shape(self, form: Form, wanted: int) -> Form | None:
+        return self._attempt(partial(self.rewriter.shape, wanted=wanted), form)
 
     def _has_squared_norm(self, rows: Affine) -> Flags:
         """`norm(e)^2` is convex as it stands, but solvers do better with its sum of squares."""
@@ -187,10 +192,7 @@ class Prover:
         forms, curvatures = to_forms(self.model.objective_rows), []
         for k, sign in enumerate(signs_of(self.model.objectives)):
             order = (CONVEX, CONCAVE) if sign > 0 else (CONCAVE, CONVEX)
-            shaped = (
-                (wanted, self._attempt(partial(self.rewriter.shape, wanted=wanted), forms[k]))
-                for wanted in order
-            )
+            shaped = ((wanted, self.shape(forms[k], wanted)) for wanted in order)
             curvature, forms[k] = next(((w, form) for w, form in shaped if form), (None, forms[k]))
             curvatures.append(curvature)
         return to_rows(forms), tuple(curvatures)

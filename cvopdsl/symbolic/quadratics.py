@@ -10,7 +10,7 @@ from cvopdsl.language import affine
 from cvopdsl.language.affine import CANCELLED, Affine, is_dense, matrix_product
 from cvopdsl.language.atoms.reductions import QuadForm
 from cvopdsl.symbolic import definite
-from cvopdsl.symbolic.forms import Form, to_forms, to_rows
+from cvopdsl.symbolic.forms import Form, net, to_forms, to_rows
 from cvopdsl.symbolic.workshop import Workshop
 
 FEW_VARIABLES = 8
@@ -38,9 +38,6 @@ class Quadratic:
         curved = ~shop.facts.map(lambda part: part[row.columns]).affine
         return Quadratic(*shop.factors(row.columns[curved]), row.values[curved], row.only(~curved))
 
-    def negated(self) -> "Quadratic":
-        return Quadratic(self.left, self.right, -self.weights, self.linear.scale(-1.0))
-
     def convex_form(self, shop: Workshop) -> Form | None:
         """An equal form that is plainly convex, if the polynomial is convex."""
         expanded = self._expand()
@@ -66,10 +63,9 @@ class Quadratic:
         expanded = self._expand()
         variables, linear = expanded.variables, expanded.linear
         factor = definite.root(expanded.matrix) if variables.size else np.zeros((0, 0))
-        if factor is None or not np.isin(linear.columns, variables.columns).all():
+        if factor is None or (slope := expanded.slope()) is None:
             return None
-        half_slope = np.zeros(variables.size)
-        half_slope[np.searchsorted(variables.columns, linear.columns)] = linear.values / 2
+        half_slope = slope / 2
         units = np.sqrt(expanded.matrix.diagonal())
         shift = _least_squares(factor.T, half_slope, units)
         missed = np.abs((factor.T @ shift - half_slope) / units).max(initial=0.0)
@@ -81,6 +77,27 @@ class Quadratic:
         return _with_constant(
             rows.with_offset(rows.offset + shift), remainder * (remainder > CANCELLED * size)
         )
+
+    def cone(self) -> tuple[Affine, Form] | None:
+        """Affine rows and an affine t such that the polynomial is the sum of their squares less t², if there are any."""
+        expanded = self._expand()
+        variables, linear = expanded.variables, expanded.linear
+        if (
+            not isinstance(expanded.matrix, np.ndarray)
+            or not variables.size
+            or (slope := expanded.slope()) is None
+        ):
+            return None
+        values, vectors = np.linalg.eigh(expanded.matrix)
+        if (values < 0).sum() != 1 or np.abs(values).min() < definite.NEGATIVE * np.abs(values).max():
+            return None
+        shift = vectors.T @ slope / (2 * values)
+        remainder = net([linear.offset[0], -slope @ variables.offset, *(-values * shift**2)])
+        rows = variables.mix(vectors.T)
+        rows = rows.with_offset(rows.offset + shift).scale(np.sqrt(np.abs(values)))
+        if remainder < 0:
+            return None
+        return _with_constant(rows.take(np.arange(1, rows.size)), remainder), to_forms(rows, 0, 1)[0]
 
     def divided(self, divisor: Form) -> tuple[Form, "Quadratic"]:
         """The affine quotient, and a remainder without the divisor's main variable."""
@@ -133,6 +150,14 @@ class _Expanded:
     linear: Affine
     constant_size: float
     """The size of what was added up to give the constant of `linear`."""
+
+    def slope(self) -> Floats | None:
+        """The linear coefficient of each of the variables; None if others have one too."""
+        if not np.isin(self.linear.columns, self.variables.columns).all():
+            return None
+        slope = np.zeros(self.variables.size)
+        slope[np.searchsorted(self.variables.columns, self.linear.columns)] = self.linear.values
+        return slope
 
 
 def _symmetric_product(left: Floats | Sparse, right: Floats | Sparse, weights: Floats) -> Floats | Sparse:

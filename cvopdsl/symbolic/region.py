@@ -39,7 +39,7 @@ def _domains(model: CheckedModel, step: Step) -> list[Domain]:
             found.append(Domain("psd", matrix, step.spans[[k] * matrix.size]))
     if isinstance(step.atom, LambdaMax):
         rows = asymmetry(step.args[0], step.atom.rows)
-        folded = rows.renumber(_mirror_images(model))
+        folded = rows.renumber(mirror_images(model))
         needed = np.flatnonzero((folded.counts > 0) | (np.abs(folded.offset) > _round_off(step.args[0])))
         spans = step.spans.repeat(rows.size // step.count, axis=0)
         found.append(Domain("==", rows.take(needed), spans[needed]))
@@ -50,7 +50,7 @@ def _round_off(rows: Affine) -> float:
     return 100 * affine.CANCELLED * float(np.abs(rows.offset).max())
 
 
-def _mirror_images(model: CheckedModel) -> Ints:
+def mirror_images(model: CheckedModel) -> Ints:
     """For each slot, the one slot that stands for it and for its twin in a symmetric variable."""
     slots = np.arange(model.tape.size)
     for constraint in model.structure:

@@ -105,7 +105,14 @@ class Rewriter:
         for loose, kept in attempts.items():
             if found := self._sum(loose):
                 return kept.plus(found)
-        return self._with_sympy(form)
+        return self._term_by_term(plain, suspect) or self._with_sympy(form)
+
+    def _term_by_term(self, plain: Form, suspect: Form) -> Form | None:
+        """Some atoms, such as log(x*y / (x + y)), are best left whole, with only their insides rewritten."""
+        whole = {term: found for term in suspect.terms if (found := self.recomposed(Form((term,)), CONVEX))}
+        rest = Form(tuple(term for term in suspect.terms if term not in whole))
+        found = self.shape(plain.plus(rest), CONVEX) if whole else None
+        return found and total([found, *whole.values()])
 
     def _with_sympy(self, form: Form) -> Form | None:
         if self._in_sympy or self.shop.know(form).quadratic:

@@ -5,8 +5,10 @@ from collections.abc import Iterator
 
 from cvopdsl.language.atoms.base import CONCAVE, CONVEX, Symmetry
 from cvopdsl.language.atoms.entrywise import Log, Power
+from cvopdsl.language.atoms.reductions import Norm
 from cvopdsl.symbolic.forms import ONE, Form
 from cvopdsl.symbolic.monomials import Monomial
+from cvopdsl.symbolic.quadratics import Quadratic
 from cvopdsl.symbolic.rewriting import Rewriter
 
 DEPTH = 3
@@ -56,6 +58,11 @@ def _same_sign(rewriter: Rewriter, form: Form) -> Iterator[Form]:
     negative = [(side, term) for side in sides if (term := algebra.monomial(side.times(-1))).coefficient > 0]
     for side, term in sorted(negative, key=lambda pair: -len(pair[1].factors))[:MOST_SIDES]:
         yield from _compared(rewriter, algebra.monomial(form.plus(side, -1)), term)
+    if shop.know(form).quadratic and not shop.know(form).affine and (cone := Quadratic.of(shop, form).cone()):
+        rows, radius = cone
+        for side in (radius, radius.times(-1)):
+            if rows.size and shop.know(side).lower >= 0:
+                yield shop.apply_to_rows(Norm(2.0), [rows]).plus(side, -1)
 
 
 def _compared(rewriter: Rewriter, left: Monomial, right: Monomial) -> Iterator[Form]:

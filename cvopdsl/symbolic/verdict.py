@@ -1,16 +1,29 @@
 """The convexity verdict: proved, disproved, or in doubt."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from cvopdsl.arrays import Floats, Ints
 from cvopdsl.errors import ModelError
-from cvopdsl.language.checked import CheckedModel
-from cvopdsl.language.source import Fault
-from cvopdsl.problem import Report
-from cvopdsl.symbolic.proof import ConicModel, Prover
+from cvopdsl.language.checked import CheckedModel, Constraint
+from cvopdsl.language.source import Fault, listing, shorten
+from cvopdsl.problem import Report, signs_of, split
+from cvopdsl.symbolic.disproof import Search, Witness
+from cvopdsl.symbolic.doubts import Culprit, culprit_of, helpful_bounds
+from cvopdsl.symbolic.forms import to_rows
+from cvopdsl.symbolic.proof import GIVING_UP, MOST_DOUBTS, ConicModel, Doubt, Prover
+from cvopdsl.symbolic.region import Domain
+from cvopdsl.symbolic.sampling import Sampler
+
+MOST_SEARCHES = 4
+"""A witness is sought for this many of the statements in doubt."""
+
+ENTRIES_SHOWN = 6
 
 _CLASSES = ("linear", "quadratic", "second-order cone", "power cone", "exponential cone", "semidefinite")
+_RESTATE = "restate it with the functions of the language, or bound its variables more tightly"
 
 
 @dataclass(frozen=True)
@@ -21,17 +34,159 @@ class Verdict:
 
 
 def decide(model: CheckedModel) -> Verdict:
+    """Prove by rules and rewriting; failing that disprove; failing that, try the Hessian."""
     prover = Prover(model)
     if conic := prover.prove():
-        return Verdict(Report("convex", "proved"), conic)
-    error = model.source.error(Fault("cannot prove this convex", span=prover.doubts[0].span))
+        return Verdict(Report("convex", _how_proved(model, conic)), conic)
+    sampler = Sampler(model, *prover.box)
+    firsts = {doubt.owner: doubt for doubt in reversed(prover.doubts)}
+    for doubt in [doubt for doubt in prover.doubts if firsts[doubt.owner] is doubt][:MOST_SEARCHES]:
+        culprit = culprit_of(prover, doubt)
+        if witness := _witness(Search(model, sampler, culprit.focus), doubt):
+            return _disproved(prover, doubt, culprit, witness)
+    doubt = next((doubt for doubt in prover.doubts if not _has_convex_hessian(prover, doubt)), None)
+    if doubt is None and len(prover.doubts) < MOST_DOUBTS:
+        return _without_conic_form(prover, prover.doubts[0])
+    doubt = doubt or prover.doubts[-1]
+    culprit = culprit_of(prover, doubt)
+    cause = f"cannot prove that {_subject(model, doubt)} is {_needed(model, doubt)}"
+    fault = Fault(cause, _remedy(prover, doubt, culprit), culprit.span)
+    error = model.source.error(fault, [culprit.reason, "a search found no points that disprove it either"])
     return Verdict(Report("unknown", str(error)), error)
 
 
+def _remedy(prover: Prover, doubt: Doubt, culprit: Culprit, otherwise: str = _RESTATE) -> str:
+    bounds = helpful_bounds(prover, doubt, culprit)
+    return f"it would be accepted with {bounds}; if that holds, state it as a bound" if bounds else otherwise
+
+
+def _how_proved(model: CheckedModel, conic: ConicModel) -> str:
+    goals = "every objective" if model.cone.is_orthant else "w·f, for every generator w of the dual cone,"
+    rows = f"{conic.rewritten:,} expression{'s' * (conic.rewritten > 1)}"
+    rewriting = f", after rewriting {rows}" if conic.rewritten else ""
+    return f"{goals} and every constraint is proved by the composition rules{rewriting}"
+
+
+def _witness(search: Search, doubt: Doubt) -> Witness | None:
+    owner, model = doubt.owner, search.model
+    if (search.sampler.lower > search.sampler.upper).any():
+        return None
+    try:
+        if isinstance(owner, int):
+            return search.against_function(to_rows([doubt.row]))
+        if isinstance(owner, Constraint):
+            return search.against_set([one for one in model.constraints if one.name == owner.name])
+        return (
+            None
+            if owner.kind == "psd"
+            else search.against_set([Domain(owner.kind, to_rows([doubt.row]), owner.spans)])
+        )
+    except GIVING_UP:
+        return None
+
+
+def _has_convex_hessian(prover: Prover, doubt: Doubt) -> bool:
+    if not doubt.wanted or prover.shop.know(doubt.row).quadratic:
+        return False
+    from cvopdsl.symbolic.hessians import is_convex
+
+    try:
+        return is_convex(prover, doubt.row)
+    except GIVING_UP:
+        return False
+
+
+def _without_conic_form(prover: Prover, doubt: Doubt) -> Verdict:
+    model = prover.model
+    culprit = culprit_of(prover, doubt)
+    cause = f"{_subject(model, doubt)} is {_needed(model, doubt)}, as its Hessian proves, "
+    cause += "but it has no known conic form, so it cannot be solved"
+    remedy = _remedy(prover, doubt, culprit)
+    error = model.source.error(Fault(cause, remedy, culprit.span))
+    return Verdict(Report("convex", str(error)), error)
+
+
+def _disproved(prover: Prover, doubt: Doubt, culprit: Culprit, witness: Witness) -> Verdict:
+    model = prover.model
+    points = {"a": witness.a, "b": witness.b}
+    found: dict[str, Any] = {
+        key: {name: value.tolist() for name, value in split(model.variables, point).items()}
+        for key, point in points.items()
+    }
+    shown = culprit.focus[np.argsort((witness.a == witness.b)[culprit.focus], kind="stable")][:ENTRIES_SHOWN]
+    notes = [
+        f"point {key} has {_entries(model, point, np.sort(shown), len(culprit.focus))}"
+        for key, point in points.items()
+    ]
+    if isinstance(doubt.owner, int):
+        found["weight"] = _weight(model, doubt.owner).tolist()
+        notes.append(_midpoint_note(model, doubt.owner, witness.values))
+    else:
+        found["constraint"] = (
+            doubt.owner.name if isinstance(doubt.owner, Constraint) else _subject(model, doubt)
+        )
+        notes.append(f"both meet it, but their midpoint misses it by {witness.values[0]:.6g}")
+    cause = f"{_subject(model, doubt)} is not {_needed(model, doubt)}"
+    remedy = _remedy(prover, doubt, culprit, "only a convex model can be solved")
+    error = model.source.error(Fault(cause, remedy, culprit.span), [culprit.reason, *notes])
+    return Verdict(Report("not_convex", str(error), found), error)
+
+
+def _weight(model: CheckedModel, generator: int) -> Floats:
+    """A generator of the dual cone, in the user's signs."""
+    weight: Floats = model.cone.dual_rays[generator] * signs_of(model.objectives) + 0.0
+    return weight
+
+
+def _sole_sign(model: CheckedModel, generator: int) -> float:
+    """The sign of a generator's only nonzero entry, or 0 if it has several."""
+    weight = _weight(model, generator)
+    return float(np.sign(weight.sum())) if np.count_nonzero(weight) == 1 else 0.0
+
+
+def _subject(model: CheckedModel, doubt: Doubt) -> str:
+    owner = doubt.owner
+    if isinstance(owner, Constraint):
+        name = f"on {owner.name}" if " " in owner.name else f"`{shorten(owner.name)}`"
+        return f"the set described by the constraint {name}"
+    if isinstance(owner, Domain):
+        return f"the domain of `{model.source.quote(doubt.span)}`"
+    terms = [(w, shorten(o.name)) for w, o in zip(_weight(model, owner), model.objectives, strict=True) if w]
+    if len(terms) == 1:
+        return f"the objective `{terms[0][1]}`"
+    combination = " + ".join(f"{weight:.4g}*{name}" for weight, name in terms).replace("+ -", "- ")
+    return f"the dual cone's combination `{shorten(combination)}`"
+
+
+def _needed(model: CheckedModel, doubt: Doubt) -> str:
+    return "concave" if isinstance(doubt.owner, int) and _sole_sign(model, doubt.owner) < 0 else "convex"
+
+
+def _midpoint_note(model: CheckedModel, generator: int, values: tuple[float, ...]) -> str:
+    sign = _sole_sign(model, generator) or 1.0
+    a, b, middle = (sign * value + 0.0 for value in values)
+    digits = next((d for d in (6, 9, 12) if f"{middle:.{d}g}" != f"{(a + b) / 2:.{d}g}"), 17)
+    side = "above" if sign > 0 else "below"
+    at_a, at_b, midway, mean = (f"{value:.{digits}g}" for value in (a, b, middle, (a + b) / 2))
+    return f"it is {at_a} at a and {at_b} at b, but {midway} midway: {side} their mean, {mean}"
+
+
+def _entries(model: CheckedModel, point: Floats, entries: Ints, total: int) -> str:
+    words = [f"{model.entry_name(entry)} = {point[entry]:.10g}" for entry in entries.tolist()]
+    return listing(words, ENTRIES_SHOWN) + (
+        f" and {total - len(words):,} more entries" if total > len(words) else ""
+    )
+
+
 def problem_class(conic: ConicModel) -> str:
-    tape = conic.tape
-    restricted = [one.rows.columns for one in (*conic.constraints, *conic.domains)]
-    used = tape.step_numbers(tape.reach(np.concatenate([conic.goals.columns, *restricted])))
-    cones = {tape.steps[number].atom.cone for number in np.unique(used[used >= 0])}
-    cones |= {"semidefinite" for one in (*conic.constraints, *conic.domains) if one.kind == "psd"}
-    return max(cones, key=_CLASSES.index, default="linear")
+    """The simplest class that holds every atom in use."""
+    tape, restrictions = conic.tape, (*conic.constraints, *conic.domains)
+
+    def cones(slots: list[Ints]) -> set[str]:
+        used = tape.step_numbers(tape.reach(np.concatenate([np.zeros(0, int), *slots])))
+        return {tape.steps[number].atom.cone for number in np.unique(used[used >= 0])}
+
+    restricting = cones([one.rows.columns for one in restrictions])
+    restricting |= {"semidefinite" for one in restrictions if one.kind == "psd"}
+    name = max(restricting | cones([conic.goals.columns]), key=_CLASSES.index, default="linear")
+    return "quadratically constrained" if name == "quadratic" and name in restricting else name

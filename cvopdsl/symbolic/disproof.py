@@ -1,0 +1,179 @@
+"""Searches for two points that show a function or a set not convex. Only evaluation confirms a pair."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from cvopdsl.arrays import Flags, Floats, Ints
+from cvopdsl.language.affine import Affine
+from cvopdsl.language.checked import CheckedModel, Constraint
+from cvopdsl.symbolic import derivatives
+from cvopdsl.symbolic.evaluation import Evaluator, Violation
+from cvopdsl.symbolic.region import Domain
+from cvopdsl.symbolic.sampling import Sampler, round_numbers
+
+CLEAR_GAP = 1e-11
+"""The midpoint inequality is broken if it fails by more than this share of the size of the terms."""
+
+PLAIN_GAP = 0.1
+"""A pair that breaks it by this share is as good as any."""
+
+JITTER = 1e-12
+"""A true gap survives moving the points by this share of their size; one made of round-off does not."""
+
+ON_SURFACE = 1e-13
+"""A point meets an equality if it misses by less than this share of the size of the terms."""
+
+OUTSIDE = 1e-7
+"""A midpoint breaks a constraint if it misses by more than this share."""
+
+HESSIANS, HESSIAN_SIZE = 24, 600
+"""How many Hessians are examined, and over how many variables at most."""
+
+MEMBERS, NEWTON_STARTS, NEWTON_STEPS, BISECTIONS = 40, 12, 25, 12
+"""The effort spent on finding points of a set."""
+
+_LADDER = np.array([1, 0.3, 3, 0.1, 10, 0.03, 0.01, 100, 1e-3, 1e3, 1e-4, 1e6])[:, None]
+
+
+@dataclass(frozen=True)
+class Witness:
+    a: Floats
+    b: Floats
+    values: tuple[float, ...]
+    """For a function, its values at a, at b and midway; for a set, by how much the midpoint is outside."""
+
+
+class Search:
+    """`focus` lists the entries that the expression in doubt depends on, the likeliest first."""
+
+    def __init__(self, model: CheckedModel, sampler: Sampler, focus: Ints) -> None:
+        self.model, self.sampler, self.focus = model, sampler, focus
+        self._structure = Violation(model.tape, model.structure)
+        self._others = np.setdiff1d(np.arange(model.tape.inputs), focus)
+
+    def against_function(self, row: Affine) -> Witness | None:
+        function = Evaluator(self.model.tape, row)
+        for a, b in self._pairs(function):
+            b[:, self._others] = a[:, self._others]
+            gaps, shares, _ = _gaps(function, a, b)
+            valid = (shares > CLEAR_GAP) & self._allowed(a) & self._allowed(b)
+            for k in self._best_first(a, b, np.where(valid, shares, 0.0)):
+                if self._is_steady(function, a[k], b[k], gaps[k]):
+                    values = _gaps(function, a[k : k + 1], b[k : k + 1])[2]
+                    return Witness(a[k], b[k], tuple(values[:, 0].tolist()))
+        return None
+
+    def _allowed(self, points: Floats) -> Flags:
+        return self._structure.worst(points) <= ON_SURFACE
+
+    def _best_first(self, a: Floats, b: Floats, shares: Floats) -> Ints:
+        """A few of the pairs with a positive share: feasible ones first, then plain ones."""
+        found = np.flatnonzero(shares > 0)
+        stated = Violation(self.model.tape, self.model.constraints)
+        infeasible = np.maximum(stated.worst(a[found]), stated.worst(b[found])) > 0
+        return found[np.lexsort((-np.minimum(shares[found], PLAIN_GAP), infeasible))][:8]
+
+    def _is_steady(self, function: Evaluator, a: Floats, b: Floats, gap: float) -> bool:
+        noise = 1 + JITTER * self.sampler.random.normal(size=(2, 8, len(a)))
+        gaps = _gaps(function, self.sampler.admit(a * noise[0]), self.sampler.admit(b * noise[1]))[0]
+        return bool((np.abs(gaps - gap) < gap / 4).all())
+
+    def _pairs(self, function: Evaluator) -> Iterator[tuple[Floats, Floats]]:
+        """Far apart; apart in two entries; and along the directions in which the Hessian is negative."""
+        sampler = self.sampler
+        a, b = sampler.points(sampler.count), sampler.points(sampler.count)
+        yield a, b.copy()
+        moved = np.zeros(a.shape, bool)
+        moved[np.arange(len(a))[:, None], sampler.random.choice(self.focus[:HESSIAN_SIZE], (len(a), 2))] = (
+            True
+        )
+        yield a, sampler.admit(np.where(moved, b, a))
+        count = max(2, HESSIANS * sampler.count // 2000)
+        for centre in [sampler.anchor, *sampler.points(count)]:
+            if (direction := self._falling_direction(function, centre)) is not None:
+                steps = round_numbers(_LADDER * direction, 8)
+                yield sampler.admit(centre - steps), sampler.admit(centre + steps)
+
+    def _falling_direction(self, function: Evaluator, point: Floats) -> Floats | None:
+        entries = self.focus[:HESSIAN_SIZE]
+        matrix = derivatives.hessian(function, point, np.ones(1))[entries][:, entries].toarray()
+        if not np.isfinite(matrix).all() or not matrix.any():
+            return None
+        units = np.sqrt(np.abs(matrix.diagonal()))
+        units[units == 0] = np.sqrt(np.abs(matrix).max())
+        values, vectors = np.linalg.eigh(matrix / units / units[:, None])
+        direction = np.zeros(len(point))
+        direction[entries] = vectors[:, 0] / units
+        return direction / np.abs(direction).max() if values[0] < 0 else None
+
+    def against_set(self, constraints: Sequence[Constraint | Domain]) -> Witness | None:
+        """Two points that meet all of these, and whose midpoint does not."""
+        rows = Violation(self.model.tape, constraints)
+        members = self._members(rows)
+        members[:, self._others] = members[:1, self._others]
+        members = members[self._is_member(rows, members)]
+        first, second = (side[: 4 * self.sampler.count] for side in np.triu_indices(len(members), 1))
+        a, b = members[first], members[second]
+        excess, sizes = _excess(rows, (a + b) / 2)
+        shares = np.nan_to_num(excess / sizes, posinf=1.0).max(axis=1, initial=0.0)
+        for k in self._best_first(a, b, np.where(shares > OUTSIDE, shares, 0.0)):
+            return Witness(a[k], b[k], (float(np.nanmax(excess[k])),))
+        return None
+
+    def _is_member(self, rows: Violation, points: Floats) -> Flags:
+        excess, sizes = _excess(rows, points)
+        excess[:, rows.equalities] -= ON_SURFACE * sizes[:, rows.equalities]
+        return (excess <= 0).all(axis=1) & self._allowed(points)  # type: ignore[no-any-return]
+
+    def _members(self, rows: Violation) -> Floats:
+        """Points of the set, many of them near its edge."""
+        points = self.sampler.points(self.sampler.count)
+        inside = self._is_member(rows, points)
+        members, strangers = points[inside], points[~inside]
+        if len(members) < 2:
+            starts = strangers[: max(2, NEWTON_STARTS * self.sampler.count // 2000)]
+            members = np.concatenate([members, [self._projected(rows, start) for start in starts]])
+            return members[self._is_member(rows, members)]  # type: ignore[no-any-return]
+        members = members[np.unique(np.geomspace(1, len(members), MEMBERS).astype(int)) - 1]
+        if not len(strangers):
+            return members
+        near, far = members, strangers[self.sampler.random.integers(len(strangers), size=len(members))]
+        for _ in range(BISECTIONS):
+            middle = self.sampler.admit(round_numbers((near + far) / 2, 6))
+            inside = self._is_member(rows, middle)[:, None]
+            near, far = np.where(inside, middle, near), np.where(inside, far, middle)
+        return np.concatenate([members, near])
+
+    def _projected(self, rows: Violation, point: Floats) -> Floats:
+        """Gauss-Newton steps onto the rows that a point breaks, and a little past an inequality."""
+        from scipy.sparse.linalg import lsqr
+
+        for _ in range(NEWTON_STEPS):
+            values = rows.evaluator.values(point[None])[0]
+            broken, overshoot = values > 0, np.full(len(values), 1.1)
+            broken[rows.equalities], overshoot[rows.equalities] = True, 1.0
+            if not np.isfinite(values).all() or self._is_member(rows, point[None])[0]:
+                break
+            slopes = sparse.csr_array(derivatives.sparse_jacobian(rows.evaluator, point))[
+                np.flatnonzero(broken)
+            ]
+            if not np.isfinite(slopes.data).all():
+                break
+            point = self.sampler.admit(point - lsqr(slopes, (values * overshoot)[broken], iter_lim=50)[0])
+        return point
+
+
+def _gaps(function: Evaluator, a: Floats, b: Floats) -> tuple[Floats, Floats, Floats]:
+    """By how much each midpoint lies above its chord, that as a share of the terms, and the three values."""
+    values, sizes = (part.reshape(3, -1) for part in function.measure(np.concatenate([a, b, (a + b) / 2])))
+    gaps = values[2] - (values[0] + values[1]) / 2
+    return gaps, np.where(np.isfinite(values).all(axis=0), gaps / sizes.max(axis=0), 0.0), values
+
+
+def _excess(rows: Violation, points: Floats) -> tuple[Floats, Floats]:
+    values, sizes = rows.evaluator.measure(points)
+    values[:, rows.equalities] = np.abs(values[:, rows.equalities])
+    return values, sizes

@@ -1,0 +1,55 @@
+"""Seeded points within a model's bounds."""
+
+import numpy as np
+
+from cvopdsl.arrays import Floats
+from cvopdsl.language.checked import CheckedModel
+from cvopdsl.symbolic.region import mirror_images
+
+SEED = 0
+MOST_POINTS, FEWEST_POINTS = 2000, 8
+WORK = 10_000_000
+"""A batch holds as many points as take about this many operations to evaluate."""
+
+_SCALES = np.array([1, 1, 3, 3, 10, 0.3, 0.1, 100, 0.01, 1e3, 1e-4, 1e6, 1e9])
+
+
+class Sampler:
+    def __init__(self, model: CheckedModel, lower: Floats, upper: Floats) -> None:
+        self.random = np.random.default_rng(SEED)
+        self._mirror = mirror_images(model)[: len(lower)]
+        self.lower, self.upper = lower.copy(), upper.copy()
+        np.maximum.at(self.lower, self._mirror, lower)
+        np.minimum.at(self.upper, self._mirror, upper)
+        self._off_diagonal = np.flatnonzero(self._mirror != np.arange(len(lower)))
+        self.anchor = self.admit(np.zeros(len(lower)))
+        """The point nearest to the origin."""
+        work = model.tape.size + sum(len(arg.values) for step in model.tape.steps for arg in step.args)
+        work += sum(len(constraint.rows.values) for constraint in model.constraints)
+        self.count = int(np.clip(WORK // work, FEWEST_POINTS, MOST_POINTS))
+
+    def admit(self, points: Floats) -> Floats:
+        """Points moved into the bounds, with symmetric variables symmetric."""
+        return np.clip(points, self.lower, self.upper)[..., self._mirror] + 0.0
+
+    def points(self, count: int) -> Floats:
+        """Round numbers, of ordinary sizes first: spread over the box, then gathered at its ends and the origin."""
+        shape, rows = (count, len(self.lower)), np.arange(count)[:, None]
+        width = self.upper - self.lower
+        ends = np.where(self.random.random(shape) < 0.5, self.lower, self.upper)
+        centres = np.where(np.isfinite(ends) & (rows % 4 == 3), ends, self.anchor)
+        steps = _SCALES[rows * len(_SCALES) // count] * self.random.normal(size=shape)
+        steps[:, self._mirror[self._off_diagonal]] *= np.where(rows % 2, 1.0, 0.1)
+        outside = (centres + steps < self.lower) | (centres + steps > self.upper)
+        points = centres + np.where(outside, -steps, steps)
+        spread = np.isfinite(width) & ((rows % 2 == 0) | (points < self.lower) | (points > self.upper))
+        return self.admit(
+            round_numbers(np.where(spread, self.lower + width * self.random.random(shape), points))
+        )
+
+
+def round_numbers(values: Floats, digits: int = 3) -> Floats:
+    places = digits - 1 - np.floor(np.log10(np.where(values == 0, 1.0, np.abs(values))))
+    up, down = 10.0 ** np.clip(places, 0, 22), 10.0 ** np.clip(-places, 0, 22)
+    rounded: Floats = np.rint(values * up / down) * down / up
+    return rounded
