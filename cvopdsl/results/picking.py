@@ -70,10 +70,10 @@ class Choice:
         if not self.rates:
             return []
         name, rates = next(iter(self.rates.items()))
-        rows = [
-            [f"{shortened(other)} + 1", f"{shortened(name)} {rate:+.4g}"] for other, rate in rates.items()
+        lines = [
+            f"  {name} changes by {rate:+.4g} for each unit more of {other}" for other, rate in rates.items()
         ]
-        return ["Exchange rates here, with the other objectives held:", *table(rows, text_columns=2)]
+        return ["Exchange rates here, with the other objectives held:", *map(printable, lines)]
 
 
 def _abridged(name: str, entries: list[list[str]]) -> list[list[str]]:
@@ -99,7 +99,7 @@ def pick(
     mixtures = Mixtures(result)
     region = _reachable_region(result, mixtures, limits)
     if prices is None:
-        return _choice(result, mixtures, mixtures.knee(region))
+        return _choice(result, mixtures, mixtures.knee(region), leading=0)
     cost = prices / prices.max() * np.abs(mixtures.unit)
     optimum = mixtures.lowest(cost / cost.max(), region)
     if optimum is None:
@@ -107,7 +107,7 @@ def pick(
             f"{best or 'the weighted sum'} improves without end along this unbounded front; "
             "limit another objective with --where"
         )
-    return _choice(result, mixtures, optimum)
+    return _choice(result, mixtures, optimum, leading=int((prices > 0).argmax()))
 
 
 def _prices(result: Result, best: str | None, weights: Sequence[float] | None) -> Floats | None:
@@ -148,29 +148,31 @@ def _how_near(result: Result, mixtures: Mixtures, limits: list[Limit], nearest: 
         f"  the nearest has {', '.join(dict.fromkeys(reached(limit, nearest) for limit in limits))}",
     ]
     for k, limit in enumerate(limits if len(limits) > 1 else []):
-        others = mixtures.region(limits[:k] + limits[k + 1 :])
-        if mixtures.closest_to(others)[1] == 0:
-            optimum = mixtures.lowest(mixtures.region([limit]).rows[0], others)
-            if optimum is not None:
-                best = reached(limit, mixtures.values(optimum.shares))
-                lines.append(f"  keeping the other limits, one can reach {best}")
+        others, how = mixtures.region(limits[:k] + limits[k + 1 :]), "keeping the other limits"
+        if mixtures.closest_to(others)[1] > 0:
+            others, how = mixtures.region([]), "with no other limit"
+        if (optimum := mixtures.lowest(mixtures.region([limit]).rows[0], others)) is not None:
+            lines.append(f"  {how}, one can reach {reached(limit, mixtures.values(optimum.shares))}")
     return "\n".join(map(printable, lines))
 
 
-def _choice(result: Result, mixtures: Mixtures, optimum: Optimum) -> Choice:
+def _choice(result: Result, mixtures: Mixtures, optimum: Optimum, leading: int) -> Choice:
     return Choice(
         objectives=dict(zip(result.names, mixtures.values(optimum.shares).tolist(), strict=True)),
         variables=split(result.declarations, optimum.shares @ mixtures.decisions),
-        rates=_rates(result, mixtures, optimum.normal),
+        rates=_rates(result, mixtures, optimum.normal, leading),
         note=mixing_note(result),
         _result=result,
     )
 
 
-def _rates(result: Result, mixtures: Mixtures, normal: Floats) -> dict[str, dict[str, float]]:
-    """The slopes of the supporting plane, between the objectives that it weighs."""
+def _rates(result: Result, mixtures: Mixtures, normal: Floats, leading: int) -> dict[str, dict[str, float]]:
+    """The slopes of the supporting plane, between the objectives that it weighs, `leading` first."""
     traded = np.flatnonzero((np.abs(normal) > NO_RATE * np.abs(normal).max()) & ~is_flat(result))
-    weights = {result.names[i]: float(normal[i] / mixtures.unit[i]) for i in traded}
+    weights = {
+        result.names[i]: float(normal[i] / mixtures.unit[i])
+        for i in sorted(traded, key=lambda i: i != leading)
+    }
     if len(weights) < 2:
         return {}
     return {a: {b: -weights[b] / weights[a] for b in weights if b != a} for a in weights}

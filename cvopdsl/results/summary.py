@@ -21,8 +21,8 @@ def one_line(result: Result) -> str:
 
 
 def summary_text(result: Result) -> str:
-    lines = [printable(f"{result.status}: {result.message}"), ""]
-    lines += [line.rstrip() for line in table(facts(result), text_columns=2)]
+    lines = [printable(result.message), ""]
+    lines += table([["status", result.status], *facts(result)], text_columns=2)
     if len(result.values):
         lines += ["", *table(_extremes(result), text_columns=2)]
     if len(result.values) > 1:
@@ -32,8 +32,8 @@ def summary_text(result: Result) -> str:
 
 
 def summary_html(result: Result) -> str:
-    parts = [f"<p><b>{escape(result.status)}</b>: {escape(result.message)}</p>"]
-    parts.append(_html_table(facts(result), header=False))
+    parts = [f"<p>{escape(result.message)}</p>"]
+    parts.append(_html_table([["status", result.status], *facts(result)], header=False))
     if len(result.values):
         parts.append(_html_table(_extremes(result)))
     if len(result.values) > 1:

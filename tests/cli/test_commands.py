@@ -58,7 +58,7 @@ def fail(error):
 
 def test_solve_then_verify_pick_and_export(cli):
     done = cli("solve m.cvop --eps 0.05 -o a.json -o a.csv")
-    assert done.status == 0 and done.out.startswith("solved") and "f[3]" in done.out
+    assert done.status == 0 and "status   solved" in done.out and "f[3]" in done.out
     assert np.allclose(np.linalg.norm(np.loadtxt("a.csv", delimiter=",", skiprows=1)[:, 3:] - 1, axis=1), 1)
     assert cli("verify m.cvop a.json").status == 0
     choice = json.loads(cli("pick a.json --weights 1,2,2 --json").out)
@@ -169,7 +169,7 @@ def test_a_failed_output_does_not_cost_the_others(cli, solver):
     solver(lambda options: Path("gone").rmdir() or fronts.ball())
     done = cli("solve m.cvop -o gone/a.json -o a.csv")
     assert done.status == 1 and "cannot write gone" in done.err
-    assert Path("a.csv").is_file() and done.out.startswith("solved")
+    assert Path("a.csv").is_file() and "status   solved" in done.out
 
 
 def test_ctrl_c_while_saving_loses_nothing(cli, solver, monkeypatch):

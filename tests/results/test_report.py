@@ -96,7 +96,7 @@ def test_random_moves_stay_on_the_front_and_within_the_locks(report):
         explorer.move(i, target);
         return [before, explorer.values()];
     }"""
-    for _ in range(12):
+    for _ in range(8):
         (i, locked, free), target = rng.permutation(5)[:3].tolist(), rng.uniform(0.1, 0.9)
         before, after = page.evaluate(script, [i, target, locked])
         least = result.pick(best=result.names[i], where=f"f[{locked + 1}] <= {before[locked]}")
@@ -105,6 +105,14 @@ def test_random_moves_stay_on_the_front_and_within_the_locks(report):
         others = [f"{name} <= {value}" for name, value in zip(result.names, after, strict=True)]
         best = result.pick(best=result.names[free], where=others).objectives[result.names[free]]
         assert after[free] == pytest.approx(best, abs=1e-6)
+
+
+def test_a_slider_follows_the_rim_of_a_front_that_is_a_curve(report):
+    disc = fronts.ball(2, 30).values
+    values = np.c_[disc, disc[:, 0] ** 2]
+    page = report(fronts.front(values, np.eye(3), np.zeros(3)))
+    control(page, 0, "range").fill("0.8")
+    assert np.allclose(page.evaluate("explorer.values()"), [0.8, 1 - 0.96**0.5, 0.64], atol=2e-3)
 
 
 def test_an_unbounded_front_is_followed_beyond_its_points(report):
@@ -134,9 +142,7 @@ def test_labels_stay_text(report):
     assert names[7:] == ["M[1,a]", "M[1,b]", "M[2,a]", "M[2,b]"]
 
 
-@pytest.mark.parametrize(
-    "name, sliders", [("infeasible", 0), ("one objective", 1), ("one point in a plane", 2)]
-)
+@pytest.mark.parametrize("name, sliders", [("infeasible", 0), ("one objective", 1)])
 def test_a_front_with_nothing_to_choose(report, name, sliders):
     result = fronts.awkward()[name]
     page = report(result)

@@ -12,11 +12,12 @@ from cvopdsl.results.text import column, table
 def test_summary_in_full():
     result = fronts.in_other_units(fronts.ball(2, 2), [1, -100])
     assert str(result) == (
-        "solved: The gap is within the tolerance.\n"
+        "The gap is within the tolerance.\n"
         "\n"
-        "  gap     0.25 of each objective's range (2-norm; asked for 0.5)\n"
-        "  front   3 points, 3 cuts\n"
-        "  work    3 solves in 0.02 s (sandwich)\n"
+        "  status   solved\n"
+        "  gap      0.25 of each objective's range (2-norm; asked for 0.5)\n"
+        "  front    3 points, 3 cuts\n"
+        "  work     3 solves in 0.02 s (sandwich)\n"
         "\n"
         "  objective   sense       best    worst\n"
         "  f[1]        minimize   0.000    1.000\n"
@@ -33,7 +34,7 @@ def test_summary_in_full():
 
 @pytest.mark.parametrize("result", fronts.awkward().values(), ids=fronts.awkward())
 def test_every_shape_of_front_fits_a_screen(result):
-    assert str(result).startswith(result.status) and len(str(result).splitlines()) < 30
+    assert result.status in str(result) and len(str(result).splitlines()) < 30
     assert result.status in result._repr_html_()
 
 

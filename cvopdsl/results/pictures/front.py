@@ -15,7 +15,7 @@ from mpl_toolkits.mplot3d.art3d import Line3DCollection
 from cvopdsl.arrays import Floats
 from cvopdsl.results import shapes
 from cvopdsl.results.pictures import style
-from cvopdsl.results.pictures.style import BAND, COLOURS, GREY, INK, LINE, MANY, PALE, axis_name
+from cvopdsl.results.pictures.style import BAND, COLOURS, GREY, INK, LINE, MANY, PALE, SHADOW, axis_name
 from cvopdsl.results.ranges import best_and_worst, is_flat, spread
 from cvopdsl.results.result import Result
 from cvopdsl.results.summary import gap_text
@@ -57,6 +57,7 @@ def _draw_surface(figure: Figure, result: Result) -> None:
     values, surface, few = result.values, shapes.surface(result), len(result.values) <= MANY
     onward = shapes.unbounded_edges(result)
     axes = _space_axes(figure, result, np.vstack([values, *onward]))
+    _draw_shadows(axes, result, values[surface.rim])
     if len(surface.triangles):
         look = {"edgecolor": "#ffffff70", "linewidth": 0.3} if few else {"antialiased": False, "linewidth": 0}
         faces = axes.plot_trisurf(*values.T, triangles=surface.triangles, cmap=COLOURS, **look)
@@ -68,19 +69,33 @@ def _draw_surface(figure: Figure, result: Result) -> None:
         axes.plot(*values.T, "o", color=INK, markersize=_marker_size(result), markeredgewidth=0, zorder=5)
 
 
+def _towards_eye(result: Result) -> Floats:
+    """Seen from above, along the line between the worst corner and the best, no part hides another."""
+    signs: Floats = result.signs * result.signs[2]
+    return signs
+
+
+def _draw_shadows(axes: Any, result: Result, rim: Floats) -> None:
+    """The rim on the floor and the two far walls, where it shows the trade-off of each pair."""
+    limits = (axes.get_xlim(), axes.get_ylim(), axes.get_zlim())
+    for axis, towards in enumerate(_towards_eye(result) if len(rim) else []):
+        shadow = np.where(np.arange(3) == axis, limits[axis][int(towards < 0)], rim)
+        axes.add_collection(Line3DCollection(shadow, colors=SHADOW, linewidths=0.9))
+
+
 def _space_axes(figure: Figure, result: Result, shown: Floats) -> Any:
-    """Seen from above, along the line from the worst corner to the best, no part hides another."""
     axes: Any = figure.add_subplot(projection="3d", computed_zorder=False)
     margin = shapes.MARGIN * spread(result) / 2
     limits = np.c_[shown.min(axis=0) - margin, shown.max(axis=0) + margin]
-    axes.set(xlim=limits[0], ylim=limits[1], zlim=limits[2], box_aspect=(1, 1, 0.8))
+    axes.set(xlim=limits[0], ylim=limits[1], zlim=limits[2])
+    axes.set_box_aspect((1, 1, 0.8), zoom=0.97)
     for axis, objective in zip((axes.xaxis, axes.yaxis, axes.zaxis), result.objectives, strict=True):
         axis.set_label_text(axis_name(objective))
-        axis.labelpad = 12
+        axis.labelpad = 10
         axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
         axis.set_tick_params(labelsize=8, pad=3)
         axis.set_pane_color("#f7f9fb")
-    x, y, _ = result.signs * result.signs[2]
+    x, y, _ = _towards_eye(result)
     axes.view_init(elev=24, azim=math.degrees(math.atan2(y, x)) - 10)
     return axes
 

@@ -16,6 +16,7 @@ from cvopdsl.results.text import counted, printable, shortened
 
 SIZE = (7.2, 5.4)
 INK, GREY, LINE, BAND, PALE = "#1f2933", "#66717d", "#1d5c96", "#f2a541", "#e8f0f7"
+SHADOW = "#b4bec8"
 COLOURS = LinearSegmentedColormap.from_list("front", ["#27549b", "#2f9ab0", "#8fd0a6", "#f3d06b"])
 
 HEADING_INCHES = 0.6
@@ -38,7 +39,7 @@ def styled() -> AbstractContextManager[None]:
         "axes.edgecolor": GREY,
         "axes.spines.top": False,
         "axes.spines.right": False,
-        "axes.formatter.limits": (-4, 7),
+        "axes.formatter.limits": (-5, 7),
         "xtick.color": GREY,
         "ytick.color": GREY,
         "grid.color": "#dde2e7",
@@ -63,7 +64,7 @@ def entitle(figure: Figure, title: str, result: Result) -> None:
     left, inch = 0.15 / figure.get_figwidth(), 1 / figure.get_figheight()
     figure.text(left, 1 - 0.12 * inch, title + stopped, va="top", fontsize=12, fontweight="bold")
     figure.text(left, 1 - 0.36 * inch, caption, va="top", fontsize=9, color=GREY)
-    figure.set_layout_engine("constrained", rect=(0, 0, 1, 1 - HEADING_INCHES * inch), w_pad=0.1, h_pad=0.06)
+    figure.set_layout_engine("constrained", rect=(0, 0, 1, 1 - HEADING_INCHES * inch), w_pad=0.1, h_pad=0.1)
 
 
 def notice(figure: Figure, heading: str, text: str) -> None:

@@ -2,7 +2,6 @@
 // set as textContent.
 
 const SHOWN_ENTRIES = 60; // of a larger variable, only so many of the largest entries are listed
-const REACHED = 1e-6; // a slider this close to where it was put, in ranges, was not held back
 
 const byId = (id) => document.getElementById(id);
 
@@ -178,7 +177,7 @@ class Explorer {
     const { objectives, points, shape } = this.front;
     const values = this.surface.coordinates.map((z, i) => z.subarray(0, points).map((v) => this.sliders[i].value(v)));
     const turning = objectives.length > 2 ? "Drag to rotate, and scroll to zoom. " : "";
-    byId("plot-hint").textContent = `${turning}Click a point to choose it; the red marker is the chosen decision.`;
+    byId("plot-hint").textContent = `${turning}Click a point to choose it.`;
     byId("front").hidden = false;
     this.plot = new Plot(byId("plot"), objectives, values, shape, (point) => this.restart([[point, 1]]));
     this.plot.draw(this.values());

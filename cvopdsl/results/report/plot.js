@@ -58,8 +58,9 @@ class Plot {
 
   // An annotation, unlike a trace, is never hidden by the surface that it lies on.
   marker() {
-    const font = { size: 22, color: COLOUR.chosen, shadow: "0 0 3px white" };
-    return [{ text: "●", font, showarrow: false, xanchor: "center", yanchor: "middle", ...this.placed((i) => this.chosen[i]) }];
+    const label = { text: "chosen", font: { color: "white" }, bgcolor: COLOUR.chosen, borderpad: 3, ax: 0, ay: -38 };
+    const pin = { arrowcolor: COLOUR.chosen, arrowhead: 6, arrowwidth: 2, arrowsize: 1.3 };
+    return [{ ...label, ...pin, ...this.placed((i) => this.chosen[i]) }];
   }
 
   plane() {

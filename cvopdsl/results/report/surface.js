@@ -8,6 +8,8 @@ const TIE = 1e-10; // a column whose reduced cost is within this of zero is as g
 const PIVOT = 1e-9; // a smaller entry is never pivoted on, and a smaller violation counts as none
 const GREEDY_PIVOTS = 200; // after so many, Bland's rule takes over, which cannot cycle
 const MOST_PIVOTS = 20000;
+const REACHED = 1e-6; // an objective this close to its target, in ranges, was not held back
+const RIM_HALVINGS = 10; // the steps of the bisection that follows the rim
 
 // A dense simplex tableau for {x >= 0 : entries·x <= bound, or = bound if the row is `equal`}.
 // Few rows and many columns suit it. Each row has a slack column and an artificial one.
@@ -135,10 +137,38 @@ class Surface {
     const limits = new Map([...others, [i, this.reachable(i, target, others)]]);
     const isFree = this.flat.map((flat, k) => Number(!flat && !limits.has(k)));
     const free = isFree.flatMap((flag, k) => (flag ? [k] : []));
-    const tableau = this.within(limits, free.map((k) => ({ entries: this.coordinate(k, 1, 1), bound: anchor[k] })));
-    const costs = free.length ? [this.weighted([], -1), this.weighted(isFree), this.inward] : [this.inward];
-    if (!tableau || tableau.minimise(costs[0]) === -Infinity) return null;
-    for (const cost of costs.slice(1)) tableau.minimise(cost);
+    const steps = free.map((k) => ({ entries: this.coordinate(k, 1, 1), bound: anchor[k] }));
+    const mixture = this.best(free.length ? [this.weighted([], -1), this.weighted(isFree)] : [], limits, steps);
+    const stuck = mixture && free.length > 1 && this.at(mixture)[i] < limits.get(i) - REACHED;
+    return stuck ? this.alongRim(i, mixture, free, limits) : mixture;
+  }
+
+  // At the rim of the front, giving up more of objective i no longer improves all free objectives.
+  // So improve the one that leads farthest, and let the rest worsen as little as it takes to get there.
+  alongRim(i, start, free, limits) {
+    const from = this.at(start);
+    const reach = (mixture) => (mixture ? this.at(mixture)[i] : -Infinity);
+    const ends = free.map((k) => ({ k, mixture: this.best([this.coordinate(k)], limits) }));
+    let { k, mixture } = ends.reduce((a, b) => (reach(b.mixture) > reach(a.mixture) + REACHED ? b : a));
+    const goal = reach(mixture);
+    if (goal < from[i] + REACHED) return start;
+    const rest = free.filter((j) => j !== k);
+    let [low, high] = [0, Math.max(...rest.map((j) => this.at(mixture)[j] - from[j]))];
+    for (let halvings = 0; halvings < RIM_HALVINGS; halvings++) {
+      const slack = (low + high) / 2;
+      const trial = this.best([this.coordinate(k)], new Map([...limits, ...rest.map((j) => [j, from[j] + slack])]));
+      if (reach(trial) < goal - PIVOT) low = slack;
+      else [high, mixture] = [slack, trial];
+    }
+    return mixture;
+  }
+
+  // The undominated mixture within `limits` and `moreRows` that minimises `costs` in turn; or null.
+  best(costs, limits, moreRows = []) {
+    const tableau = this.within(limits, moreRows);
+    const [first, ...later] = [...costs, this.inward];
+    if (!tableau || tableau.minimise(first) === -Infinity) return null;
+    for (const cost of later) tableau.minimise(cost);
     const mixture = tableau.solution(this.count);
     const total = mixture.reduce((sum, [column, share]) => sum + (column < this.points ? share : 0), 0);
     return mixture.map(([column, share]) => [column, share / total]);
