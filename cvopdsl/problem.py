@@ -128,6 +128,16 @@ class Problem(ABC):
     def signs(self) -> Floats:
         return signs_of(self.objectives)
 
+    def bound_constraints(self, variables: "Sequence[cp.Variable]") -> "dict[str, list[cp.Constraint]]":
+        """The declared bounds on cvxpy's counterparts of the variables, by the name of each that has any."""
+        groups: dict[str, list[cp.Constraint]] = {}
+        for sign, side in ((1, self.lower), (-1, self.upper)):
+            for (name, bounds), variable in zip(split(self.variables, side).items(), variables, strict=True):
+                if len(at := np.flatnonzero(np.isfinite(bounds))):
+                    entries = variable.flatten(order="C")[at]
+                    groups.setdefault(name, []).append(sign * entries >= sign * bounds.ravel()[at])
+        return groups
+
     @abstractmethod
     def evaluate(self, points: Floats) -> Floats:
         """The objectives in the user's signs: shape (k, q) for points of shape (k, n).

@@ -45,10 +45,12 @@ def maximal(sets: Bits, sizes: Ints) -> Ints:
         order[starts[place]] = row
         starts[place] += 1
     for row in order:
-        inside = False
+        inside, first = False, 0
+        while first < sets.shape[1] and not sets[row, first]:
+            first += 1
         for k in range(count):
             inside = True
-            for word in range(sets.shape[1]):
+            for word in range(first, sets.shape[1]):
                 if sets[row, word] & ~sets[kept[k], word]:
                     inside = False
                     break

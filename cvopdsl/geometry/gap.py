@@ -20,6 +20,9 @@ class FarVertices:
     offsets: Floats
     normals: Floats
 
+    def __getitem__(self, rows: Flags) -> "FarVertices":
+        return FarVertices(self.ids[rows], self.vertices[rows], self.offsets[rows], self.normals[rows])
+
 
 def inner_set(
     points: Floats, directions: Floats, touching: Ints, loose: Ints, norm: Norm

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg import qr
 
 from cvopdsl.arrays import Flags, Floats, Ints
 from cvopdsl.geometry.ordering import unit_rows
@@ -46,14 +47,11 @@ class Polyhedral(ABC):
     heirs: Ints
     counts: Ints
 
-    def __init__(self, rows: Floats, units: Floats, zero: float) -> None:
-        """Start from `rows` of full rank."""
-        from scipy.linalg import qr
-
+    def __init__(self, rows: Floats, units: Floats, zero: float, basis: Ints | None = None) -> None:
+        """Start from `rows` of full rank: first from those in `basis`, by default any independent ones."""
         self.units, self.zero = units, zero
-        balanced = unit_rows(rows * units)
-        self.basis = np.sort(qr(balanced.T, mode="r", pivoting=True)[1][: len(units)])
-        self._start(np.linalg.inv(balanced[self.basis]).T.astype(float))
+        self.basis = _independent(rows * units) if basis is None else basis
+        self._start(np.linalg.inv(unit_rows(rows[self.basis] * units)).T.astype(float))
         self.labels = 0
         self.cut(rows)
 
@@ -87,6 +85,11 @@ class Polyhedral(ABC):
 
     @abstractmethod
     def _cut(self, rows: Floats, hints: Ints, removes: Flags) -> None: ...
+
+
+def _independent(rows: Floats) -> Ints:
+    """As many well-separated rows as there are columns."""
+    return np.sort(qr(unit_rows(rows).T, mode="r", pivoting=True)[1][: rows.shape[1]]).astype(np.int64)
 
 
 def _others(d: int) -> Ints:
@@ -197,11 +200,11 @@ class DegenerateCone(Polyhedral):
         return ids[np.concatenate([(chunk @ rays).argmin(axis=1) for chunk in chunks])]
 
 
-def polyhedral(rows: Floats, units: Floats, linear: bool) -> Polyhedral:
+def polyhedral(rows: Floats, units: Floats, basis: Ints, linear: bool) -> Polyhedral:
     """The kind of cone that suits the problem."""
     if linear and len(units) > SIMPLE_DIMENSION:
-        return DegenerateCone(rows, units, ON_EXACT_PLANE)
-    return SimpleCone(rows, units, ON_EXACT_PLANE if linear else ON_PLANE)
+        return DegenerateCone(rows, units, ON_EXACT_PLANE, basis)
+    return SimpleCone(rows, units, ON_EXACT_PLANE if linear else ON_PLANE, basis)
 
 
 def upper_rows(weights: Floats, bounds: Floats) -> Floats:
@@ -212,7 +215,9 @@ def upper_rows(weights: Floats, bounds: Floats) -> Floats:
 def outer_of_upper(weights: Floats, bounds: Floats, spread: Floats, linear: bool) -> Polyhedral:
     """The cone over {y : weights @ y >= bounds}. Label 0 is t >= 0; `spread` is the typical size of y."""
     rows = np.vstack([np.eye(len(spread) + 1)[-1], upper_rows(weights, bounds)])
-    return polyhedral(rows, np.append(spread, 1.0), linear)
+    # With t >= 0 in the basis, every direction has t = 0 exactly.
+    basis = np.append(0, 1 + _independent(weights * spread))
+    return polyhedral(rows, np.append(spread, 1.0), basis, linear)
 
 
 def lower_rows(points: Floats) -> Floats:
@@ -223,4 +228,5 @@ def lower_rows(points: Floats) -> Floats:
 def outer_of_lower(points: Floats, directions: Floats, spread: Floats, linear: bool) -> Polyhedral:
     """The cone whose rays are the facets of conv(points) + cone(directions), and (0, −1)."""
     rows = np.vstack([np.column_stack([directions, np.zeros(len(directions))]), lower_rows(points)])
-    return polyhedral(rows, np.append(1 / spread, 1.0), linear)
+    basis = np.append(_independent(directions / spread), len(directions))
+    return polyhedral(rows, np.append(1 / spread, 1.0), basis, linear)

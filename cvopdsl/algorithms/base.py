@@ -1,0 +1,66 @@
+"""What the driver asks of an algorithm."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from cvopdsl.arrays import Floats, Ints
+from cvopdsl.geometry.enclosure import Enclosure
+from cvopdsl.scalarization.messages import Queries
+
+
+@dataclass(frozen=True)
+class Goal:
+    """When to stop, in the frame's units."""
+
+    tolerance: float
+    rule: str
+    """"gap" for the measured gap; "dual" for the paper's dual rule; "exact" for a linear problem in full."""
+    direction: Floats
+    """The vector c inside the cone."""
+    eager: bool = False
+    warm: bool = False
+    """Whether the enclosure holds earlier work, beyond the weighted sums of the dual cone's generators."""
+
+
+class Findings(NamedTuple):
+    """For each query, in the frame: its point (NaN if none), weight of dual norm 1, and bound (−inf if none)."""
+
+    points: Floats
+    weights: Floats
+    bounds: Floats
+
+
+class Algorithm(ABC):
+    """Chooses subproblems. The driver solves them, and adds their points and cuts to the enclosure."""
+
+    def __init__(self, enclosure: Enclosure, goal: Goal) -> None:
+        self.enclosure, self.goal = enclosure, goal
+        self.rounds = 0
+        """Rounds begun."""
+        self.hints: Ints | None = None
+        """For each query last proposed, a ray of the enclosure's outer set near its cut, if one is known."""
+        self.residual = 0.0
+        """The largest error that was let stand without a cut; inf after a failed solve."""
+
+    @abstractmethod
+    def propose(self, least: int, most: int) -> Queries:
+        """Up to `most` subproblems, and at least `least` if as many are worth solving. None when it is done."""
+
+    @abstractmethod
+    def absorb(self, findings: Findings) -> None:
+        """Learn from the answers to the last proposal."""
+
+    @property
+    def between_rounds(self) -> bool:
+        return True
+
+    def proved_gap(self) -> float:
+        """Once it is done: a bound on the gap that takes no enumeration of the outer set, if there is one."""
+        return self.enclosure.gap()
+
+    def gap(self) -> float:
+        """An upper bound on the gap, as far as it is cheap to know."""
+        return np.inf if self.goal.rule == "exact" else self.enclosure.gap()

@@ -1,0 +1,72 @@
+"""What `sandwich` and `dlsw` share: always aim at the outer vertices farthest from the inner set."""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from cvopdsl.algorithms.base import Algorithm, Findings, Goal
+from cvopdsl.arrays import Flags, Ints
+from cvopdsl.geometry.enclosure import Enclosure
+from cvopdsl.geometry.gap import FarVertices
+from cvopdsl.scalarization.messages import Queries
+
+BATCH_SHARE = 0.15
+"""A batch may hold this share of the cuts so far. Its vertices lie apart, so few of its solves are wasted."""
+LEEWAY = 0.9
+"""A batch takes a vertex that is at least this share as far as the farthest."""
+PROGRESS = 0.999
+"""A vertex that is still there has made progress if its distance has fallen below this share."""
+TRIES = 2
+"""A vertex is given up after this many solves without progress."""
+PATIENCE = 30
+"""The run stalls when inexact answers lead exact ones by this many: the solver's precision is reached."""
+
+
+class FarthestFirst(Algorithm):
+    def __init__(self, enclosure: Enclosure, goal: Goal) -> None:
+        super().__init__(enclosure, goal)
+        self._far: FarVertices
+        self._visits: dict[int, tuple[float, int]] = {}
+        """For a vertex that outlived its solve: its distance then, and the solves without progress."""
+        self._strikes = 0
+
+    @abstractmethod
+    def aim(self, far: FarVertices, again: Flags) -> Queries:
+        """A subproblem for each vertex; `again` flags those whose last solve made no progress."""
+
+    def propose(self, least: int, most: int) -> Queries:
+        count = min(most, least * max(1, int(BATCH_SHARE * len(self.enclosure.bounds) / least)))
+        leeway = 1.0 if count == 1 else LEEWAY if count > least else LEEWAY**3
+        while self._strikes < PATIENCE:
+            far = self.enclosure.farthest(count, self.goal.tolerance, leeway)
+            if not len(far.ids):
+                break
+            stuck = self._count_visits(far)
+            for ray in far.ids[stuck > TRIES]:
+                self.enclosure.give_up(int(ray))
+            if (hopeful := stuck <= TRIES).any():
+                self._far, self.hints, self.rounds = far[hopeful], far.ids[hopeful], self.rounds + 1
+                return self.aim(self._far, stuck[hopeful] > 0)
+        return Queries()
+
+    def _count_visits(self, far: FarVertices) -> Ints:
+        stuck = np.zeros(len(far.ids), int)
+        for k, ray in enumerate(far.ids.tolist()):
+            if ray in self._visits:
+                before, count = self._visits[ray]
+                stuck[k] = 0 if self.enclosure.norm.of(far.offsets[k]) < PROGRESS * before else count + 1
+                self._visits[ray] = before, int(stuck[k])
+        return stuck
+
+    def absorb(self, findings: Findings) -> None:
+        far = self._far
+        distances = self.enclosure.norm.of(far.offsets)
+        for k in np.flatnonzero(self.enclosure.outer().heirs[far.ids] < 0):
+            ray = int(far.ids[k])
+            self._visits[ray] = float(distances[k]), self._visits.get(ray, (0.0, 0))[1]
+        slack = np.einsum("ki,ki->k", findings.weights, findings.points) - findings.bounds
+        exact = (slack < distances / 2)[np.isfinite(slack)]
+        self._strikes = max(0, self._strikes + len(exact) - 2 * int(exact.sum()))
+
+    def gap(self) -> float:
+        return self.enclosure.last_gap

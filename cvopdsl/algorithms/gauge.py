@@ -1,0 +1,130 @@
+"""The stopping rule of a run, and the frame that follows from it and from the front's extent."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cvopdsl.arrays import Floats
+from cvopdsl.errors import OptionError
+from cvopdsl.geometry.norm import Norm
+from cvopdsl.geometry.ordering import OrderingCone
+from cvopdsl.options import DEFAULT_REL_EPS, Options
+from cvopdsl.scalarization.compiled import Compiled
+from cvopdsl.scalarization.messages import Frame
+
+EXACT = 1e-9
+"""What counts as no error in an exact run, where the front is 1 across."""
+OPEN_ENDED = 1e-7
+"""The tolerance of a run that only the hypervolume is to stop."""
+ALLOWANCE = 0.005
+"""The share of the tolerance that one inexact solve, or one polished point, may use up..."""
+ALLOWANCE_RANGE = (1e-13, 1e-5)
+"""...kept within these, so that a coarse run can be resumed to a fine gap."""
+NO_RANGE = 1e-8
+"""An objective that varies by less than this share of its coefficients' size does not vary."""
+VALUE_PRECISION = 1e-13
+"""Nor does one that varies by less than this share of its value."""
+STRAY = 1e-4
+"""An objective that did not vary at first may stray by this share of its size: polishing is no sharper."""
+ZERO_VALUE = 1e-7
+"""A constant objective whose value is below this share of its coefficients' size is zero."""
+FLAT_SPREAD = 1e-2
+"""The solver is told that a constant objective varies by this share of its size, to keep it near its best."""
+
+
+@dataclass(frozen=True)
+class Rule:
+    """`name` is "eps", "rel_eps", "dual_eps", "exact" or "hv_gap"."""
+
+    name: str
+    tolerance: float
+
+    @staticmethod
+    def of(options: Options, compiled: Compiled) -> "Rule":
+        for name in ("eps", "rel_eps", "dual_eps"):
+            if (tolerance := getattr(options, name)) is not None:
+                return Rule(name, float(tolerance))
+        by_simplex = compiled.solver in (None, "HIGHS")
+        if options.exact and not compiled.form.is_linear:
+            raise OptionError("--exact needs a linear model, and this one is curved; use --eps or --rel-eps")
+        if options.exact and not by_simplex:
+            raise OptionError(
+                f"--exact needs the simplex method, not {compiled.solver}; drop --solver or use --eps"
+            )
+        if options.hv_gap is not None and not options.exact:
+            return Rule("hv_gap", OPEN_ENDED)
+        if options.exact or (by_simplex and compiled.problem.linear_program() is not None):
+            return Rule("exact", EXACT)
+        return Rule("rel_eps", DEFAULT_REL_EPS)
+
+    @property
+    def eps(self) -> float | None:
+        """The gap asked for, if a gap was."""
+        return self.tolerance if self.name in ("eps", "rel_eps") else None
+
+
+@dataclass(frozen=True)
+class Setting:
+    """A frame, and how it relates to what the user asked."""
+
+    frame: Frame
+    scale: Floats
+    """The result's `scale`."""
+    unit: float
+    """A distance in the frame, times this, is one in the norm of y / scale."""
+    tolerance: float
+    """The rule's, in the frame."""
+
+
+@dataclass(frozen=True)
+class Gauge:
+    """Turns the least and greatest values seen into a `Setting`."""
+
+    rule: Rule
+    norm: Norm
+    cone: OrderingCone
+    sizes: Floats
+    """The size of each objective's coefficients, beside which noise is judged."""
+    units: Floats | None = None
+    noise: Floats | float = NO_RANGE
+    """For each objective, the share of its size below which a range is none."""
+
+    @staticmethod
+    def of(
+        compiled: Compiled, rule: Rule, norm: Norm, cone: OrderingCone, units: Floats | None = None
+    ) -> "Gauge":
+        sizes = np.abs(np.linalg.pinv(compiled.generators)) @ compiled.scaled(units).sizes
+        return Gauge(rule, norm, cone, sizes, units)
+
+    def ranges(self, lowest: Floats, highest: Floats) -> Floats:
+        """How much each objective varies; 0 if by noise alone."""
+        extent = highest - lowest
+        return np.where(extent > self.noise * self.sizes + VALUE_PRECISION * np.abs(highest), extent, 0.0)
+
+    def settled(self, lowest: Floats, highest: Floats) -> "Gauge":
+        """The gauge for the rest of a run whose first points span these values."""
+        return replace(self, noise=np.where(self.ranges(lowest, highest) > 0, 0.0, STRAY))
+
+    def scale(self, lowest: Floats, highest: Floats) -> Floats:
+        if self.rule.name != "rel_eps" or not np.isfinite(lowest).all():
+            return np.ones(len(lowest))
+        ranges, values = self.ranges(lowest, highest), np.abs(lowest)
+        return np.where(ranges > 0, ranges, np.where(values > ZERO_VALUE * self.sizes, values, 1.0))
+
+    def setting(self, lowest: Floats, highest: Floats) -> Setting:
+        ranges, scale = self.ranges(lowest, highest), self.scale(lowest, highest)
+        exact = self.rule.name == "exact"
+        spread = np.where(
+            ranges > 0, ranges, self.sizes * (1.0 if exact or not ranges.any() else FLAT_SPREAD)
+        )
+        unit = float(((ranges if ranges.any() else spread) / scale).max())
+        tolerance = self.rule.tolerance / (1.0 if self.rule.name in ("exact", "hv_gap") else unit)
+        allowance = float(np.clip(ALLOWANCE * tolerance, *ALLOWANCE_RANGE))
+        # An exact run has no gap to measure, so each axis gets its own unit, and no objective is too small to count.
+        axes = spread if exact else scale * unit
+        frame = Frame(lowest, axes, spread, self.norm, self.cone, allowance, not exact, self.units)
+        return Setting(frame, scale, float(spread.max()) if exact else unit, tolerance)
+
+    def rough(self, spread: Floats, allowance: float) -> Frame:
+        """A frame for solves that come before the front's extent is known."""
+        return Frame(0 * spread, spread, spread, self.norm, self.cone, allowance, False, self.units)

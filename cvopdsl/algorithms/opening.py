@@ -1,0 +1,228 @@
+"""The first solves of every algorithm: the weighted sum of each generator of the dual cone.
+
+These anchors show whether the problem is feasible and bounded, and how large the front is.
+"""
+
+from collections import Counter
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from cvopdsl.algorithms.gauge import Gauge
+from cvopdsl.arrays import Floats
+from cvopdsl.problem import Problem
+from cvopdsl.scalarization import diagnosis
+from cvopdsl.scalarization.ladder import ACCURATE, PRECISE
+from cvopdsl.scalarization.messages import Answers, Deadline, Frame, Queries, Verdict
+from cvopdsl.scalarization.polishing import polish_sums
+from cvopdsl.scalarization.pool import Pool
+
+ALLOWANCE = 1e-8
+"""The accuracy of the first solves, as a share of the objectives' coefficients."""
+AS_GOOD = 1e-9
+"""A point that is worse than an anchor by less than this share of the coefficients is as good."""
+SHRINKAGE = 10.0
+"""Polishing is repeated while it shrinks an objective's range by this factor, since it is relative to them."""
+PASSES = 3
+REMOTE = 1e4
+"""An anchor this many times farther from the ideal than the central point is chases a value not attained."""
+REMOTE_LOSS = 0.1
+"""The share of the tolerance that is given up to bring such an anchor near."""
+REMOTE_TILTS = tuple(10.0**-k for k in range(13))
+
+
+class Ended(Exception):
+    """The run cannot go on."""
+
+    def __init__(self, status: str, message: str, conflict: list[str] | None = None) -> None:
+        self.status, self.message, self.conflict = status, message, conflict
+
+
+@dataclass
+class Opening:
+    """After `run`, the anchors are all solved unless the deadline or `budget` came first."""
+
+    pool: Pool
+    gauge: Gauge
+    deadline: Deadline
+    budget: float
+    """How many of the algorithm's solves are left."""
+    tally: Counter[str] = field(default_factory=Counter)
+    moves: Floats | None = None
+    """For an unbounded linear problem, a feasible direction for each ray of the gauge's cone."""
+
+    def run(self) -> Answers:
+        anchors = self._anchors(self.gauge.rough(self.gauge.sizes, ALLOWANCE), "solves")
+        if not self.complete(anchors) and not self.deadline.passed:
+            anchors = self._diagnose(anchors)
+        if self.complete(anchors):
+            anchors = self._sharpen(anchors)
+            if self.gauge.rule.name != "exact" and len(anchors) > 1:
+                self._undominate(anchors)
+        return anchors
+
+    def complete(self, anchors: Answers) -> bool:
+        return len(anchors) == len(self.gauge.cone.dual_rays) and bool(
+            (anchors.verdicts == Verdict.SOLVED).all()
+        )
+
+    def _ask(self, weights: Floats, frame: Frame, purpose: str | None = None) -> Answers:
+        answers = self.pool.answer(Queries(weights=weights * frame.scale), frame, self.deadline)
+        if purpose is not None:
+            self.tally.update(answers.tally)
+            self.tally[purpose] += int((answers.verdicts != Verdict.SKIPPED).sum())
+            answers.tally = Counter()
+        return answers
+
+    def _anchors(self, frame: Frame, purpose: str) -> Answers:
+        weights = self.gauge.cone.dual_rays
+        if purpose == "solves":
+            weights = weights[: int(min(len(weights), self.budget - self.tally["solves"]))]
+        if not len(weights):
+            return Answers.none(0, len(self.pool.compiled.problem.lower), len(frame.scale))
+        return self._ask(weights, frame, purpose)
+
+    def _frame(self, anchors: Answers) -> Frame:
+        return self.gauge.setting(anchors.values.min(axis=0), anchors.values.max(axis=0)).frame
+
+    def _sharpen(self, anchors: Answers) -> Answers:
+        """Solve again where the sizes now known show that the first solves were scaled badly."""
+        compiled, gauge = self.pool.compiled, self.gauge
+        if (units := compiled.units_for(anchors.magnitudes)) is not None:
+            self.gauge = replace(Gauge.of(compiled, gauge.rule, gauge.norm, gauge.cone), units=units)
+            if units.max() < 1:
+                self.gauge = Gauge.of(compiled, gauge.rule, gauge.norm, gauge.cone, units)
+                self._improve(anchors, self.gauge.rough(self.gauge.sizes, ALLOWANCE))
+        frame = replace(self._frame(anchors), polish=False)
+        if _slack(anchors, frame).max() > max(ACCURATE * frame.allowance, PRECISE):
+            self._improve(anchors, frame)
+        return anchors
+
+    def _improve(self, anchors: Answers, frame: Frame) -> None:
+        again = self._anchors(frame, "retries")
+        better = (again.verdicts == Verdict.SOLVED) & (_slack(again, frame) <= _slack(anchors, frame))
+        anchors[better] = again[better]
+
+    def _undominate(self, anchors: Answers) -> None:
+        """Anchors are weak minimisers, and may be far worse in the other objectives than they need be."""
+        frame = replace(self._frame(anchors), polish=False)
+        central = self._ask(frame.inward[None], frame, "polishing")
+        if central.has_point[0]:
+            noise = (
+                anchors.levels
+                - anchors.bounds
+                + AS_GOOD * np.linalg.norm(anchors.weights * self.gauge.sizes, axis=1)
+            )
+            reach = anchors.weights @ central.values[0] - anchors.bounds
+            same = reach <= 2 * noise
+            anchors.points[same], anchors.values[same], anchors.unique[same] = (
+                central.points,
+                central.values,
+                True,
+            )
+            self._bring_near(anchors, np.where(same, np.inf, reach))
+        for _ in range(PASSES):
+            frame = self._frame(anchors)
+            self._polish(anchors, frame)
+            if (self._frame(anchors).spread * SHRINKAGE > frame.spread).all():
+                break
+
+    def _polish(self, anchors: Answers, frame: Frame, *tilts: tuple[float, ...]) -> None:
+        plain = replace(frame, polish=False)
+        polish_sums(anchors, lambda weights: self._ask(weights, plain), replace(frame, polish=True), *tilts)
+        self.tally.update(anchors.tally)
+        anchors.tally = Counter()
+
+    def _bring_near(self, anchors: Answers, reach: Floats) -> None:
+        """Trade a sliver of a best value that is not attained for values of ordinary size in the others."""
+        remote = (anchors.values @ anchors.weights.T - anchors.bounds > REMOTE * reach).any(axis=1)
+        if not remote.any():
+            return
+        lengths = np.linalg.norm(anchors.weights, axis=1)
+        reach = np.where(np.isfinite(reach), reach, 0.0) / lengths
+        spread = np.abs(np.linalg.pinv(anchors.weights / lengths[:, None])) @ reach
+        frame = self.gauge.setting(0 * spread, spread).frame
+        tolerance = self.gauge.setting(0 * spread, spread).tolerance
+        far = anchors[remote]
+        far.unique[:] = False
+        self._polish(far, replace(frame, allowance=REMOTE_LOSS * tolerance), REMOTE_TILTS)
+        far.unique[:] = True
+        anchors[remote] = far
+
+    def _diagnose(self, anchors: Answers) -> Answers:
+        """Raises `Ended`, unless the problem is linear and has a larger recession cone to be solved with."""
+        compiled, frame = self.pool.compiled, self.gauge.rough(self.gauge.sizes, ALLOWANCE)
+        failed = anchors.weights[anchors.verdicts != Verdict.SOLVED]
+        if not len(failed):
+            return anchors
+        found = anchors[anchors.has_point]
+        if not len(found):
+            found = diagnosis.feasible_point(compiled, frame, self.deadline).answers
+        if found.verdicts[0] == Verdict.INFEASIBLE:
+            raise self._infeasible()
+        if found.has_point[0] and compiled.form.is_linear and self.moves is None:
+            return self._with_recession(found.points[0], anchors)
+        for weight in failed if found.has_point[0] else ():
+            if diagnosis.falls_without_end(compiled, weight, found.points[0], frame, self.deadline):
+                raise Ended("unbounded", _unbounded(compiled.problem, weight))
+        if self.deadline.passed:
+            return anchors
+        raise Ended(
+            "stalled",
+            f"No solver could find the best value of {_name(compiled.problem, failed[0])}. {_ADVICE}",
+        )
+
+    def _with_recession(self, start: Floats, anchors: Answers) -> Answers:
+        from cvopdsl.scalarization.recession import NoVertex, Undecided, recession
+
+        try:
+            found = recession(self.pool.compiled, start, self.gauge.sizes, self.deadline)
+        except NoVertex:
+            weight = anchors.weights[anchors.verdicts != Verdict.SOLVED][0]
+            reason = _unbounded(self.pool.compiled.problem, weight)
+            raise Ended(
+                "unbounded", f"The image contains a whole line, so it has no vertex. {reason}"
+            ) from None
+        except Undecided:
+            if self.deadline.passed:
+                return anchors
+            raise Ended(
+                "stalled", f"The problem's unbounded directions could not be found. {_ADVICE}"
+            ) from None
+        self.gauge, self.moves = replace(self.gauge, cone=found.cone), found.moves
+        anchors = self._anchors(self.gauge.rough(self.gauge.sizes, ALLOWANCE), "solves")
+        return anchors if self.deadline.passed else self._diagnose(anchors)
+
+    def _infeasible(self) -> Ended:
+        from cvopdsl.scalarization.conflict import smallest_conflict
+
+        compiled = self.pool.compiled
+        names = smallest_conflict(compiled.problem, compiled.program, self.deadline)
+        cause = "the functions' domains have no point in common"
+        if names:
+            listed = ", ".join(names[:10]) + (f" and {len(names) - 10} more" if len(names) > 10 else "")
+            cause = f"{listed} cannot hold" + (" together" if len(names) > 1 else "")
+        return Ended("infeasible", f"No point meets the constraints: {cause}.", names)
+
+
+_ADVICE = "Bounds on the variables, or units that keep the numbers nearer 1, often help."
+
+
+def _slack(answers: Answers, frame: Frame) -> Floats:
+    return (answers.levels - answers.bounds) / frame.length(answers.weights)
+
+
+def _name(problem: Problem, weight: Floats) -> str:
+    """An objective, or a weighted sum of several, in the user's signs."""
+    used = np.flatnonzero(weight)
+    if len(used) == 1:
+        return problem.objectives[used[0]].name
+    factors = weight * problem.signs / np.abs(weight).max()
+    return " ".join(f"{factors[i]:+.3g}·{problem.objectives[i].name}" for i in used).removeprefix("+")
+
+
+def _unbounded(problem: Problem, weight: Floats) -> str:
+    name, used = _name(problem, weight), np.flatnonzero(weight)
+    rises = len(used) == 1 and (weight * problem.signs)[used[0]] < 0
+    way, side = ("rise", "an upper") if rises else ("fall", "a lower")
+    return f"{name} can {way} without end. Bound the variables, or add a constraint that puts {side} limit on it."

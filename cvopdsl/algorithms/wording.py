@@ -1,0 +1,36 @@
+"""The sentence that a result carries for its user."""
+
+from cvopdsl.arrays import Flags, Floats
+from cvopdsl.problem import Problem
+
+_VALID = "The points and the gap reached are valid."
+STOPPED = {
+    "time_limit": f"Stopped at the time limit. {_VALID}",
+    "solve_limit": f"Stopped at the limit on solves. {_VALID}",
+    "interrupted": f"Interrupted. {_VALID}",
+    "checkpoint": f"Saved part-way through a run; --resume goes on from here. {_VALID}",
+    "memory": f"Stopped before the front outgrew the memory; ask for a coarser gap. {_VALID}",
+    "precision": f"The tolerance is finer than the solver can certify on this model. {_VALID}",
+    "failures": f"The solvers failed on part of the front, so the tolerance was not met. {_VALID}",
+    "hv_gap": "Solved: the shell between the inner and outer sets is as thin as asked.",
+}
+_SOLVED = {
+    "exact": "Solved exactly: the points are the vertices of the front.",
+    "dual_eps": "Solved: the dual error is within the tolerance.",
+}
+
+
+def solved(problem: Problem, rule: str, points: int, constant: Flags, moves: Floats | None) -> str:
+    """`constant` flags the objectives that do not vary over the front."""
+    message = _SOLVED.get(rule, "Solved: every attainable trade-off is within the gap of the front.")
+    if moves is not None and moves.any():
+        return f"{message} The front is unbounded, and goes on along its directions."
+    if len(problem.objectives) == 1:
+        return "Solved: with one objective, the front is its optimum."
+    if points == 1:
+        return "Solved: the objectives do not conflict, to within the gap, so the front is one point."
+    if names := [
+        objective.name for objective, flat in zip(problem.objectives, constant, strict=True) if flat
+    ]:
+        return f"{message} {', '.join(names)} {'is' if len(names) == 1 else 'are'} the same at every point."
+    return message

@@ -1,0 +1,170 @@
+"""The inner and outer sets that enclose the upper image, and the gap between them."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from cvopdsl.arrays import Floats, Ints
+from cvopdsl.geometry.gap import FarVertices, GapMeter, inner_set
+from cvopdsl.geometry.norm import Norm
+from cvopdsl.geometry.ordering import OrderingCone
+from cvopdsl.geometry.polyhedral import (
+    DegenerateCone,
+    InconsistentCone,
+    Polyhedral,
+    grown,
+    lower_rows,
+    outer_of_lower,
+    outer_of_upper,
+    upper_rows,
+)
+from cvopdsl.kernels import projection
+from cvopdsl.kernels.dominance import undominated
+from cvopdsl.kernels.jit import clock
+
+SPARE_RAYS = 100_000
+"""The lower image is enumerated for `dual_gap` while it has made at most this many rays, plus a multiple of
+the upper image's; with many objectives it can have far more."""
+
+
+class Additions(NamedTuple):
+    """New points and cuts; a weight has dual norm 1."""
+
+    points: Floats
+    weights: Floats
+    bounds: Floats
+    touching: Ints
+    """For each cut, the index among all points of the one found with it, or −1."""
+
+
+class Enclosure:
+    """inner = conv(points) + cone, and outer = {y : weights @ y >= bounds}.
+
+    The first cuts must include the generators of the cone's dual. The outer set's vertices are brought up
+    to date only when they are asked for. `spread` is the front's rough extent along each axis.
+    """
+
+    def __init__(
+        self, first: Additions, cone: OrderingCone, norm: Norm, spread: Floats, linear: bool
+    ) -> None:
+        self.cone, self.norm, self.spread, self.linear = cone, norm, spread, linear
+        q = len(spread)
+        self._points, self._cuts = np.zeros((0, q)), np.zeros((0, q + 1))
+        # Both by facet label, which is one more than the cut's index.
+        self._touching: Ints = np.full(1, -1)
+        self._hints: Ints = np.full(1, -1)
+        self._loose: Ints = np.zeros(0, np.int64)
+        self._point_count = self._cut_count = 0
+        self._outer: tuple[Polyhedral, GapMeter] | None = None
+        self.add(first)
+
+    @property
+    def points(self) -> Floats:
+        return self._points[: self._point_count]
+
+    @property
+    def weights(self) -> Floats:
+        return self._cuts[: self._cut_count, :-1]
+
+    @property
+    def bounds(self) -> Floats:
+        return -self._cuts[: self._cut_count, -1]
+
+    @property
+    def touching(self) -> Ints:
+        return self._touching[1 : self._cut_count + 1]
+
+    def add(self, new: Additions, hints: Ints | None = None) -> None:
+        """`hints` has, for each cut, an outer ray at or near what it removes."""
+        points = np.arange(self._point_count, self._point_count + len(new.points))
+        cuts = np.arange(self._cut_count, self._cut_count + len(new.bounds))
+        self._point_count, self._cut_count = self._point_count + len(points), self._cut_count + len(cuts)
+        self._points, self._cuts = grown(self._points, self._point_count), grown(self._cuts, self._cut_count)
+        self._touching, self._hints = (grown(a, self._cut_count + 1) for a in (self._touching, self._hints))
+        self._points[points], self._cuts[cuts] = new.points, upper_rows(new.weights, new.bounds)
+        self._touching[cuts + 1], self._hints[cuts + 1] = new.touching, -1 if hints is None else hints
+        if not np.array_equal(points, new.touching):
+            self._loose = np.append(self._loose, np.setdiff1d(points, new.touching))
+
+    def outer(self, seconds: float = np.inf) -> Polyhedral:
+        """The cone over the outer set. If `seconds` do not suffice, that of the earlier cuts, which is larger."""
+        return self._measured(seconds)[0]
+
+    def _measured(self, seconds: float = np.inf) -> tuple[Polyhedral, GapMeter]:
+        end = clock() + seconds
+        if self._outer is None:
+            first = self._anchor_count()
+            cone = outer_of_upper(self.weights[:first], self.bounds[:first], self.spread, self.linear)
+            self._outer = cone, GapMeter(cone)
+        cone = self._outer[0]
+        while cone.labels <= self._cut_count and clock() < end:
+            step = 1 if isinstance(cone, DegenerateCone) else 4096
+            labels = slice(cone.labels, min(cone.labels + step, self._cut_count + 1))
+            removes = cone.cut(self._cuts[labels.start - 1 : labels.stop - 1], self._hints[labels])
+            if not removes.all():
+                idle = self._touching[labels][~removes]
+                self._loose = np.union1d(self._loose, idle[idle >= 0])
+        return self._outer
+
+    def _anchor_count(self) -> int:
+        """How many leading cuts it takes to include every generator of the dual cone."""
+        generators = self.norm.normalised(self.cone.dual_rays)
+        return 1 + max(int(np.abs((self.weights - g) * self.spread).sum(axis=1).argmin()) for g in generators)
+
+    def _inner(self) -> projection.Inner:
+        return inner_set(self.points, self.cone.rays, self._touching, self._loose, self.norm)
+
+    def farthest(self, count: int, floor: float, leeway: float) -> FarVertices:
+        return self._measured()[1].farthest(self._inner(), count, floor, leeway)
+
+    def give_up(self, ray: int) -> None:
+        self._measured()[1].give_up(ray)
+
+    def gap(self, seconds: float = np.inf) -> float:
+        """The largest distance from the outer set to the inner one."""
+        meter = self._measured(seconds)[1]
+        return meter.gap(self._inner())
+
+    @property
+    def last_gap(self) -> float:
+        """An upper bound on the gap that costs nothing, from the last search."""
+        return np.inf if self._outer is None else self._outer[1].bound
+
+    def dual_gap(self, kept: Ints) -> float | None:
+        """The largest α − min w·y over the outer set, among the inner set's facets (w, α), if they are few enough."""
+        outer, points, q = self.outer(0.0), self.points[kept], len(self.spread)
+        lower = outer_of_lower(points[:1], self.cone.rays, self.spread, self.linear)
+        try:
+            for block in _coarse_to_fine(points):
+                lower.cut(lower_rows(points[block]))
+                if lower.made > SPARE_RAYS + 3 * outer.made:
+                    return None
+        except InconsistentCone:
+            return None
+        facets = lower.coordinates(lower.live())
+        facets = self.norm.normalised(facets[facets[:, :q].any(axis=1)], q)
+        levels, rows, hints = facets[:, q].copy(), np.arange(len(facets)), np.full(len(facets), -1)
+        while len(rows):  # lower each level to that of the vertex that undercuts it most, until none does
+            hints = outer.lowest(upper_rows(facets[rows, :q], levels[rows]), hints)
+            rays = outer.coordinates(hints)
+            with np.errstate(all="ignore"):
+                found = np.einsum("ki,ki->k", facets[rows, :q], rays[:, :q]) / rays[:, q]
+            lower_still = (rays[:, q] > 0) & (found < levels[rows] - outer.zero)
+            rows, hints = rows[lower_still], hints[lower_still]
+            levels[rows] = found[lower_still]
+        return float((facets[:, q] - levels).max())
+
+
+def _coarse_to_fine(points: Floats) -> list[Ints]:
+    """Blocks of doubling size, each ordered so that a cut starts its search near the last one."""
+    blocks = np.split(np.arange(len(points)), 2 ** np.arange(4, max(4, len(points).bit_length())))
+    return [block[KDTree(points[block]).indices] for block in blocks if len(block)]
+
+
+def front(points: Floats, cone: OrderingCone, slack: Floats) -> Ints:
+    """The points to keep, so that each other one, moved by `slack`, is dominated by one of them."""
+    order = KDTree(points).indices
+    values = np.ascontiguousarray(points[order] @ cone.dual_rays.T)
+    turns = np.argsort(-values.sum(axis=1), kind="stable")
+    return np.sort(order[undominated(values, cone.dual_rays @ slack, turns)])

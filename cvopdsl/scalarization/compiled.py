@@ -1,0 +1,82 @@
+"""A problem, lowered once into every form that the solvers take. Threads share it."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.optimize import nnls
+
+from cvopdsl.arrays import Floats
+from cvopdsl.kernels.newton import Smooth
+from cvopdsl.problem import ConvexProgram, Problem
+from cvopdsl.scalarization.forms import Form
+
+ORDINARY = (1e-2, 1e3)
+"""Variables whose sizes lie between these need no units of their own."""
+
+
+class Compiled:
+    """`solver` is the cvxpy name of the one solver to use, if the user chose one."""
+
+    def __init__(self, problem: Problem, solver: str | None = None) -> None:
+        self.problem, self.solver = problem, solver
+        self.generators = problem.cone.dual_rays
+        self.smooth: Smooth | None = None
+        self.form = Form.of_matrices(problem) or self._lowered()
+
+    def _lowered(self) -> Form:
+        from cvopdsl.scalarization.canonical import canonical_form, using_cvxpy
+        from cvopdsl.scalarization.smooth import smooth_form
+
+        with using_cvxpy():
+            form = canonical_form(self.program, self.problem.lower, self.problem.upper)
+            if not form.is_linear and self.solver is None:
+                self.smooth = smooth_form(self.program, self.problem.lower, self.problem.upper)
+        return form
+
+    @cached_property
+    def program(self) -> ConvexProgram:
+        return self.problem.convex_program()
+
+    @cached_property
+    def _without_hessians(self) -> Form:
+        from cvopdsl.scalarization.canonical import canonical_form, using_cvxpy
+
+        with using_cvxpy():
+            return canonical_form(self.program, self.problem.lower, self.problem.upper, quadratic=False)
+
+    def scaled(self, units: Floats | None, epigraph: bool = False) -> Form:
+        """The form in `units`; with `epigraph`, one whose gⱼ are linear, so that they can be constrained."""
+        form = self._without_hessians if epigraph and self.form.hessians else self.form
+        if units is None:
+            return form
+        if form is not self.form:
+            known, units = units[self.form.columns], np.ones(len(form.units))
+            units[form.columns] = known
+        return form.rescaled(units)
+
+    def units_for(self, magnitudes: Floats | float) -> Floats | None:
+        """Units for variables that were seen to be this large, or None if they are of ordinary size."""
+        if not isinstance(magnitudes, np.ndarray):
+            return None
+        if magnitudes.max() > ORDINARY[1]:
+            return np.where(magnitudes > ORDINARY[1], magnitudes, 1.0)
+        # Small solutions may be noise about zero, so the data has to be small too.
+        region = self.form.region
+        data = np.abs(
+            np.concatenate([region.row_lower, region.row_upper, region.lower, region.upper, region.sides])
+        )
+        data = data[(data > 0) & np.isfinite(data)]
+        size = max(magnitudes[self.form.columns].max(), data.min() if len(data) else 1.0)
+        return np.full(len(magnitudes), size) if size < ORDINARY[0] else None
+
+    def mixes(self, weights: Floats, spread: Floats) -> Floats:
+        """Each weight as a nonnegative combination of the dual cone's generators."""
+        generators = self.generators * spread
+        sizes = np.linalg.norm(generators, axis=1)
+        columns, targets = (generators / sizes[:, None]).T, weights * spread
+        if len(generators) == len(spread):
+            shares = np.maximum(np.linalg.solve(columns, targets.T).T, 0.0)
+        else:
+            shares = np.array([nnls(columns, target)[0] for target in targets]).reshape(-1, len(sizes))
+        mixes: Floats = shares / sizes
+        return mixes

@@ -1,0 +1,53 @@
+"""A smallest set of constraints that cannot hold together."""
+
+import itertools
+from collections.abc import Callable
+
+import cvxpy as cp
+
+from cvopdsl.problem import ConvexProgram, Problem
+from cvopdsl.scalarization.canonical import using_cvxpy
+from cvopdsl.scalarization.messages import Deadline
+
+SUBSETS = 300
+"""How many subsets are tried in search of a smaller conflict than the irreducible one found first."""
+
+
+def smallest_conflict(problem: Problem, program: ConvexProgram, deadline: Deadline) -> list[str]:
+    """Names of constraints and of bounded variables. None can be left out, unless time ran out."""
+    groups = dict(program.constraints)
+    for name, bounds in problem.bound_constraints(program.variables).items():
+        groups[name] = [*groups.get(name, ()), *bounds]
+
+    def conflicts(names: list[str]) -> bool:
+        if deadline.passed:
+            return False
+        constraints = [*program.implied, *itertools.chain(*(groups[name] for name in names))]
+        trial = cp.Problem(cp.Minimize(0), constraints)
+        with using_cvxpy():
+            try:
+                trial.solve(cp.CLARABEL, time_limit=deadline.left)
+            except cp.SolverError:
+                return False
+        return bool(trial.status in (cp.INFEASIBLE, cp.INFEASIBLE_INACCURATE))
+
+    found = _irreducible(list(groups), conflicts)
+    smaller = itertools.chain(*(itertools.combinations(groups, size) for size in range(1, len(found))))
+    return next(
+        (list(names) for names in itertools.islice(smaller, SUBSETS) if conflicts(list(names))), found
+    )
+
+
+def _irreducible(names: list[str], conflicts: Callable[[list[str]], bool]) -> list[str]:
+    """Drop runs of names, long ones first, while the rest still conflict."""
+    run = len(names)
+    while run:
+        start = 0
+        while start < len(names):
+            rest = names[:start] + names[start + run :]
+            if conflicts(rest):
+                names = rest
+            else:
+                start += run
+        run = 0 if run == 1 else (run + 1) // 2
+    return names

@@ -1,0 +1,111 @@
+"""Weighted sums by Newton steps from the nearest weight already solved."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from cvopdsl.arrays import Floats, Ints
+from cvopdsl.geometry.polyhedral import grown
+from cvopdsl.kernels import newton
+from cvopdsl.kernels.jit import clock
+from cvopdsl.scalarization.messages import Deadline, Frame
+
+TOLERANCE = 1e-10
+"""The error at which a point is accepted, where the weighted sum varies by 1 over the front."""
+REACH = 4.0
+"""A minimiser is taken to be within this many times a variable's largest size so far."""
+LEAST_SIZE = 1e-2
+"""A variable that has stayed near zero is credited with this share of the largest one's size."""
+OPERATIONS = 4e9
+"""The arithmetic allowed for each second that the conic solver would take."""
+GRACE = 0.05
+"""Seconds that may be lost to Newton steps before they are given up for this model."""
+SLICE = 0.05
+"""Seconds between looks at the deadline."""
+MOST_ENTRIES = 10_000_000
+"""The numbers kept as starting points."""
+
+
+class Continuation:
+    """Remembers solved weights with their points and multipliers, and whether all this pays."""
+
+    def __init__(self, model: newton.Smooth) -> None:
+        self._model, self._work = model, newton.workspace(model)
+        count, n = model.linear.shape
+        self._points, self._duals, self._weights = np.zeros((0, n)), np.zeros((0, count)), np.zeros((0, 0))
+        self._count = 0
+        self._tree: tuple[KDTree, Frame] | None = None
+        self._largest = np.zeros(n)
+        self._conic = self._spent = 0.0
+        self._conic_solves = self._tried = self._won = 0
+
+    @property
+    def ready(self) -> bool:
+        return self._count > 0 and self.pays
+
+    @property
+    def pays(self) -> bool:
+        """False once the steps have cost more than the conic solves that they saved."""
+        each = self._conic / max(self._conic_solves, 1)
+        return self._spent <= GRACE + (self._won + 10) * each
+
+    def note_conic(self, seconds: float, solves: int) -> None:
+        self._conic, self._conic_solves = self._conic + seconds, self._conic_solves + solves
+
+    def solve(
+        self, mixes: Floats, weights: Floats, frame: Frame, deadline: Deadline, starts: Floats | None = None
+    ) -> tuple[Floats, Ints, Floats]:
+        """Points, outcomes and errors; from a conic solver's `starts` if given, else from the neighbours."""
+        if starts is None:
+            nearest = self._nearest(weights, frame)
+            points, duals = self._points[nearest], self._duals[nearest]
+            duals /= np.linalg.norm(self._weights[nearest] * frame.spread, axis=1, keepdims=True)
+        else:
+            points, duals = np.array(starts, order="C"), np.zeros((len(starts), self._duals.shape[1]))
+            self._largest = np.maximum(self._largest, np.abs(starts).max(axis=0))
+        duals[:, : mixes.shape[1]] = mixes
+        outcomes, errors = np.zeros(len(points), np.int64), np.full(len(points), np.inf)
+        budget = OPERATIONS * max(self._conic / max(self._conic_solves, 1), 1e-3)
+        settings = starts is not None, TOLERANCE, budget, self._reach(), self._model, self._work
+        done = 0
+        while done < len(points) and self.pays and not deadline.passed:
+            rows = slice(
+                done, done + 1 + min(int(SLICE * self._tried / (self._spent + 1e-9)), 8 * self._tried)
+            )
+            start = clock()
+            outcomes[rows], errors[rows] = newton.solve(points[rows], duals[rows], *settings)
+            # The first call loads the kernel, which says nothing about this model.
+            self._spent += (clock() - start) * (self._tried > 0)
+            self._tried += len(outcomes[rows])
+            self._won += int(np.count_nonzero(outcomes[rows])) * (starts is None)
+            done = rows.stop
+        solved = outcomes != newton.FAILED
+        self._remember(points[solved], duals[solved], weights[solved])
+        return points, outcomes, errors
+
+    def _reach(self) -> Floats:
+        sizes = np.maximum(self._largest, LEAST_SIZE * self._largest.max())
+        width = self._model.upper - self._model.lower
+        if sizes.max() < newton.AT_BOUND**0.5:  # every solution so far is noise about zero, or truly tiny
+            sizes = np.ones_like(sizes)
+        return np.where(width > 0, np.minimum(REACH * sizes, width), 1.0)
+
+    def _remember(self, points: Floats, duals: Floats, weights: Floats) -> None:
+        if not len(points):
+            return
+        self._largest = np.maximum(self._largest, np.abs(points).max(axis=0))
+        if self._count * (points.shape[1] + duals.shape[1]) > MOST_ENTRIES:
+            return
+        if not self._count:
+            self._weights = np.zeros((0, weights.shape[1]))
+        rows = slice(self._count, self._count + len(points))
+        self._points, self._duals, self._weights = (
+            grown(array, rows.stop) for array in (self._points, self._duals, self._weights)
+        )
+        self._points[rows], self._duals[rows], self._weights[rows] = points, duals, weights
+        self._count = rows.stop
+
+    def _nearest(self, weights: Floats, frame: Frame) -> Ints:
+        if self._tree is None or self._tree[1] is not frame or self._count > 1.2 * self._tree[0].n:
+            known = frame.balanced(self._weights[: self._count]) * frame.spread
+            self._tree = KDTree(known, balanced_tree=False, compact_nodes=False), frame
+        return np.asarray(self._tree[0].query(weights * frame.spread)[1])

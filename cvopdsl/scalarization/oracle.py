@@ -1,0 +1,158 @@
+"""Answers to WS(w), P(v) and PS(v, d): a feasible point that nothing dominates, a weight and a valid bound."""
+
+from functools import partial
+
+import numpy as np
+
+from cvopdsl.arrays import Floats, Ints
+from cvopdsl.geometry.gap import project
+from cvopdsl.kernels import newton
+from cvopdsl.kernels.jit import clock
+from cvopdsl.scalarization.compiled import Compiled
+from cvopdsl.scalarization.continuation import Continuation
+from cvopdsl.scalarization.ladder import Ladder, checked, set_bounds
+from cvopdsl.scalarization.messages import Answers, Deadline, Frame, Queries, Verdict
+from cvopdsl.scalarization.polishing import grazes, polish, polish_sums
+from cvopdsl.scalarization.subproblems import Distances, WeightedSums
+
+NOISE = (1e-13, 1e-7)
+"""A generator's share of an asked weight is dropped below a tenth of the allowance, kept within these."""
+MULTIPLIER_NOISE = 1e-3
+"""A share of a multiplier below this may be noise: where complementarity is weak, it is the root of the gap."""
+NO_NORMAL = 1e-6
+"""A multiplier shorter than this says that the vertex is attainable, and gives no cut."""
+CHUNK_ENTRIES = 2_000_000
+"""The most numbers that one batch of solver replies may hold."""
+
+
+class Oracle:
+    """The state that makes the next solve cheap. Each thread has its own."""
+
+    def __init__(self, compiled: Compiled) -> None:
+        self.compiled = compiled
+        self._continuation = None if compiled.smooth is None else Continuation(compiled.smooth)
+        self._ladders: dict[str, Ladder] = {}
+        self._frame: Frame | None = None
+
+    def answer(self, queries: Queries, frame: Frame, deadline: Deadline) -> Answers:
+        self._adopt(frame)
+        assert self._frame is not None
+        solve = self._distances if queries.weights is None else self._weighted_sums
+        step = max(1, CHUNK_ENTRIES // len(self.compiled.form.units))
+        parts = [solve(queries[k : k + step], self._frame, deadline) for k in range(0, len(queries), step)]
+        return parts[0] if len(parts) == 1 else Answers.join(parts)
+
+    def _adopt(self, frame: Frame) -> None:
+        old = self._frame
+        if old is not None and old.stamp == frame.stamp:
+            return
+        self._frame = frame
+        same_units = old is not None and np.array_equal(np.asarray(old.units), np.asarray(frame.units))
+        self._ladders = {
+            kind: ladder for kind, ladder in self._ladders.items() if kind == "WS" and same_units
+        }
+        for ladder in self._ladders.values():
+            ladder.forget_scaling()
+
+    def _ladder(self, kind: str, frame: Frame) -> Ladder:
+        if kind not in self._ladders:
+            compiled = self.compiled
+            distances = partial(Distances, generators=compiled.generators, frame=frame, slanted=kind == "PS")
+            form = compiled.scaled(frame.units, epigraph=kind != "WS")
+            family = WeightedSums if kind == "WS" else distances
+            self._ladders[kind] = Ladder(compiled.problem, form, family, compiled.solver)
+        return self._ladders[kind]
+
+    def _weighted_sums(self, queries: Queries, frame: Frame, deadline: Deadline) -> Answers:
+        assert queries.weights is not None
+        weights = queries.weights / frame.scale
+        answers = self._minimise(weights, float(np.clip(frame.allowance / 10, *NOISE)), frame, deadline)
+        polish_sums(answers, lambda tilted: self._minimise(tilted, 0.0, frame, deadline), frame)
+        return answers
+
+    def _minimise(self, weights: Floats, noise: float, frame: Frame, deadline: Deadline) -> Answers:
+        """WS(w), with w moved onto the face of the dual cone that it is within `noise` of."""
+        compiled, continuation = self.compiled, self._continuation
+        mixes = compiled.mixes(frame.balanced(weights), frame.spread)
+        mixes[mixes * np.linalg.norm(compiled.generators * frame.spread, axis=1) < noise] = 0.0
+        answers = Answers.none(len(mixes), len(compiled.problem.lower), weights.shape[1])
+        if continuation and continuation.ready:
+            answers = self._newton(mixes, frame, deadline)
+            answers.tally["newton"] += int((answers.verdicts == Verdict.SOLVED).sum())
+        if not len(rest := np.flatnonzero(answers.verdicts != Verdict.SOLVED)):
+            return answers
+
+        start = clock()
+        conic, _, x = self._ladder("WS", frame).solve([(mix,) for mix in mixes[rest]], frame, deadline)
+        answers[rest] = conic
+        answers.tally.update(conic.tally)
+        if not frame.polish and not compiled.form.is_linear and conic.has_cut.any():
+            answers.magnitudes = compiled.form.magnitudes(x[conic.has_cut])
+        if continuation and continuation.pays and (found := conic.verdicts == Verdict.SOLVED).any():
+            continuation.note_conic(clock() - start, len(rest))
+            sharper = self._newton(mixes[rest[found]], frame, deadline, x[found][:, compiled.form.columns])
+            solved = sharper.verdicts == Verdict.SOLVED
+            answers[rest[found][solved]] = sharper[solved]
+        return answers
+
+    def _newton(
+        self, mixes: Floats, frame: Frame, deadline: Deadline, starts: Floats | None = None
+    ) -> Answers:
+        assert self._continuation is not None
+        problem, weights = self.compiled.problem, mixes @ self.compiled.generators
+        points, outcomes, errors = self._continuation.solve(mixes, weights, frame, deadline, starts)
+        answers = checked(problem, points[:, : len(problem.lower)], weights)
+        answers.values[outcomes == newton.FAILED] = np.nan
+        set_bounds(answers, np.einsum("ki,ki->k", weights, answers.values) - errors)
+        answers.unique = outcomes == newton.UNIQUE
+        return answers
+
+    def _distances(self, queries: Queries, frame: Frame, deadline: Deadline) -> Answers:
+        vertices, slants = queries.vertices, queries.slants
+        assert vertices is not None
+        ladder = self._ladder("P" if slants is None else "PS", frame)
+        inward = self.compiled.mixes(frame.inward[None], frame.spread)[0]
+
+        def solve(rows: Ints, tilt: Floats | None) -> Answers:
+            tasks = [(vertices[k], None if slants is None else slants[k], tilt) for k in rows]
+            return ladder.solve(tasks, frame, deadline).answers
+
+        def tilted(rows: Ints, tilt: float) -> tuple[Answers, Floats]:
+            new = solve(rows, tilt * inward)
+            return new, _reach(vertices[rows], new, frame) - _reach(vertices[rows], answers[rows], frame)
+
+        answers = solve(np.arange(len(vertices)), None)
+        pointless = ~(frame.length(answers.weights) > NO_NORMAL)
+        answers.bounds[pointless], answers.weights[pointless] = -np.inf, 0.0
+        if not self.compiled.form.is_linear or answers.tally["conic"]:
+            self._snap(answers, vertices * frame.scale + frame.centre, frame, deadline)
+        polish(answers, tilted, frame)
+        return answers
+
+    def _snap(self, answers: Answers, vertices: Floats, frame: Frame, deadline: Deadline) -> None:
+        """Move multipliers onto the faces of the dual cone that they graze, or outer vertices fly far off.
+
+        The bound of a moved weight comes from a weighted sum of its own.
+        """
+        rows = np.flatnonzero(answers.has_cut)
+        rows = rows[grazes(answers.weights[rows], frame, MULTIPLIER_NOISE)]
+        if not len(rows):
+            return
+        old, new = answers[rows], self._minimise(answers.weights[rows], MULTIPLIER_NOISE, frame, deadline)
+        answers.tally.update(new.tally)
+        depths = [
+            (a.bounds - (a.weights * vertices[rows]).sum(axis=1)) / frame.length(a.weights)
+            for a in (old, new)
+        ]
+        as_deep = new.has_cut & (depths[1] >= depths[0] - frame.allowance)
+        answers.weights[rows[as_deep]], answers.bounds[rows[as_deep]] = (
+            new.weights[as_deep],
+            new.bounds[as_deep],
+        )
+
+
+def _reach(vertices: Floats, answers: Answers, frame: Frame) -> Floats:
+    """The distance from each vertex to the set that its answer's point dominates."""
+    offsets = np.nan_to_num(vertices - (answers.values - frame.centre) / frame.scale)
+    origin, rays = np.zeros((1, len(frame.scale))), frame.cone.rays / frame.scale
+    return frame.norm.of(project(offsets, origin, rays, frame.norm)[0])

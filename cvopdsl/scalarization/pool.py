@@ -1,0 +1,173 @@
+"""Where subproblems are solved: here, in threads, through any executor, or on a Dask cluster."""
+
+import logging
+import os
+import threading
+import uuid
+from collections import OrderedDict
+from collections.abc import Callable, Iterator
+from concurrent import futures
+from contextlib import ExitStack, contextmanager
+
+import numpy as np
+
+from cvopdsl.errors import Error
+from cvopdsl.options import Options
+from cvopdsl.problem import Problem
+from cvopdsl.scalarization.compiled import Compiled
+from cvopdsl.scalarization.messages import Answers, Deadline, Frame, Queries
+from cvopdsl.scalarization.oracle import Oracle
+
+CONNECT_SECONDS = 5
+"""How long to wait for a scheduler, and then for its first worker."""
+POLL_SECONDS = 0.1
+QUIET_POLLS = 50
+"""After this many polls without an answer, ask whether the cluster still has workers."""
+TASKS_EACH = 4
+"""A batch is split into at most this many tasks for each worker, so that they finish together."""
+MODELS_KEPT = 2
+"""How many compiled models a worker process remembers."""
+
+_models: OrderedDict[str, Compiled] = OrderedDict()
+_models_lock = threading.Lock()
+_thread = threading.local()
+
+
+def work(
+    token: str, model: tuple[Problem, str | None] | None, queries: Queries, frame: Frame, deadline: Deadline
+) -> Answers | None:
+    """One task of a worker. None asks for the `model`, which is sent only to a process that lacks it."""
+    if getattr(_thread, "token", None) != token:
+        with _models_lock:
+            if token not in _models:
+                if model is None:
+                    return None
+                _models[token] = Compiled(*model)
+                while len(_models) > MODELS_KEPT:
+                    _models.popitem(last=False)
+            _thread.oracle, _thread.token = Oracle(_models[token]), token
+    answers: Answers = _thread.oracle.answer(queries, frame, deadline)
+    return answers
+
+
+class Pool:
+    """Solves a batch of queries in this thread."""
+
+    width = 1
+    """How many subproblems it takes to keep every worker busy."""
+
+    def __init__(self, compiled: Compiled) -> None:
+        self.compiled, self._oracle = compiled, Oracle(compiled)
+
+    def answer(self, queries: Queries, frame: Frame, deadline: Deadline) -> Answers:
+        return self._oracle.answer(queries, frame, deadline)
+
+
+class ExecutorPool(Pool):
+    """Spreads each batch over an executor. Tasks that it loses are solved here instead."""
+
+    def __init__(
+        self,
+        compiled: Compiled,
+        executor: futures.Executor,
+        width: int,
+        staffed: Callable[[], bool] = lambda: True,
+    ) -> None:
+        super().__init__(compiled)
+        self._executor: futures.Executor | None = executor
+        self.width, self._staffed, self.token = width, staffed, uuid.uuid4().hex
+
+    def answer(self, queries: Queries, frame: Frame, deadline: Deadline) -> Answers:
+        rows = np.array_split(np.arange(len(queries)), min(len(queries), TASKS_EACH * self.width))
+        tasks = [queries[part] for part in rows]
+        done = self._gather(tasks, frame, deadline)
+        for k in set(range(len(tasks))) - set(done):
+            done[k] = super().answer(tasks[k], frame, deadline)
+            done[k].tally["lost"] += 0 if deadline.passed else len(tasks[k])
+        return Answers.join([done[k] for k in range(len(tasks))])
+
+    def _gather(self, tasks: list[Queries], frame: Frame, deadline: Deadline) -> dict[int, Answers]:
+        running: dict[futures.Future[Answers | None], int] = {}
+        done: dict[int, Answers] = {}
+
+        def submit(k: int, model: tuple[Problem, str | None] | None) -> None:
+            try:
+                if self._executor is not None:
+                    running[self._executor.submit(work, self.token, model, tasks[k], frame, deadline)] = k
+            except Exception as error:
+                self._abandon(f"The workers take no more tasks ({error})")
+
+        for k in range(len(tasks)):
+            submit(k, None)
+        quiet = 0
+        while running and not deadline.passed and self._executor is not None:
+            finished = futures.wait(running, POLL_SECONDS, futures.FIRST_COMPLETED).done
+            quiet = 0 if finished else quiet + 1
+            if quiet % QUIET_POLLS == QUIET_POLLS - 1 and not self._staffed():
+                self._abandon("The cluster has no workers left")
+            for future in finished:
+                k = running.pop(future)
+                if future.cancelled() or (failure := future.exception()) is not None:
+                    if not future.cancelled() and isinstance(failure, Error):
+                        raise failure
+                elif (answers := future.result()) is None:
+                    submit(k, (self.compiled.problem, self.compiled.solver))
+                else:
+                    done[k] = answers
+        for future in running:
+            future.cancel()
+        return done
+
+    def _abandon(self, reason: str) -> None:
+        logging.getLogger("cvopdsl").info("%s; going on in this process.", reason)
+        self._executor = None
+
+
+@contextmanager
+def open_pool(compiled: Compiled, options: Options) -> Iterator[Pool]:
+    """The pool that the options ask for. An executor of the caller's is left running."""
+    with ExitStack() as stack:
+        if options.scheduler is not None:
+            pool = _cluster(compiled, options.scheduler, stack)
+        elif options.executor is not None:
+            width = getattr(options.executor, "_max_workers", None) or os.cpu_count() or 1
+            pool = ExecutorPool(compiled, options.executor, options.workers if options.workers > 1 else width)
+        elif options.workers > 1:
+            from threadpoolctl import threadpool_limits
+
+            # Threads suffice: Clarabel, HiGHS and the kernels all release the GIL.
+            stack.enter_context(threadpool_limits(1))
+            pool = ExecutorPool(
+                compiled, stack.enter_context(futures.ThreadPoolExecutor(options.workers)), options.workers
+            )
+        else:
+            yield Pool(compiled)
+            return
+        _models[pool.token] = compiled
+        stack.callback(_models.pop, pool.token, None)
+        yield pool
+
+
+def _cluster(compiled: Compiled, address: str, stack: ExitStack) -> ExecutorPool:
+    try:
+        from distributed import Client
+    except ImportError as error:
+        raise Error("--scheduler needs Dask: install cvopdsl with its `dask` extra") from error
+    try:
+        client = stack.enter_context(Client(address, timeout=CONNECT_SECONDS, set_as_default=False))
+    except (OSError, ValueError, TypeError) as error:
+        raise Error(f"cannot reach a Dask scheduler at {address}: {error}") from error
+    try:
+        client.wait_for_workers(1, timeout=CONNECT_SECONDS)
+    except TimeoutError as error:
+        raise Error(
+            f"the Dask scheduler at {address} has no workers; start one with `dask worker`"
+        ) from error
+
+    def staffed() -> bool:
+        try:
+            return client.status == "running" and bool(client.nthreads())
+        except OSError:
+            return False
+
+    return ExecutorPool(compiled, client.get_executor(pure=False), sum(client.nthreads().values()), staffed)
