@@ -20,9 +20,14 @@ def kernel(function: Function) -> Function:
     return _compile(function)
 
 
+def leaf(function: Function) -> Function:
+    """A kernel that allocates and returns no array, and so can skip counting references to its arguments."""
+    return _compile(function, _nrt=False)
+
+
 def arithmetic(function: Function) -> Function:
-    """A kernel whose sums may be reordered for SIMD. No sign may be decided in one."""
-    return _compile(function, fastmath={"reassoc", "contract"})
+    """A leaf whose sums may be reordered for SIMD. No sign may be decided in one."""
+    return _compile(function, _nrt=False, fastmath={"reassoc", "contract"})
 
 
 def _compile(function: Function, **flags: Any) -> Function:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cvopdsl.arrays import Flags, Floats, Ints
-from cvopdsl.kernels.jit import arithmetic, kernel
+from cvopdsl.kernels.jit import arithmetic, kernel, leaf
 
 NORM, LOG_SUM_EXP, POWER, EVEN_POWER, EXP, LOG, ENTROPY, LOGISTIC, HUBER = range(9)
 FAILED, OPTIMAL, UNIQUE = 0, 1, 2
@@ -101,7 +101,7 @@ def _add(target: Floats, factor: float, source: Floats, size: int) -> None:
         target[i] += factor * source[i]
 
 
-@kernel
+@leaf
 def _entrywise(kind: int, u: float, p: float) -> tuple[float, float, float]:
     """φ, φ′ and φ″; not finite outside the domain."""
     if kind == EXP:
@@ -122,7 +122,7 @@ def _entrywise(kind: int, u: float, p: float) -> tuple[float, float, float]:
     return u**p, p * u ** (p - 1), p * (p - 1) * u ** (p - 2)
 
 
-@kernel
+@leaf
 def _term(t: int, x: Floats, model: Smooth, work: Work) -> float:
     """The value of term `t`; its derivatives go into `work`."""
     kind, first, end = model.terms[t, 1], model.terms[t, 2], model.terms[t, 3]
@@ -149,7 +149,7 @@ def _term(t: int, x: Floats, model: Smooth, work: Work) -> float:
     return value
 
 
-@kernel
+@leaf
 def _evaluate(x: Floats, duals: Floats, model: Smooth, work: Work) -> bool:
     """All values and gradients, except of objectives with no weight. False outside the domain."""
     n, values, gradients = len(x), work.values, work.gradients
@@ -179,14 +179,14 @@ def _evaluate(x: Floats, duals: Floats, model: Smooth, work: Work) -> bool:
     return True
 
 
-@kernel
+@leaf
 def _outer_product(factor: float, vector: Floats, size: int, matrix: Floats) -> None:
     for a in range(size):
         if vector[a] != 0.0:
             _add(matrix[a], factor * vector[a], vector, a + 1)
 
 
-@kernel
+@leaf
 def _lagrangian_hessian(size: int, duals: Floats, model: Smooth, work: Work) -> None:
     """Its lower triangle, on the free variables."""
     hessian, free, row, slope = work.hessian, work.free, work.scratch, work.step
@@ -213,7 +213,7 @@ def _lagrangian_hessian(size: int, duals: Floats, model: Smooth, work: Work) -> 
             _outer_product(-factor * work.couplings[t], slope, size, hessian)
 
 
-@kernel
+@leaf
 def _cholesky(matrix: Floats, size: int, typical: float) -> bool:
     """Factorise in place; False if singular. A zero pivot becomes tiny, or huge if `typical` is 0."""
     regular = True
@@ -228,20 +228,20 @@ def _cholesky(matrix: Floats, size: int, typical: float) -> bool:
     return regular
 
 
-@kernel
+@leaf
 def _forward(factor: Floats, vector: Floats, size: int) -> None:
     for a in range(size):
         vector[a] = (vector[a] - _dot(factor[a], vector, a)) / factor[a, a]
 
 
-@kernel
+@leaf
 def _backward(factor: Floats, vector: Floats, size: int) -> None:
     for a in range(size - 1, -1, -1):
         vector[a] /= factor[a, a]
         _add(vector, -vector[a], factor[a], a)
 
 
-@kernel
+@leaf
 def _factorise(
     size: int, count: int, cold: bool, duals: Floats, reach: Floats, model: Smooth, work: Work
 ) -> bool:
@@ -276,7 +276,7 @@ def _factorise(
     return regular
 
 
-@kernel
+@leaf
 def _direction(size: int, count: int, reach: Floats, work: Work) -> None:
     """The Newton step on the working set, and the change of its multipliers."""
     u, change, normals, free = work.scratch, work.change, work.normals, work.free
@@ -297,7 +297,7 @@ def _direction(size: int, count: int, reach: Floats, work: Work) -> None:
         work.step[free[a]] = u[a] * reach[free[a]]
 
 
-@kernel
+@leaf
 def _advance(x: Floats, duals: Floats, count: int, reach: Floats, model: Smooth, work: Work) -> int:
     """Step up to the first blocking constraint. Returns 1 if that joins the working set, −1 on failure."""
     n, step, length, blocking = len(x), work.step, 1.0, -1
@@ -332,7 +332,7 @@ def _advance(x: Floats, duals: Floats, count: int, reach: Floats, model: Smooth,
     return -1
 
 
-@kernel
+@leaf
 def _measure(x: Floats, duals: Floats, reach: Floats, model: Smooth, work: Work) -> tuple[float, bool, int]:
     """The error on the working set, whether that set holds, and the worst violated constraint off it."""
     n, residual = len(x), work.residual
@@ -354,7 +354,7 @@ def _measure(x: Floats, duals: Floats, reach: Floats, model: Smooth, work: Work)
     return error, holds, violated
 
 
-@kernel
+@leaf
 def _weakest(duals: Floats, reach: Floats, model: Smooth, work: Work) -> tuple[int, float, float]:
     """The active inequality that holds the objective back least, that effect, and all wrong-signed ones."""
     n, weakest, least, wrong = len(reach), -1, np.inf, 0.0
@@ -371,7 +371,7 @@ def _weakest(duals: Floats, reach: Floats, model: Smooth, work: Work) -> tuple[i
     return weakest, least, wrong
 
 
-@kernel
+@leaf
 def _begin(x: Floats, duals: Floats, cold: bool, reach: Floats, model: Smooth, work: Work) -> bool:
     """Read the working set off the starting point."""
     for i in range(len(x)):
@@ -392,17 +392,17 @@ def _begin(x: Floats, duals: Floats, cold: bool, reach: Floats, model: Smooth, w
     return True
 
 
-@kernel
-def _list(flags: Flags, indices: Ints) -> int:
+@leaf
+def _list(states: Ints | Flags, wanted: int, indices: Ints) -> int:
     count = 0
-    for i in range(len(flags)):
-        if flags[i]:
+    for i in range(len(states)):
+        if states[i] == wanted:
             indices[count] = i
             count += 1
     return count
 
 
-@kernel
+@leaf
 def _solve(
     x: Floats,
     duals: Floats,
@@ -432,7 +432,7 @@ def _solve(
         if violated >= 0:
             work.working[violated], steps = True, 0
         if steps == 0 or size < SMALL or error > CHORD * before:
-            size, count = _list(work.side == 0, work.free), _list(work.working, work.active)
+            size, count = _list(work.side, 0, work.free), _list(work.working, True, work.active)
             budget -= size**2 * (size / 3 + 2 * count + len(model.rows)) + count**2 * size
             if budget < 0 or count > len(work.schur) or steps > STEPS:
                 break

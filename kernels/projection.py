@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from cvopdsl.arrays import Flags, Floats, Ints
-from cvopdsl.kernels.jit import kernel
+from cvopdsl.kernels.jit import kernel, leaf
 
 BALL = -(2**40)
+NONE, UNSURE = -1, -2
 GAIN = 1e-10
 """A column enters only if it promises to shorten the distance by this share, or its slope is this steep."""
 ROUND_OFF = 1e-14
@@ -21,6 +22,8 @@ PIVOT = 1e-11
 """A column is dependent on the others when all but this share of it lies in their span."""
 SCAN = 512
 """Up to this many points, looking at all is quicker than walking the outer set's edges."""
+WALK_COST = 8
+"""One step along an edge costs about as much as looking at this many points."""
 
 
 class Outer(NamedTuple):
@@ -78,12 +81,12 @@ def workspace(q: int) -> Work:
     return Work(vertex, offset, normal, candidates, basis, np.zeros((4, q + 2)), np.zeros((2, q + 2, q + 2)))
 
 
-@kernel
+@leaf
 def _entry(column: int, i: int, points: Floats, directions: Floats, vertex: Floats) -> float:
     return float(points[column, i] - vertex[i] if column >= 0 else directions[-1 - column, i])
 
 
-@kernel
+@leaf
 def _combine(size: int, points: Floats, directions: Floats, work: Work) -> None:
     """The offset of the basis's mixture, with its shares forced to be those of a member of the inner set."""
     basis, shares, vertex, offset = work.basis, work.vectors, work.vertex, work.offset
@@ -98,7 +101,7 @@ def _combine(size: int, points: Floats, directions: Floats, work: Work) -> None:
                 offset[i] += max(shares[0, k], 0.0) / total * _entry(basis[k], i, points, directions, vertex)
 
 
-@kernel
+@leaf
 def _price(level: float, count: int, points: Floats, directions: Floats, work: Work) -> int:
     """A direction that goes down the normal, else the candidate lowest beneath `level`, else BALL."""
     normal, vertex, candidates = work.normal, work.vertex, work.candidates
@@ -122,7 +125,7 @@ def _price(level: float, count: int, points: Floats, directions: Floats, work: W
     return best
 
 
-@kernel
+@leaf
 def _affine_minimum(size: int, points: Floats, directions: Floats, work: Work) -> bool:
     """Least squares over the basis's affine hull, by Gram-Schmidt, into `vectors[1]`. False if dependent."""
     basis, vertex, vectors, m = work.basis, work.vertex, work.vectors, work.matrices
@@ -168,7 +171,7 @@ def _affine_minimum(size: int, points: Floats, directions: Floats, work: Work) -
     return True
 
 
-@kernel
+@leaf
 def _wolfe(count: int, points: Floats, directions: Floats, work: Work) -> float:
     """The Euclidean distance to the candidates' hull, by Wolfe's method with directions."""
     basis, vectors, offset, normal = work.basis, work.vectors, work.offset, work.normal
@@ -207,7 +210,7 @@ def _wolfe(count: int, points: Floats, directions: Floats, work: Work) -> float:
     return distance
 
 
-@kernel
+@leaf
 def _pivot(column: int, starting: bool, work: Work) -> bool:
     """Bring the column in `vectors[1]` into the basis, whose inverse is `matrices[0]`."""
     basis, vectors, m = work.basis, work.vectors, work.matrices
@@ -238,7 +241,7 @@ def _pivot(column: int, starting: bool, work: Work) -> bool:
     return True
 
 
-@kernel
+@leaf
 def _start_simplex(order: int, points: Floats, work: Work) -> None:
     """A first basis: one point, and the corners of the unit ball whose cone holds its offset."""
     vectors, m, offset, first = work.vectors, work.matrices, work.offset, work.candidates[0]
@@ -264,7 +267,7 @@ def _start_simplex(order: int, points: Floats, work: Work) -> None:
     _pivot(first, True, work)
 
 
-@kernel
+@leaf
 def _simplex(order: int, count: int, points: Floats, directions: Floats, work: Work) -> float:
     """The 1- or infinity-distance: write the offset as the least multiple of the unit ball's corners."""
     basis, vectors, m, normal = work.basis, work.vectors, work.matrices, work.normal
@@ -303,62 +306,70 @@ def _simplex(order: int, count: int, points: Floats, directions: Floats, work: W
     return distance if np.isfinite(work.offset.sum()) else np.inf
 
 
-@kernel
-def _offer(point: int, level: float, known: int, count: int, points: Floats, work: Work) -> tuple[int, float]:
-    """Add `point` to the candidates if it lies beneath `level`; returns their count and the new level."""
+@leaf
+def _height(point: int, points: Floats, normal: Floats) -> float:
     height = 0.0
-    for i in range(points.shape[1]):
-        height += work.normal[i] * (points[point, i] - work.vertex[i])
-    if height >= level:
-        return count, level
-    for k in range(count):
-        if work.candidates[k] == point:
-            return count, level
-    # Each round of offers keeps a few points, ever lower, so the last is the lowest of all.
-    count = min(count, known + 3, len(work.candidates) - 1)
-    work.candidates[count] = point
-    return count + 1, height
+    for i in range(len(normal)):
+        height += normal[i] * points[point, i]
+    return height
 
 
-@kernel
-def _gather(ray: int, distance: float, known: int, outer: Outer, inner: Inner, work: Work) -> int:
-    """Add the points that would shorten `distance` to the `known` candidates; returns their new count.
+@leaf
+def _lowest_in_cap(ray: int, level: float, outer: Outer, inner: Inner, normal: Floats) -> int:
+    """The lowest point beneath `level`, or NONE; or UNSURE if the walk would cost more than a scan.
 
-    Such a point lies in the cap that the separating plane cuts from the outer set, so it touches a
-    facet of one of the cap's vertices, and those are connected to `ray`.
+    Such a point lies in the cap that the plane cuts from the outer set, so it touches a facet of one
+    of the cap's vertices, and those are connected to `ray`.
     """
     rays, facets, links, marks, stack = outer.rays, outer.facets, outer.links, outer.marks, outer.stack
-    points, count, level = inner.points, known, distance * (1.0 - GAIN)
-    if ray < 0 or links.shape[1] == 0 or len(points) <= SCAN:
-        for point in range(len(points)):
-            count, level = _offer(point, level, known, count, points, work)
-        return count
+    points, q, best, lowest = inner.points, len(normal), NONE, level
     for point in inner.loose:
-        count, level = _offer(point, level, known, count, points, work)
-    q = points.shape[1]
+        height = _height(point, points, normal)
+        if height < lowest:
+            best, lowest = point, height
     outer.counts[1] += 1
     stamp = outer.counts[1]
-    marks[ray], stack[0], size = stamp, ray, 1
-    while size:
-        size -= 1
-        ray = stack[size]
+    marks[ray], stack[0], done, size = stamp, ray, 0, 1
+    while done < size:
+        if done > q and best != NONE:
+            return best  # it will shrink the cap, which makes the next walk shorter
+        if done * q * WALK_COST > len(points):
+            return UNSURE
+        ray, done = stack[done], done + 1
         for slot in range(q):
             point, other = inner.touching[facets[ray, slot]], links[ray, slot]
-            if point >= 0:
-                count, level = _offer(point, level, known, count, points, work)
+            height = _height(point, points, normal) if point >= 0 else np.inf
+            if height < lowest:
+                best, lowest = point, height
             if marks[other] != stamp and rays[other, q] > 0.0:
                 marks[other], height = stamp, 0.0
                 for i in range(q):
-                    height += work.normal[i] * (
-                        outer.units[i] * rays[other, i] / rays[other, q] - work.vertex[i]
-                    )
-                if height < distance:
+                    height += normal[i] * outer.units[i] * rays[other, i]
+                if height < level * rays[other, q]:
                     stack[size] = other
                     size += 1
-    return count
+    return best
 
 
-@kernel
+@leaf
+def _lowest_point(ray: int, distance: float, outer: Outer, inner: Inner, work: Work) -> int:
+    """A point that would shorten `distance`, or NONE."""
+    points, normal, level = inner.points, work.normal, distance * (1.0 - GAIN)
+    for i in range(len(normal)):
+        level += normal[i] * work.vertex[i]
+    if ray >= 0 and outer.links.shape[1] and len(points) > SCAN:
+        best = _lowest_in_cap(ray, level, outer, inner, normal)
+        if best != UNSURE:
+            return best
+    best = NONE
+    for point in range(len(points)):
+        height = _height(point, points, normal)
+        if height < level:
+            best, level = point, height
+    return best
+
+
+@leaf
 def project(ray: int, enough: float, outer: Outer, inner: Inner, work: Work) -> float:
     """The distance of vertex `ray`, or of `work.vertex` if `ray` is −1; any bound up to `enough` will do.
 
@@ -382,12 +393,17 @@ def project(ray: int, enough: float, outer: Outer, inner: Inner, work: Work) -> 
             distance = _simplex(inner.order, count, points, inner.directions, work)
         if distance <= enough:
             return distance
-        known, count = count, _gather(ray, distance, count, outer, inner, work)
-        if count == known:
+        point = _lowest_point(ray, distance, outer, inner, work)
+        if point == NONE or count == len(work.candidates):
             return distance
+        for k in range(count):
+            if work.candidates[k] == point:
+                return distance
+        work.candidates[count] = point
+        count += 1
 
 
-@kernel
+@leaf
 def _push(key: float, ray: int, keys: Floats, rays: Ints, counts: Ints) -> None:
     at = counts[0]
     counts[0] += 1
@@ -397,7 +413,7 @@ def _push(key: float, ray: int, keys: Floats, rays: Ints, counts: Ints) -> None:
     keys[at], rays[at] = key, ray
 
 
-@kernel
+@leaf
 def _pop(keys: Floats, rays: Ints, counts: Ints) -> tuple[float, int]:
     top = keys[0], rays[0]
     counts[0] -= 1
@@ -448,7 +464,7 @@ def farthest(
             shared += taken[facets[ray, slot]]
         if 2 * shared < q:
             rival = max(leeway * keys[0] if counts[0] else 0.0, floor)
-            key = min(key, project(ray, rival * (1.0 - GAIN), outer, inner, work))
+            key = min(key, project(ray, max(floor, rival / 2), outer, inner, work))
             if key < rival or key <= floor:
                 _push(key, ray, keys, entries, counts)
                 continue

@@ -20,10 +20,10 @@ Rays are scaled onto one cross-section, so a linear function has no false minima
 import numpy as np
 
 from cvopdsl.arrays import Flags, Floats, Ints
-from cvopdsl.kernels.jit import kernel
+from cvopdsl.kernels.jit import kernel, leaf
 
 
-@kernel
+@leaf
 def _value(row: Floats, rays: Floats, ray: int) -> float:
     total = 0.0
     for i in range(len(row)):
@@ -31,7 +31,7 @@ def _value(row: Floats, rays: Floats, ray: int) -> float:
     return total
 
 
-@kernel
+@leaf
 def _descend(
     row: Floats,
     start: int,
@@ -69,7 +69,7 @@ def _descend(
     return best
 
 
-@kernel
+@leaf
 def _close_facet(ray: int, left: int, turn: int, first: int, facets: Ints, links: Ints, backs: Ints) -> None:
     """Link the new ray on edge `left` of a removed `ray` to the next new one round the same 2-face."""
     new, slot = links[ray, left], turn
@@ -82,7 +82,7 @@ def _close_facet(ray: int, left: int, turn: int, first: int, facets: Ints, links
     links[new, slot], backs[new, slot] = links[ray, turn], left
 
 
-@kernel
+@leaf
 def cut(
     rows: Floats,
     label: int,
