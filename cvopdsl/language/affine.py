@@ -38,7 +38,8 @@ def runs(starts: Ints, counts: Ints) -> Ints:
     """The ranges `start, start + 1, ...` of the given lengths, joined."""
     ends = np.cumsum(counts)
     total = int(ends[-1]) if len(ends) else 0
-    return np.arange(total) + np.repeat(starts - ends + counts, counts)
+    shifts: Ints = (starts - ends + counts).repeat(counts)
+    return np.arange(total) + shifts
 
 
 @dataclass(frozen=True, eq=False, slots=True)

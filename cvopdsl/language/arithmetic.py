@@ -1,6 +1,8 @@
 """Operations entry by entry, where only a scalar broadcasts."""
 
+import functools
 import math
+import operator
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -8,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cvopdsl.arrays import Floats
+from cvopdsl.arrays import Floats, Sparse
 from cvopdsl.language import affine
 from cvopdsl.language.affine import Affine, check_entries
 from cvopdsl.language.atoms.base import Atom
@@ -81,7 +83,7 @@ def _remedy(left: Value, right: Value) -> str:
             if len(left.shape) == 2 and left.shape == right.shape[::-1]
             else ""
         )
-    return "only a scalar broadcasts: repeat a vector v as rows with `ones(m) * v'`, or as columns with `v * ones(n)'`"
+    return "only a scalar broadcasts: repeat v as rows with `ones(m) * v'`, or as columns with `v * ones(n)'`"
 
 
 def negate(value: Value) -> Value:
@@ -91,7 +93,8 @@ def negate(value: Value) -> Value:
 def add(recorder: Recorder, terms: Sequence[Value], form: Form | None = None) -> Value:
     form = form or Form.of(terms, "add")
     if all(term.is_sparse and term.batch == form.batch for term in terms):
-        return form.holding(sum((term.data for term in terms[1:]), terms[0].data))
+        matrices: list[Sparse] = [term.data for term in terms]
+        return form.holding(functools.reduce(operator.add, matrices))
     if all(term.is_constant for term in terms):
         return form.holding(sum((form.constant(term) for term in terms[1:]), form.constant(terms[0])))
     return form.holding(affine.add([form.rows(term, recorder) for term in terms]))

@@ -51,7 +51,7 @@ def pair(left: Axis | None, right: Axis | None) -> Axis | None:
         for ours, theirs in zip(left.labels, right.labels, strict=True):
             if ours != theirs and (ours in right.places or theirs in left.places):
                 raise Fault(
-                    f"this pairs {show(ours)} with {show(theirs)}: the two sides list their labels in different orders",
+                    f"this pairs {show(ours)} with {show(theirs)}: the labels are in different orders",
                     "declare both over one set, as in `param p[S] = ...`, which matches data by label",
                 )
     return right if right.declared and not left.declared else left

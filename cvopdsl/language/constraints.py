@@ -1,5 +1,6 @@
 """A constraint statement, as rows that must be nonpositive or zero."""
 
+from itertools import pairwise
 from typing import Literal
 
 import numpy as np
@@ -9,6 +10,7 @@ from cvopdsl.language.affine import Affine
 from cvopdsl.language.checked import Constraint
 from cvopdsl.language.expressions import Interpreter
 from cvopdsl.language.loops import Frame
+from cvopdsl.language.scope import Scope
 from cvopdsl.language.source import Fault, shorten
 
 CONSTANT_SLACK = 1e-12
@@ -54,21 +56,16 @@ def _chain(interpreter: Interpreter, statement: syntax.ConstraintStatement) -> s
             raise Fault("`!=` does not describe a convex set", "it serves only in the `if` of a loop", span)
         if relation != chain.operators[0]:
             raise Fault("a chain must run one way", "write `lo <= e <= hi`, or two constraints", span)
-    first = chain.operands[0]
-    if (
-        isinstance(first, syntax.Name)
-        and chain.operators == ("==",)
-        and not statement.loop
-        and not statement.name
-    ):
-        if interpreter.scope.is_free(first.text):
-            name = shorten(first.text)
-            remedy = (
-                interpreter.scope.near(first.text)
-                or f"to define it, write `param {name} = ...` or `let {name} = ...`"
-            )
-            raise Fault(f"`{name}` is not declared", remedy, first.span)
+    if chain.operators == ("==",) and not statement.loop and not statement.name:
+        _refuse_assignment(interpreter.scope, chain.operands[0])
     return chain
+
+
+def _refuse_assignment(scope: Scope, target: syntax.Node) -> None:
+    if isinstance(target, syntax.Name) and scope.is_free(target.text):
+        name = shorten(target.text)
+        remedy = scope.near(target.text) or f"to define it, write `param {name} = ...` or `let {name} = ...`"
+        raise Fault(f"`{name}` is not declared", remedy, target.span)
 
 
 def _between(text: str, left: syntax.Node, right: syntax.Node) -> tuple[int, int]:
@@ -79,11 +76,7 @@ def _between(text: str, left: syntax.Node, right: syntax.Node) -> tuple[int, int
 
 def _links(interpreter: Interpreter, chain: syntax.Comparison, frame: Frame) -> list[Affine]:
     sides = [interpreter.value(operand, frame) for operand in chain.operands]
-    pairs = (
-        zip(sides[1:], sides, strict=False)
-        if chain.operators[0] == ">="
-        else zip(sides, sides[1:], strict=False)
-    )
+    pairs = pairwise(sides[::-1] if chain.operators[0] == ">=" else sides)
     arithmetic.Form.of(sides, "compare")
     interpreter.recorder.span = chain.span
     return [arithmetic.subtract(interpreter.recorder, small, large).affine() for small, large in pairs]

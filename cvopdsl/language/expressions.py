@@ -42,7 +42,7 @@ class Interpreter:
     def merged(self, frame: Frame, work: Callable[[Frame], Meaning], strict: bool = True) -> Meaning:
         """The result of `work` in all iterations, even if they must be done in several batches.
 
-        If the batches' shapes differ, that is a fault, or unless `strict` a reason for the caller to split too.
+        Batches of different shapes are a fault if `strict`, and otherwise make the caller split too.
         """
         batches = frame.in_batches(work)
         if len(batches) == 1:

@@ -80,7 +80,7 @@ def _missing_label(label: Label, axis: Axis, name: str) -> Fault:
         return Fault(f"{owner} has the label {show(label)} more than once", "keep one of them")
     remedy = f"its labels are {listing(map(show, axis.labels))}"
     if isinstance(label, int) and axis.declared:
-        remedy = f"a dimension declared over a set is indexed by its labels only: {listing(map(show, axis.labels))}"
+        remedy = f"a dimension declared over a set is indexed by its labels only; {remedy}"
     elif near := nearest(str(label), [text for text in axis.labels[:5000] if isinstance(text, str)]):
         remedy = f"did you mean {show(near)}?"
     return Fault(f"{owner} has no label {show(label)} in this dimension", remedy)

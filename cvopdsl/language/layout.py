@@ -96,8 +96,8 @@ class Layout:
         indent = len(self._before(token).expandtabs(_TAB_WIDTH))
         if token.type == "SIGN" and self._indent is not None and indent > self._indent:
             raise Fault(
-                f"this line starts with `{token}` and is indented, so it looks like part of the statement above",
-                f"to continue that statement, end its line with the `{token}`; to start a new one, indent both alike",
+                f"this line starts with `{token}` and is indented, so it looks like a continuation",
+                f"to continue, end the line above with the `{token}`; to start anew, indent both alike",
                 span_of(token),
             )
         self._indent = indent

@@ -53,6 +53,6 @@ class Frame:
 def check_length(iterations: float) -> None:
     if iterations > limits.LOOP_LENGTH:
         raise Fault(
-            f"this loop has {iterations:,.0f} iterations, counting those around it; the limit is {limits.LOOP_LENGTH:,}",
+            f"this loop has {iterations:,.0f} iterations in all, and the limit is {limits.LOOP_LENGTH:,}",
             "write it with whole vectors and matrices",
         )

@@ -91,7 +91,7 @@ def _constant_product(left: Value, right: Value, sizes: Shape, form: Form) -> Va
         if sparse.issparse(result) and len(form.shape) == 2 and form.batch == 1:
             return form.holding(result)
         check_entries(form.entries)
-        entries = result.toarray() if sparse.issparse(result) else result
+        entries = result if isinstance(result, np.ndarray) else result.toarray()
     else:
         check_entries(form.entries)
         entries = left.dense().reshape(-1, m, k) @ right.dense().reshape(-1, k, n)

@@ -112,14 +112,14 @@ def _aligned(value: Value, axes: Axes) -> Value:
         return value
     origin = next((axis.origin for axis in value.axes if axis and axis.origin), "")
     entries = value.data if value.is_sparse and len(value.shape) == 2 else value.dense()[0]
-    table = value.table or Table(entries, tuple(axis and axis.labels for axis in value.axes), origin)
+    table = value.table or Table(entries, tuple(axis.labels if axis else None for axis in value.axes), origin)
     for position, axis in matched:
         table = align(table, position, axis.labels)
     return Value.of_table(table)
 
 
 def _is_matched(own: Axis | None, wanted: Axis) -> bool:
-    """Whether labels decide. Numbered entries of the model's own arrays go by position if the numbers differ."""
+    """Whether labels decide. The model's own numbered arrays go by position if the numbers differ."""
     if own is None:
         return False
     return bool(own.origin) or own.has_text or set(wanted.labels) <= set(own.labels)

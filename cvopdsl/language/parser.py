@@ -20,9 +20,9 @@ _ASCII = {"≤": "<=", "≥": ">=", "≠": "!=", "−": "-", "·": "*", "⋅": "
 def parse(text: str) -> list[Node]:
     """The statements of a model. Raises `Fault`."""
     grammar, layout = _grammar(), Layout(text)
-    parser = grammar.parse_interactive("")
+    parser: Any = grammar.parse_interactive(text)
     try:
-        for token in layout.tokens(parser.lexer_thread.from_text(parser.lexer_thread.lexer, text).lex(None)):
+        for token in layout.tokens(parser.lexer_thread.lex(None)):
             parser.feed_token(token)
     except UnexpectedCharacters as error:
         raise habits.stray_character(layout, error.pos_in_stream or 0) from None
@@ -43,7 +43,7 @@ def _name(token: Token) -> syntax.Name:
 
 
 def _operator(token: Token) -> str:
-    return _ASCII.get(token.value, token.value)  # type: ignore[no-any-return]
+    return _ASCII.get(token.value, token.value)
 
 
 def _cover(first: Node | Token, last: Node | Token) -> Span:

@@ -14,6 +14,9 @@ from cvopdsl.language.tape import Step, blocks
 COPIED_ENTRIES = 200_000
 """Rows whose copies would hold more entries than this are computed once, in slots of their own."""
 
+WORTH_SHARING = 8
+"""That is not done for rows that are shorter than this, or copied less often."""
+
 
 class Recorder:
     """Hands out slots, and records the steps that fill them."""
@@ -66,9 +69,9 @@ class Recorder:
 
     def spread(self, rows: Affine, chosen: Ints) -> Affine:
         """`rows.take(chosen)`, without copying a long row many times, as `x - mean(x)` would."""
-        if len(chosen) > 2 * rows.size and len(rows.values) > 8 * rows.size:
-            if len(chosen) / rows.size * len(rows.values) > COPIED_ENTRIES:
-                rows = self.apply(Shared(), [rows], rows.size)
+        copies, length = len(chosen) / max(rows.size, 1), len(rows.values) / max(rows.size, 1)
+        if min(copies, length) > WORTH_SHARING and len(chosen) * length > COPIED_ENTRIES:
+            rows = self.apply(Shared(), [rows], rows.size)
         return rows.take(chosen)
 
     def _record(self, atom: Atom, args: list[Affine], count: int) -> Affine:

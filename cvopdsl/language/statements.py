@@ -63,7 +63,7 @@ class _Checker:
         self.constraints: list[Constraint] = []
         self.ordering: tuple[str, Floats, Span] | None = None
         self.work: list[tuple[str | None, set[str], list[Step]]] = []
-        """For each statement: the name that it declares if it is a `let`, the names it uses, and its steps."""
+        """For each statement: its name if it is a `let`, the names that it uses, and its steps."""
 
     def take(self, statement: syntax.Node) -> None:
         self.scope.used, self.recorder.steps, self.recorder.span = set(), [], statement.span
@@ -195,7 +195,7 @@ class _Checker:
             return OrderingCone.orthant(count)
         kind, rows, span = self.ordering
         if rows.shape[1] != count:
-            cause = f"each row of the cone has {rows.shape[1]} entries, but the model has {count} objective{'s' * (count != 1)}"
+            cause = f"each row of the cone has {rows.shape[1]} entries, but the objectives number {count}"
             raise Fault(cause, "give one column for each objective, and one row for each generator", span)
         try:
             return OrderingCone.from_rays(rows) if kind == "cone" else OrderingCone.from_dual_rays(rows)

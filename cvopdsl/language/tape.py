@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from cvopdsl.arrays import Ints
+from cvopdsl.arrays import Floats, Ints
 from cvopdsl.language.affine import Affine, stack
 from cvopdsl.language.atoms.base import Atom
 
@@ -77,7 +77,7 @@ class Tape:
         used = np.zeros(self.size, bool)
         used[slots] = True
         for step in reversed(self.steps):
-            applications = used[step.first : step.end].reshape(step.count, -1).any(axis=1)
+            applications = np.logical_or.reduce(used[step.first : step.end].reshape(step.count, -1), axis=1)
             for arg, width in zip(step.args, step.widths, strict=True):
                 used[arg.columns[applications[arg.rows // width]]] = True
         return np.flatnonzero(used)
@@ -121,7 +121,8 @@ def _distinct(step: Step) -> tuple[Ints, Ints]:
         return everyone, everyone
     digest = np.zeros(step.count, np.uint64)
     for arg, width in zip(step.args, step.widths, strict=True):
-        rows = _row_digests(arg).reshape(step.count, width) + np.arange(width, dtype=np.uint64)
+        rows: NDArray[np.uint64] = _row_digests(arg).reshape(step.count, width)
+        rows += np.arange(width, dtype=np.uint64)
         digest = _scramble(digest) + _scramble(rows).sum(axis=1, dtype=np.uint64)
     _, firsts, classes = np.unique(digest, return_index=True, return_inverse=True)
     if len(firsts) == step.count:
@@ -135,9 +136,13 @@ def _distinct(step: Step) -> tuple[Ints, Ints]:
 
 def _row_digests(rows: Affine) -> NDArray[np.uint64]:
     """A hash of each row. Equal rows have equal hashes."""
-    entries = _scramble(_scramble(rows.columns.astype(np.uint64)) + rows.values.view(np.uint64))
+    entries = _scramble(_scramble(rows.columns.astype(np.uint64)) + _bits(rows.values))
     sums = np.concatenate((np.zeros(1, np.uint64), np.cumsum(entries, dtype=np.uint64)))
-    return sums[rows.starts[1:]] - sums[rows.starts[:-1]] + _scramble((rows.offset + 0.0).view(np.uint64))
+    return sums[rows.starts[1:]] - sums[rows.starts[:-1]] + _scramble(_bits(rows.offset))
+
+
+def _bits(numbers: Floats) -> NDArray[np.uint64]:
+    return (numbers + 0.0).view(np.uint64)
 
 
 def _scramble(words: NDArray[np.uint64]) -> NDArray[np.uint64]:

@@ -77,7 +77,7 @@ def asymmetry(matrices: Affine, side: int) -> Affine:
 def _word(word: str, form: Form) -> str:
     if word.lower() in _DISCRETE:
         raise Fault(
-            "integer variables are not supported: they make the feasible set non-convex, so no front could be certified",
+            "integer variables are not supported: the feasible set would not be convex",
             "use a real variable with bounds, such as `>= 0, <= 1`",
         )
     if word not in ("symmetric", "psd"):

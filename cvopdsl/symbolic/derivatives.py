@@ -1,5 +1,7 @@
 """Gradients and Hessians by the chain rule over the tape, on whole arrays. Call with numpy's warnings off."""
 
+from itertools import pairwise
+
 import numpy as np
 from scipy import sparse
 
@@ -61,9 +63,7 @@ def _inner(step: Step, tangents: Sparse) -> Sparse:
     """The derivatives of a step's arguments, with those of each application together."""
     stacked = sparse.vstack([arg.matrix(tangents.shape[0]) for arg in step.args], format="csr")
     firsts = np.cumsum([0, *(arg.size for arg in step.args)])
-    order = np.hstack(
-        [np.arange(a, b).reshape(step.count, -1) for a, b in zip(firsts, firsts[1:], strict=False)]
-    )
+    order = np.hstack([np.arange(a, b).reshape(step.count, -1) for a, b in pairwise(firsts)])
     return stacked[order.ravel()] @ tangents
 
 

@@ -12,7 +12,7 @@ from cvopdsl.language.checked import CheckedModel, Constraint
 from cvopdsl.symbolic import derivatives
 from cvopdsl.symbolic.evaluation import Evaluator, Violation
 from cvopdsl.symbolic.region import Domain
-from cvopdsl.symbolic.sampling import Sampler, round_numbers
+from cvopdsl.symbolic.sampling import MOST_POINTS, Sampler, round_numbers
 
 CLEAR_GAP = 1e-11
 """The midpoint inequality is broken if it fails by more than this share of the size of the terms."""
@@ -91,7 +91,7 @@ class Search:
             True
         )
         yield a, sampler.admit(np.where(moved, b, a))
-        count = max(2, HESSIANS * sampler.count // 2000)
+        count = max(2, HESSIANS * sampler.count // MOST_POINTS)
         for centre in [sampler.anchor, *sampler.points(count)]:
             if (direction := self._falling_direction(function, centre)) is not None:
                 steps = round_numbers(_LADDER * direction, 8)
@@ -126,17 +126,18 @@ class Search:
     def _is_member(self, rows: Violation, points: Floats) -> Flags:
         excess, sizes = _excess(rows, points)
         excess[:, rows.equalities] -= ON_SURFACE * sizes[:, rows.equalities]
-        return (excess <= 0).all(axis=1) & self._allowed(points)  # type: ignore[no-any-return]
+        return (excess <= 0).all(axis=1) & self._allowed(points)
 
     def _members(self, rows: Violation) -> Floats:
         """Points of the set, many of them near its edge."""
         points = self.sampler.points(self.sampler.count)
         inside = self._is_member(rows, points)
-        members, strangers = points[inside], points[~inside]
+        members: Floats = points[inside]
+        strangers = points[~inside]
         if len(members) < 2:
-            starts = strangers[: max(2, NEWTON_STARTS * self.sampler.count // 2000)]
+            starts = strangers[:NEWTON_STARTS]
             members = np.concatenate([members, [self._projected(rows, start) for start in starts]])
-            return members[self._is_member(rows, members)]  # type: ignore[no-any-return]
+            return members.compress(self._is_member(rows, members), axis=0)
         members = members[np.unique(np.geomspace(1, len(members), MEMBERS).astype(int)) - 1]
         if not len(strangers):
             return members
@@ -162,7 +163,9 @@ class Search:
             ]
             if not np.isfinite(slopes.data).all():
                 break
-            point = self.sampler.admit(point - lsqr(slopes, (values * overshoot)[broken], iter_lim=50)[0])
+            units = 1 / np.maximum(abs(slopes).sum(axis=1), np.finfo(float).tiny ** 0.5)
+            step = lsqr(slopes.multiply(units[:, None]), (values * overshoot)[broken] * units, iter_lim=50)[0]
+            point = self.sampler.admit(point - step)
         return point
 
 

@@ -202,6 +202,6 @@ class Violation:
 def _indefiniteness(flat: Floats) -> Floats:
     side = round(flat.shape[1] ** 0.5)
     finite = np.isfinite(flat).all(axis=1)
-    matrices = np.where(finite[:, None], flat, 0.0).reshape(-1, side, side)
+    matrices = np.where(np.isfinite(flat), flat, 0.0).reshape(-1, side, side)
     spectrum = np.linalg.eigvalsh((matrices + matrices.swapaxes(1, 2)) / 2)
     return np.where(finite, -spectrum[:, 0] / np.maximum(spectrum[:, -1], 1.0), np.inf)

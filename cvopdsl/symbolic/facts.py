@@ -41,6 +41,10 @@ class Facts(NamedTuple):
     def map(self, change: Callable[[Any], Any]) -> "Facts":
         return Facts(*map(change, self))
 
+    def grouped(self, count: int) -> "Facts":
+        """With a row for each of `count` applications."""
+        return self.map(lambda part: part.reshape(count, -1))
+
     def store(self, slots: slice | Ints, facts: "Facts") -> None:
         for ours, theirs in zip(self, facts, strict=True):
             ours[slots] = theirs.ravel()
@@ -59,7 +63,7 @@ class Facts(NamedTuple):
             return np.where(np.isnan(total), unknown, np.where(np.abs(total) < CANCELLED * size, 0.0, total))
 
         def everywhere(flags: Flags) -> Flags:
-            return np.bincount(owners[~flags], minlength=rows.size) == 0  # type: ignore[no-any-return]
+            return ~np.bincount(owners[~flags], minlength=rows.size).astype(bool)
 
         return Facts(
             bound(pick(self.lower, self.upper), -np.inf),
@@ -76,7 +80,7 @@ def analyse(tape: Tape, lower: Floats, upper: Floats) -> Facts:
     flags = (np.ones(tape.size, bool) for _ in range(3))
     facts = Facts(np.concatenate((lower, blank)), np.concatenate((upper, blank)), *flags)
     for step in tape.steps:
-        args = [Facts(*(part.reshape(step.count, -1) for part in facts.of(arg))) for arg in step.args]
+        args = [facts.of(arg).grouped(step.count) for arg in step.args]
         facts.store(slice(step.first, step.end), compose(step.atom, args))
     return facts
 

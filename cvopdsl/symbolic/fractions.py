@@ -20,20 +20,25 @@ def divisor_of(term: Monomial) -> Form | None:
 
 
 def convex_sum(rewriter: "Rewriter", terms: list[Monomial], divisor: Form) -> Form | None:
+    algebra, shop = rewriter.algebra, rewriter.shop
+    if all(rewriter.is_polynomial(term.without(divisor), degree=1) for term in terms) and (
+        found := _linear_fractional(rewriter, terms, divisor)
+    ):
+        return found
     parts = [powers.shaped(rewriter, term, CONVEX) for term in terms]
     if None not in parts:
         return total(part for part in parts if part)
-    algebra = rewriter.algebra
     numerator = total(algebra.form(term.without(divisor)) for term in terms)
-    known, below = rewriter.shop.know(numerator), rewriter.shop.know(divisor)
-    if known.quadratic and not known.affine and below.affine and algebra.is_nonnegative(divisor):
-        return _quadratic_over_affine(rewriter, Quadratic.of(rewriter.shop, numerator), divisor)
-    return _linear_fractional(rewriter, numerator, divisor)
+    known = shop.know(numerator)
+    if known.quadratic and not known.affine and shop.know(divisor).affine and algebra.is_nonnegative(divisor):
+        return _quadratic_over_affine(rewriter, Quadratic.of(shop, numerator), divisor)
+    return None if known.affine else _linear_fractional(rewriter, terms, divisor)
 
 
-def _linear_fractional(rewriter: "Rewriter", numerator: Form, divisor: Form) -> Form | None:
+def _linear_fractional(rewriter: "Rewriter", terms: list[Monomial], divisor: Form) -> Form | None:
     """(a·u + b) / (c·u + d) is a constant plus a multiple of 1 / (c·u + d), whatever the expression u."""
     algebra = rewriter.algebra
+    numerator = total(algebra.form(term.without(divisor)) for term in terms)
     above, below = (total(map(algebra.form, algebra.terms(form))) for form in (numerator, divisor))
     if not below.terms:
         return None
@@ -54,5 +59,5 @@ def _quadratic_over_affine(rewriter: "Rewriter", numerator: Quadratic, divisor: 
         quotient, remainder = numerator.divided(divisor)
         rows = remainder.roots()
     if rows is None or not rows.size:
-        return rows and quotient
+        return quotient if rows else None
     return quotient.plus(rewriter.shop.apply_to_rows(QuadOverLin(), [rows, to_rows([divisor])]))

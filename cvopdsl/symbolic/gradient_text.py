@@ -20,7 +20,7 @@ from cvopdsl.symbolic.formulas import Formulas, TooLarge
 from cvopdsl.symbolic.proof import Prover
 from cvopdsl.symbolic.workshop import Workshop
 
-FEW_ENTRIES, FEW_OPERATIONS = 12, 80
+FEW_ENTRIES, FEW_OPERATIONS = 6, 80
 """An objective no larger than this is differentiated entry by entry."""
 
 MOST_NAMES = 60
@@ -32,7 +32,7 @@ def gradient_lines(model: CheckedModel) -> list[str]:
     for k, objective in enumerate(model.objectives):
         row = model.objective_rows.take(np.array([k]))
         try:
-            slopes, legend = _by_entry(model, shop, row), []
+            slopes, legend = _by_entry(model, shop, row), list[str]()
         except TooLarge:
             slopes, legend = _on_arrays(model, row)
         lines += [f"d {objective.name} / d {name} = {slope}" for name, slope in slopes.items()] + legend
@@ -48,7 +48,7 @@ def _number(value: float) -> Any:
 def _spelled(expression: Any, names: dict[str, str], dot: str = "") -> str:
     """In the language's own spelling, with `dot` before the operators that act on each entry."""
     text = sp.sstr(expression, full_prec=False).replace("**", "^")
-    text = re.sub(r"[*/^]", lambda match: dot + match[0], text)
+    text = re.sub(r"[*/^]", lambda match: f" {dot}{match[0]} " if dot else match[0], text)
     words = {"Abs": "abs", "Max": "max", "Heaviside": "step", "E": "exp(1)", **names}
     return re.sub(r"\b[A-Za-z]\w*", lambda match: words.get(match[0], match[0]), text)
 

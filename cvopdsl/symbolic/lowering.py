@@ -166,7 +166,7 @@ class Lowering:
         convex = self.vector(upright, CONVEX)
         plain = self._facts.of(rows).affine
         if (plain & (self._facts.of(upright).lower < 0)).any():
-            return cp.maximum(convex, self.vector(upright.scale(-1.0 * plain), AFFINE), 0)
+            return cp.maximum(convex, self.vector(upright.scale(-plain.astype(float)), AFFINE), 0)
         return convex if convex.is_nonneg() else cp.pos(convex)
 
 
@@ -181,9 +181,9 @@ def _multiple(factor: float, expression: Any) -> Any:
 def _times(rows: Affine, slots: Ints, vector: Any, scalar: bool = False) -> Any:
     """The rows, less their offset, over a cvxpy vector that holds `slots`."""
     columns, shape = np.searchsorted(slots, rows.columns), (rows.size, len(slots))
-    if not scalar and shape[0] == shape[1] == len(columns) and (rows.values == rows.values[0]).all():
-        if (columns == np.arange(len(slots))).all() and (rows.counts == 1).all():
-            return _multiple(rows.values[0], vector)
+    is_diagonal = shape[0] == shape[1] == len(columns) and (columns == np.arange(len(slots))).all()
+    if not scalar and is_diagonal and (rows.counts == 1).all() and (rows.values == rows.values[0]).all():
+        return _multiple(rows.values[0], vector)
     if not is_dense(len(columns), shape):
         matrix: Sparse = Affine(rows.starts, columns, rows.values, rows.offset).matrix(len(slots))
         return cp.sum(matrix @ vector) if scalar else matrix @ vector

@@ -95,7 +95,7 @@ def _bare(rewriter: "Rewriter", entry: Form) -> Form:
 
 
 def _mean(rewriter: "Rewriter", factors: Factors) -> Form | None:
-    """The geometric mean of nonnegative bases, or of their reciprocals, weighted by the sizes of their powers."""
+    """The geometric mean of nonnegative bases, or of their reciprocals, weighted by their powers."""
     entries = []
     for base, power in factors:
         if not rewriter.algebra.is_nonnegative(base):

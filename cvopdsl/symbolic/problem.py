@@ -77,7 +77,7 @@ class TreeProblem(Problem):
     @cached_property
     def _restrictions(self) -> Violation:
         model = self.model
-        everything = [*model.constraints, *model.structure, *region.domains(model), region.bounds(model)]
+        everything = [*region.every_restriction(model, region.domains(model)), region.bounds(model)]
         return Violation(model.tape, everything, self._pole_facts)
 
     @cached_property

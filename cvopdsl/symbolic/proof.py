@@ -3,11 +3,12 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import pairwise
 from typing import TypeVar
 
 import numpy as np
 
-from cvopdsl.arrays import Flags, Floats, Ints
+from cvopdsl.arrays import Flags, Floats
 from cvopdsl.language import affine
 from cvopdsl.language.affine import Affine
 from cvopdsl.language.atoms.base import CONCAVE, CONVEX
@@ -19,6 +20,7 @@ from cvopdsl.language.tape import Tape
 from cvopdsl.problem import signs_of
 from cvopdsl.symbolic import region
 from cvopdsl.symbolic.facts import AFFINE, Facts, analyse
+from cvopdsl.symbolic.families import rewrite_alike
 from cvopdsl.symbolic.forms import Form, to_forms, to_rows
 from cvopdsl.symbolic.region import Domain
 from cvopdsl.symbolic.rewriting import Exhausted, Rewriter
@@ -26,11 +28,15 @@ from cvopdsl.symbolic.sets import same_set
 from cvopdsl.symbolic.workshop import Workshop
 
 MOST_DOUBTS = 12
-"""After this many rows have resisted, no more are tried."""
+"""After this many rows of one kind have resisted, no more are tried."""
+
+MOST_UNFOLDED = 1000
+"""In a model with more squared norms than this, they stay as they are."""
 
 GIVING_UP = (Exhausted, RecursionError, MemoryError, ArithmeticError, np.linalg.LinAlgError, Fault)
 """A search that runs out of work, room or the range of numbers has failed like any other."""
 
+Rule = Callable[[Rewriter, Form, int], Form | None]
 Restriction = TypeVar("Restriction", Constraint, Domain)
 
 
@@ -77,8 +83,8 @@ class Prover:
     def prove(self, each_objective: bool = False) -> ConicModel | None:
         """The model in conic form, or None with `doubts` filled in."""
         goals, curvatures = self._objectives() if each_objective else self._generators()
-        constraints = self._constraints([*self.model.constraints, *self.model.structure])
-        domains = self._constraints([self._needed(domain) for domain in self.domains])
+        constraints = self._restrictions([*self.model.constraints, *self.model.structure])
+        domains = self._restrictions([self._needed(domain) for domain in self.domains])
         if self.doubts:
             return None
         tape, facts, numbers = self.shop.finish()
@@ -92,79 +98,75 @@ class Prover:
 
     def _generators(self) -> tuple[Affine, tuple[int | None, ...]]:
         rows, weights = generator_rows(self.model), self.model.cone.dual_rays
-        wanted = np.full(rows.size, CONVEX)
-
-        def doubt(k: int, form: Form) -> Doubt:
-            return Doubt(form, CONVEX, k, self.model.objective_spans[int(np.abs(weights[k]).argmax())])
-
-        mended = self._mended(rows, wanted, lambda k, form: self.rewriter.shape(form, CONVEX), doubt)
+        mended, failed = self._mended(rows, CONVEX, _shape)
+        for k, form in failed:
+            self.doubts.append(
+                Doubt(form, CONVEX, k, self.model.objective_spans[int(np.abs(weights[k]).argmax())])
+            )
         return mended, (CONVEX,) * rows.size
 
-    def _constraints(self, restrictions: Sequence[Restriction]) -> list[Restriction]:
-        """All are analysed as one array, however many statements they come from."""
-        rows = affine.stack([one.rows for one in restrictions])
-        sizes = [one.rows.size for one in restrictions]
-        owners, firsts = np.arange(len(sizes)).repeat(sizes), np.cumsum([0, *sizes])
-        wanted = np.array([CONVEX if one.kind == "<=" else AFFINE for one in restrictions], int)[owners]
+    def _restrictions(self, restrictions: Sequence[Restriction]) -> list[Restriction]:
+        """Those of one kind are analysed as one array, however many statements they come from."""
+        result = list(restrictions)
+        for kind, wanted, rule in (
+            ("<=", CONVEX, same_set),
+            ("==", AFFINE, same_set),
+            ("psd", AFFINE, _shape),
+        ):
+            group: list[int] = [k for k, one in enumerate(restrictions) if one.kind == kind]
+            rows = affine.stack([restrictions[k].rows for k in group])
+            firsts = np.cumsum([0, *(restrictions[k].rows.size for k in group)])
+            mended, failed = self._mended(rows, wanted, rule)
+            for row, form in failed:
+                place = int(np.searchsorted(firsts, row, side="right")) - 1
+                owner = restrictions[group[place]]
+                self.doubts.append(Doubt(form, wanted, owner, _span(owner, row - firsts[place])))
+            for k, (first, end) in zip(group if mended is not rows else [], pairwise(firsts), strict=False):
+                result[k] = replace(restrictions[k], rows=mended.take(np.arange(first, end)))
+        return result
 
-        def mend(k: int, form: Form) -> Form | None:
-            owner = restrictions[owners[k]]
-            if owner.kind == "psd":
-                return self.rewriter.shape(form, AFFINE)
-            return same_set(self.rewriter, form, int(wanted[k]))
-
-        def doubt(k: int, form: Form) -> Doubt:
-            owner = restrictions[owners[k]]
-            span = (
-                owner.span
-                if isinstance(owner, Constraint)
-                else tuple(owner.spans[k - firsts[owners[k]]].tolist())
-            )
-            return Doubt(form, int(wanted[k]), owner, span)
-
-        mended = self._mended(rows, wanted, mend, doubt)
-        if mended is rows:
-            return list(restrictions)
-        parts = (
-            mended.take(np.arange(first, first + size)) for first, size in zip(firsts, sizes, strict=False)
-        )
-        return [replace(one, rows=part) for one, part in zip(restrictions, parts, strict=True)]
-
-    def _mended(
-        self,
-        rows: Affine,
-        wanted: Ints,
-        mend: Callable[[int, Form], Form | None],
-        doubt: Callable[[int, Form], Doubt],
-    ) -> Affine:
-        """The rows, with those that fail the composition rules rewritten."""
-        if not rows.size or rows.columns.max(initial=0) < self.model.tape.inputs:
-            return rows
+    def _mended(self, rows: Affine, wanted: int, rule: Rule) -> tuple[Affine, list[tuple[int, Form]]]:
+        """The rows, rewritten where they fail the composition rules; and those that resist, by number."""
+        if rows.columns.max(initial=0) < self.model.tape.inputs:
+            return rows, []
         failing = ~self.facts.of(rows).meets(wanted)
-        chosen = np.flatnonzero(failing | self._has_squared_norm(rows))
-        forms = to_forms(rows.take(chosen))
-        for place, k in enumerate(chosen.tolist()):
-            if len(self.doubts) >= MOST_DOUBTS:
-                break
-            if found := self._attempt(partial(mend, k), forms[place]):
-                forms[place] = found
-            else:
-                self.doubts.append(doubt(k, forms[place]))
         self._rewritten += int(failing.sum())
-        order = np.arange(rows.size)
-        order[chosen] = rows.size + np.arange(len(chosen))
-        return affine.stack([rows, to_rows(forms)]).take(order) if len(chosen) else rows
+        if not len(chosen := np.flatnonzero(failing | self._has_squared_norm(rows))):
+            return rows, []
 
-    def _attempt(self, mend: Callable[[Form], Form | None], form: Form) -> Form | None:
-        try:
-            found = mend(self.rewriter.unfolded(form))
-        except GIVING_UP:
-            return None
-        numbers = [found.constant, *(coefficient for _, coefficient in found.terms)] if found else []
-        return found if np.isfinite(numbers).all() else None
+        def mend(rewriter: Rewriter, form: Form) -> Form | None:
+            return _attempt(rule, rewriter, form, wanted)
+
+        done, copies = rewrite_alike(self.shop, self.facts, rows.take(chosen), mend)
+        rest = np.delete(chosen, done)
+        forms, failed = (
+            to_forms(self._with_like_terms_mended(rows.take(rest), wanted)),
+            list[tuple[int, Form]](),
+        )
+        for place, row in enumerate(rest.tolist()):
+            if found := mend(self.rewriter, forms[place]):
+                forms[place] = found
+            elif failing[row]:
+                failed.append((row, to_forms(rows, row, row + 1)[0]))
+            if len(failed) >= MOST_DOUBTS:
+                break
+        order = np.arange(rows.size)
+        order[np.concatenate((chosen[done], rest))] = rows.size + np.arange(len(chosen))
+        return affine.stack([rows, copies, to_rows(forms)]).take(order), failed
+
+    def _with_like_terms_mended(self, rows: Affine, wanted: int) -> Affine:
+        """Long sums, such as sum(x .* log(x)), have their like terms rewritten as one family."""
+        signs, facts = np.sign(rows.values), self.facts.map(lambda part: part[rows.columns])
+        suspect = np.flatnonzero(~facts.meets(wanted * signs.astype(int)) & ~facts.quadratic)
+        terms = Affine.of_slots(rows.columns[suspect]).scale(signs[suspect])
+        done, copies = rewrite_alike(self.shop, self.facts, terms, partial(_attempt, _shape, wanted=wanted))
+        if not len(entries := suspect[done]):
+            return rows
+        mended = copies.scale(np.abs(rows.values[entries])).regroup(rows.rows[entries], rows.size)
+        return affine.add([mended, rows.only(~np.isin(np.arange(len(rows.values)), entries))])
 
     def shape(self, form: Form, wanted: int) -> Form | None:
-        return self._attempt(partial(self.rewriter.shape, wanted=wanted), form)
+        return _attempt(_shape, self.rewriter, form, wanted)
 
     def _has_squared_norm(self, rows: Affine) -> Flags:
         """`norm(e)^2` is convex as it stands, but solvers do better with its sum of squares."""
@@ -174,7 +176,7 @@ class Prover:
             norms[step.first : step.end] = step.atom == Norm(2.0)
             if step.atom == Power(2.0):
                 squared[step.first : step.end] = step.args[0].total(norms[step.args[0].columns]) > 0
-        return rows.total(squared[rows.columns]) > 0
+        return rows.total(squared[rows.columns] & (squared.sum() <= MOST_UNFOLDED)).astype(bool)
 
     def _needed(self, domain: Domain) -> Domain:
         """A domain less the rows that the declared bounds, or the signs of other functions, see to."""
@@ -196,6 +198,24 @@ class Prover:
             curvature, forms[k] = next(((w, form) for w, form in shaped if form), (None, forms[k]))
             curvatures.append(curvature)
         return to_rows(forms), tuple(curvatures)
+
+
+def _shape(rewriter: Rewriter, form: Form, wanted: int) -> Form | None:
+    return rewriter.shape(form, wanted)
+
+
+def _attempt(rule: Rule, rewriter: Rewriter, form: Form, wanted: int) -> Form | None:
+    try:
+        found = rule(rewriter, rewriter.unfolded(form), wanted)
+    except GIVING_UP:
+        return None
+    numbers = [found.constant, *(coefficient for _, coefficient in found.terms)] if found else []
+    return found if np.isfinite(numbers).all() else None
+
+
+def _span(owner: Constraint | Domain, row: int) -> Span:
+    start, end = owner.span if isinstance(owner, Constraint) else owner.spans[row].tolist()
+    return start, end
 
 
 def generator_rows(model: CheckedModel) -> Affine:

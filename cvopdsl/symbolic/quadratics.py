@@ -40,6 +40,8 @@ class Quadratic:
 
     def convex_form(self, shop: Workshop) -> Form | None:
         """An equal form that is plainly convex, if the polynomial is convex."""
+        if self._is_one_cross_term():
+            return None
         expanded = self._expand()
         matrix, rest = expanded.matrix, to_forms(expanded.linear)[0]
         if not expanded.variables.size:
@@ -57,9 +59,9 @@ class Quadratic:
 
     def roots(self) -> Affine | None:
         """Affine rows whose squares add up to the polynomial, if it is never negative."""
-        if (self.weights > 0).all() and not len(self.linear.values) and self.left.same_rows(self.right).all():
-            if self.linear.offset[0] >= 0:
-                return _with_constant(self.left.scale(np.sqrt(self.weights)), self.linear.offset[0])
+        are_squares = (self.weights > 0).all() and self.left.same_rows(self.right).all()
+        if are_squares and not len(self.linear.values) and self.linear.offset[0] >= 0:
+            return _with_constant(self.left.scale(np.sqrt(self.weights)), self.linear.offset[0])
         expanded = self._expand()
         variables, linear = expanded.variables, expanded.linear
         factor = definite.root(expanded.matrix) if variables.size else np.zeros((0, 0))
@@ -79,7 +81,7 @@ class Quadratic:
         )
 
     def cone(self) -> tuple[Affine, Form] | None:
-        """Affine rows and an affine t such that the polynomial is the sum of their squares less t², if there are any."""
+        """Affine rows and an affine t, if the polynomial is the sum of their squares less t²."""
         expanded = self._expand()
         variables, linear = expanded.variables, expanded.linear
         if (
@@ -92,7 +94,7 @@ class Quadratic:
         if (values < 0).sum() != 1 or np.abs(values).min() < definite.NEGATIVE * np.abs(values).max():
             return None
         shift = vectors.T @ slope / (2 * values)
-        remainder = net([linear.offset[0], -slope @ variables.offset, *(-values * shift**2)])
+        remainder = net([linear.offset[0], -float(slope @ variables.offset), *(-values * shift**2)])
         rows = variables.mix(vectors.T)
         rows = rows.with_offset(rows.offset + shift).scale(np.sqrt(np.abs(values)))
         if remainder < 0:
@@ -117,6 +119,10 @@ class Quadratic:
         quotient = affine.stack(parts)
         quotient = quotient.regroup(np.zeros(quotient.size, int), 1)
         return to_forms(quotient)[0], Quadratic(left, right, self.weights, linear)
+
+    def _is_one_cross_term(self) -> bool:
+        """x·y is common, and plainly indefinite."""
+        return self.left.size == 1 and self.left.columns.tolist() != self.right.columns.tolist()
 
     def _expand(self) -> "_Expanded":
         """Expanded about the point where the factors are smallest, so that (x - 1e6)^2 keeps its digits."""

@@ -1,4 +1,4 @@
-"""Polynomials of higher degree and rational functions, which sympy factors, splits or expands about a bound."""
+"""Higher polynomials and rational functions, which sympy factors, splits, or expands about a bound."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -15,6 +15,9 @@ if TYPE_CHECKING:
 MOST_SYMBOLS = 4
 HIGHEST_DEGREE = 12
 """Larger expressions than these two allow would take sympy too long."""
+
+SYMPY_WORK = 200
+"""One rearrangement takes as long as handling this many terms."""
 
 
 def _is_rational(atom: Atom) -> bool:
@@ -67,6 +70,7 @@ def rearranged(rewriter: "Rewriter", form: Form) -> Form | None:
             and degree <= HIGHEST_DEGREE
             and _may_help(shop, part, seen)
         ):
+            rewriter.spend(SYMPY_WORK)
             shaped = (rewriter.shape(other, CONVEX) for other in _arrangements(shop, part))
             convex = next(filter(None, shaped), None)
         if convex is None:
@@ -114,7 +118,7 @@ def _arrangements(shop: Workshop, form: Form) -> Iterator[Form]:
     yield written(sp.factor(expression))
     if denominator.is_number and symbols:
         layers: dict[int, Any] = {}
-        for powers_of, coefficient in sp.Poly(expression, *symbols).terms():
+        for powers_of, coefficient in sp.Poly(numerator / denominator, *symbols).terms():
             term = coefficient * sp.Mul(*(s**k for s, k in zip(symbols, powers_of, strict=True)))
             layers[sum(powers_of)] = layers.get(sum(powers_of), 0) + term
         yield total(written(sp.factor(layer) if degree > 2 else layer) for degree, layer in layers.items())

@@ -59,10 +59,14 @@ def mirror_images(model: CheckedModel) -> Ints:
     return slots
 
 
+def every_restriction(model: CheckedModel, restrictions: list[Domain]) -> list[Constraint | Domain]:
+    return [*model.constraints, *model.structure, *restrictions]
+
+
 def linear_rows(model: CheckedModel, restrictions: list[Domain]) -> Affine:
     """Every row that is plainly linear in the variables and that a feasible point keeps nonpositive."""
     parts = []
-    for one in (*model.constraints, *model.structure, *restrictions):
+    for one in every_restriction(model, restrictions):
         if one.kind == "psd":
             side = round(one.rows.size**0.5)
             parts.append(one.rows.take(np.arange(side) * (side + 1)).scale(-1.0))
@@ -73,7 +77,7 @@ def linear_rows(model: CheckedModel, restrictions: list[Domain]) -> Affine:
 
 
 def is_linear(rows: Affine, inputs: int) -> Flags:
-    return rows.total(rows.columns >= inputs) == 0  # type: ignore[no-any-return]
+    return ~rows.total(rows.columns >= inputs).astype(bool)
 
 
 def box(model: CheckedModel, rows: Affine) -> tuple[Floats, Floats]:

@@ -22,7 +22,7 @@ MOST_ROUNDS = 30
 SPARE_TERMS = 300
 """Multiplying out may give this many terms, and ten for each that the sum began with."""
 
-SPARE_WORK = 20_000
+SPARE_WORK = 5000
 """A proof may handle this many terms, and fifty for each entry of the model."""
 
 
@@ -40,6 +40,11 @@ class Rewriter:
         )
         self._in_sympy = False
 
+    def spend(self, work: int) -> None:
+        self._work -= work
+        if self._work < 0:
+            raise Exhausted
+
     def shape(self, form: Form, wanted: int) -> Form | None:
         """An equal form that is plainly CONVEX, CONCAVE or AFFINE, if one is found."""
         if self.shop.know(form).meets(wanted):
@@ -55,7 +60,7 @@ class Rewriter:
         return found and found.times(wanted)
 
     def signed(self, form: Form, wanted: int) -> Form | None:
-        """As `shape`, with any square completed that shows a convex form nonnegative, or a concave one nonpositive."""
+        """As `shape`, but completing any square that would show the form's sign."""
         found = self.shape(form, wanted)
         if found is None or self.shop.know(found.times(wanted)).lower >= 0:
             return found
@@ -64,7 +69,7 @@ class Rewriter:
             return found
         if polynomial not in self._roots:
             rows = Quadratic.of(self.shop, polynomial).roots()
-            self._roots[polynomial] = rows and self.shop.sum_of_squares(rows)
+            self._roots[polynomial] = self.shop.sum_of_squares(rows) if rows else None
         squares = self._roots[polynomial]
         return found if squares is None else squares.plus(others).times(wanted)
 
@@ -77,7 +82,8 @@ class Rewriter:
         return total([rest, Form((), form.constant), *parts])
 
     def _is_squared_norm(self, slot: int) -> bool:
-        node = None if self.shop.facts.quadratic[slot] else self.shop.node(slot)
+        is_candidate = slot < self.shop.tape.size and not self.shop.facts.quadratic[slot]
+        node = self.shop.node(slot) if is_candidate else None
         inner = node and node.atom == Power(2.0) and self.shop.node_of(node.operand)
         return bool(inner and inner.atom == Norm(2.0))
 
@@ -102,7 +108,7 @@ class Rewriter:
         plain, suspect = self.split(form, is_convex)
         polynomial, curved = self.split(plain, self.is_quadratic)
         attempts = {suspect: plain, suspect.plus(polynomial): curved, form: Form()}
-        for loose, kept in attempts.items():
+        for loose, kept in [(form, Form())] if self.shop.know(plain).affine else attempts.items():
             if found := self._sum(loose):
                 return kept.plus(found)
         return self._term_by_term(plain, suspect) or self._with_sympy(form)
@@ -130,9 +136,7 @@ class Rewriter:
         terms = self.algebra.terms(rest)
         most = SPARE_TERMS + 10 * len(terms)
         for _ in range(MOST_ROUNDS):
-            self._work -= 1 + len(terms)
-            if self._work < 0:
-                raise Exhausted
+            self.spend(1 + len(terms))
             found, stuck = self._settle(polynomial, terms)
             if found:
                 return found
@@ -178,7 +182,7 @@ class Rewriter:
         return degree >= 0 and not term.has_exponential
 
     def _multiplied_out(self, terms: list[Monomial], stuck: list[Monomial]) -> list[Monomial] | None:
-        """One more bracket opened in each stuck term, nonlinear brackets first; failing that, in every term."""
+        """One more bracket opened in each stuck term, nonlinear ones first; failing that, in all terms."""
         for candidates, affine_too in ((stuck, False), (stuck, True), (terms, True)):
             brackets = {term: base for term in candidates for base in self._brackets(term, affine_too)}
             if brackets:

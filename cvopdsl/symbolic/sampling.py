@@ -33,7 +33,7 @@ class Sampler:
         return np.clip(points, self.lower, self.upper)[..., self._mirror] + 0.0
 
     def points(self, count: int) -> Floats:
-        """Round numbers, of ordinary sizes first: spread over the box, then gathered at its ends and the origin."""
+        """Round numbers, ordinary sizes first: spread over the box, or near its ends or the origin."""
         shape, rows = (count, len(self.lower)), np.arange(count)[:, None]
         width = self.upper - self.lower
         ends = np.where(self.random.random(shape) < 0.5, self.lower, self.upper)

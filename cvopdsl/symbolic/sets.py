@@ -42,23 +42,40 @@ def same_set(rewriter: Rewriter, form: Form, wanted: int) -> Form | None:
 
 def _same_sign(rewriter: Rewriter, form: Form) -> Iterator[Form]:
     """Other forms with the sign of this one, wherever the model is defined."""
-    algebra, shop = rewriter.algebra, rewriter.shop
-    if together := algebra.together(form):
+    if together := rewriter.algebra.together(form):
         yield together[0]
-    nodes = [shop.node(slot) for slot, _ in form.terms]
-    if nodes and all(node and isinstance(node.atom, Log) for node in nodes):
+    for rule in (_exponentiated, _odd_root, _one_term_apart, _second_order_cone):
+        yield from rule(rewriter, form)
+
+
+def _exponentiated(rewriter: Rewriter, form: Form) -> Iterator[Form]:
+    """A sum of logarithms has the sign of the product less 1."""
+    algebra, nodes = rewriter.algebra, (rewriter.shop.node(slot) for slot, _ in form.terms)
+    if form.terms and all(node and isinstance(node.atom, Log) for node in nodes):
         yield algebra.form(algebra.exponential(form.times(1 / abs(form.terms[0][1])))).plus(ONE, -1)
-    if len(nodes) == 1 and (node := nodes[0]) and isinstance(atom := node.atom, Power):
-        if atom.symmetry is Symmetry.ODD and atom.exponent > 0:
-            level, factor = -form.constant / form.terms[0][1], math.copysign(1, form.terms[0][1])
-            yield node.operand.plus(ONE, -math.copysign(abs(level) ** (1 / atom.exponent), level)).times(
-                factor
-            )
+
+
+def _odd_root(rewriter: Rewriter, form: Form) -> Iterator[Form]:
+    node = rewriter.shop.node_of(Form(form.terms))
+    if node and isinstance(atom := node.atom, Power) and atom.symmetry is Symmetry.ODD and atom.exponent > 0:
+        level = -form.constant / form.terms[0][1]
+        root = math.copysign(abs(level) ** (1 / atom.exponent), level)
+        yield node.operand.plus(ONE, -root).times(math.copysign(1, form.terms[0][1]))
+
+
+def _one_term_apart(rewriter: Rewriter, form: Form) -> Iterator[Form]:
+    """Each negative term in turn as the right side, against all the others."""
+    algebra = rewriter.algebra
     sides = [Form((term,)) for term in form.terms] + [Form((), form.constant)]
     negative = [(side, term) for side in sides if (term := algebra.monomial(side.times(-1))).coefficient > 0]
     for side, term in sorted(negative, key=lambda pair: -len(pair[1].factors))[:MOST_SIDES]:
         yield from _compared(rewriter, algebra.monomial(form.plus(side, -1)), term)
-    if shop.know(form).quadratic and not shop.know(form).affine and (cone := Quadratic.of(shop, form).cone()):
+
+
+def _second_order_cone(rewriter: Rewriter, form: Form) -> Iterator[Form]:
+    """|u|² <= t², for a t of known sign."""
+    shop, known = rewriter.shop, rewriter.shop.know(form)
+    if known.quadratic and not known.affine and (cone := Quadratic.of(shop, form).cone()):
         rows, radius = cone
         for side in (radius, radius.times(-1)):
             if rows.size and shop.know(side).lower >= 0:

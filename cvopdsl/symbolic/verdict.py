@@ -44,10 +44,14 @@ def decide(model: CheckedModel) -> Verdict:
         culprit = culprit_of(prover, doubt)
         if witness := _witness(Search(model, sampler, culprit.focus), doubt):
             return _disproved(prover, doubt, culprit, witness)
-    doubt = next((doubt for doubt in prover.doubts if not _has_convex_hessian(prover, doubt)), None)
-    if doubt is None and len(prover.doubts) < MOST_DOUBTS:
+    unproved = next((doubt for doubt in prover.doubts if not _has_convex_hessian(prover, doubt)), None)
+    if unproved is None and len(prover.doubts) < MOST_DOUBTS:
         return _without_conic_form(prover, prover.doubts[0])
-    doubt = doubt or prover.doubts[-1]
+    return _undecided(prover, unproved or prover.doubts[-1])
+
+
+def _undecided(prover: Prover, doubt: Doubt) -> Verdict:
+    model = prover.model
     culprit = culprit_of(prover, doubt)
     cause = f"cannot prove that {_subject(model, doubt)} is {_needed(model, doubt)}"
     fault = Fault(cause, _remedy(prover, doubt, culprit), culprit.span)
@@ -180,7 +184,8 @@ def _entries(model: CheckedModel, point: Floats, entries: Ints, total: int) -> s
 
 def problem_class(conic: ConicModel) -> str:
     """The simplest class that holds every atom in use."""
-    tape, restrictions = conic.tape, (*conic.constraints, *conic.domains)
+    tape = conic.tape
+    restrictions: list[Constraint | Domain] = [*conic.constraints, *conic.domains]
 
     def cones(slots: list[Ints]) -> set[str]:
         used = tape.step_numbers(tape.reach(np.concatenate([np.zeros(0, int), *slots])))

@@ -108,7 +108,7 @@ class Workshop:
                 low, high, convex, concave = high, low, concave, convex
             low, high = (net([coefficient * end, form.constant]) for end in (low, high))
             return Known(low, high, convex, concave, quadratic)
-        known = Known(*(part.item() for part in self.facts.of(to_rows([form]))))
+        known = Known._make(part.item() for part in self.facts.of(to_rows([form])))
         if form.terms and form.terms[-1][0] < self.tape.inputs and known.lower < 0 < known.upper:
             lead, unit = form.normalised()
             ends = sorted(
@@ -135,9 +135,12 @@ class Workshop:
 
     def apply_to_rows(self, atom: Atom, args: Sequence[Affine], count: int = 1) -> Form:
         """The sum of `count` applications to whole arrays."""
-        facts = [self.facts.of(arg).map(lambda part: part.reshape(count, -1)) for arg in args]
-        first = self._record(atom, args, count, facts)
-        return Form(tuple((slot, 1.0) for slot in range(first, self.size)))
+        return Form(tuple((slot, 1.0) for slot in self.record(atom, args, count).tolist()))
+
+    def record(self, atom: Atom, args: Sequence[Affine], count: int) -> Ints:
+        """The slots of `count` applications to whole arrays."""
+        first = self._record(atom, args, count, [self.facts.of(arg).grouped(count) for arg in args])
+        return np.arange(first, self.size)
 
     def _record(self, atom: Atom, args: Sequence[Affine], count: int, facts: Sequence[Facts]) -> int:
         inner = (slot for arg in args for slot in arg.columns[arg.columns >= self.tape.inputs].tolist())

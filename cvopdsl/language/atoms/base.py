@@ -110,6 +110,11 @@ class Entrywise(Atom):
     """An atom whose arguments are single numbers. `conic` is given flat vectors."""
 
 
+def floats(array: Any) -> Floats:
+    """Gives a type to what numpy leaves untyped."""
+    return np.asarray(array, float)
+
+
 def outer(left: Floats, right: Floats) -> Floats:
     return left[..., :, None] * right[..., None, :]
 

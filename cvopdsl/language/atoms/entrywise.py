@@ -15,6 +15,7 @@ from cvopdsl.language.atoms.base import (
     RISING,
     Entrywise,
     Symmetry,
+    floats,
     pair_hessian,
 )
 
@@ -289,7 +290,7 @@ class Huber(Entrywise):
     def value(self, *args: Floats) -> Floats:
         size = np.abs(args[0])
         inner = np.minimum(size, self.threshold)
-        return inner * (2 * size - inner)
+        return floats(inner * (2 * size - inner))
 
     def partials(self, *args: Floats) -> tuple[Floats, ...]:
         return (2 * np.clip(args[0], -self.threshold, self.threshold),)

@@ -17,6 +17,7 @@ from cvopdsl.language.atoms.base import (
     Atom,
     Symmetry,
     diagonal,
+    floats,
     outer,
 )
 from cvopdsl.language.atoms.entrywise import exact
@@ -40,7 +41,7 @@ class Max(Atom):
     name = "max"
 
     def value(self, *args: Floats) -> Floats:
-        return np.max(args[0], axis=-1, keepdims=True)
+        return floats(np.max(args[0], axis=-1, keepdims=True))
 
     def partials(self, *args: Floats) -> tuple[Floats, ...]:
         return (1.0 * (np.arange(args[0].shape[-1]) == args[0].argmax(axis=-1)[..., None]),)
@@ -106,7 +107,7 @@ class Norm(Atom):
         sizes = np.abs(args[0])
         unit = (np.max if self.order > 0 else np.min)(sizes, axis=-1, keepdims=True)
         scaled = np.sum((sizes / unit) ** self.order, axis=-1, keepdims=True) ** (1 / self.order)
-        return np.where((unit == 0) | np.isinf(unit), unit, unit * scaled)
+        return floats(np.where((unit == 0) | np.isinf(unit), unit, unit * scaled))
 
     def partials(self, *args: Floats) -> tuple[Floats, ...]:
         size = self.value(*args)
@@ -135,7 +136,7 @@ class LogSumExp(Atom):
     def value(self, *args: Floats) -> Floats:
         top = np.nan_to_num(args[0].max(axis=-1, keepdims=True), posinf=0.0, neginf=0.0)
         total: Floats = np.exp(args[0] - top).sum(axis=-1, keepdims=True)
-        return np.add(top, np.log(total))
+        return floats(np.add(top, np.log(total)))
 
     def partials(self, *args: Floats) -> tuple[Floats, ...]:
         return (np.exp(args[0] - self.value(*args)),)
@@ -171,7 +172,7 @@ class GeoMean(Atom):
         return any(all(abs(w * n - round(w * n)) < EXPONENT_ROUND_OFF for w in self.weights) for n in (3, 4))
 
     def value(self, *args: Floats) -> Floats:
-        return np.prod(args[0] ** np.array(self.weights), axis=-1, keepdims=True)
+        return floats(np.prod(args[0] ** np.array(self.weights), axis=-1, keepdims=True))
 
     def partials(self, *args: Floats) -> tuple[Floats, ...]:
         return (self.value(*args) * np.array(self.weights) / args[0],)
@@ -206,7 +207,7 @@ class QuadOverLin(Atom):
     def second(self, *args: Floats) -> Floats:
         ratios = args[0] / args[1]
         rows = np.concatenate([diagonal(np.ones_like(ratios)), -ratios[..., None]], axis=-1)
-        return 2 * (rows.swapaxes(-1, -2) @ rows) / args[1][..., None]
+        return floats(2 * (rows.swapaxes(-1, -2) @ rows) / args[1][..., None])
 
     def conic(self, cp: Any, implied: list[Any], *args: Any) -> Any:
         top, bottom = args
@@ -273,7 +274,7 @@ class QuadForm(Atom):
     __hash__ = object.__hash__
 
     def value(self, *args: Floats) -> Floats:
-        return np.sum((args[0] @ self.matrix) * args[0], axis=-1, keepdims=True)
+        return floats(np.sum((args[0] @ self.matrix) * args[0], axis=-1, keepdims=True))
 
     def partials(self, *args: Floats) -> tuple[Floats, ...]:
         return (2 * args[0] @ self.matrix,)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from cvopdsl.arrays import Floats
-from cvopdsl.language.atoms.base import CONCAVE, NEITHER, Atom, outer
+from cvopdsl.language.atoms.base import CONCAVE, NEITHER, Atom, floats, outer
 from cvopdsl.language.atoms.reductions import each_row
 
 ASYMMETRY = 1e-10
@@ -68,8 +68,8 @@ class LambdaMax(Spectral):
         pairs = np.einsum("...i,...jk->...kij", vectors[..., -1], vectors[..., :-1])
         pairs = (pairs + pairs.swapaxes(-1, -2)).reshape(*pairs.shape[:-2], self.rows**2)
         gaps = values[..., -1:] - values[..., :-1]
-        weighted: Floats = pairs * np.where(gaps > 0, 0.5 / gaps, 0.0)[..., None]
-        return np.matmul(weighted.swapaxes(-1, -2), pairs)
+        weighted = pairs * np.where(gaps > 0, 0.5 / gaps, 0.0)[..., None]
+        return floats(floats(weighted.swapaxes(-1, -2) @ pairs))
 
     def conic_of(self, cp: Any, matrix: Any) -> Any:
         return cp.lambda_max(cp.atoms.affine.wraps.symmetric_wrap((matrix + matrix.T) / 2))
@@ -85,7 +85,7 @@ class LogDet(Spectral):
         return "" if (self.eigen(args[0])[0] > 0).all() else "`log_det` needs a positive definite matrix"
 
     def of_matrices(self, flat: Floats) -> Floats:
-        return np.sum(np.log(self.eigen(flat)[0]), axis=-1)  # type: ignore[no-any-return]
+        return floats(np.log(self.eigen(flat)[0]).sum(axis=-1))
 
     def _inverses(self, flat: Floats) -> Floats:
         values, vectors = self.eigen(flat)
@@ -112,7 +112,7 @@ class SingularValues(Spectral):
     extent = (0.0, math.inf)
 
     def of_matrices(self, flat: Floats) -> Floats:
-        values: Floats = np.linalg.svd(self.matrices(flat), compute_uv=False)
+        values = floats(np.linalg.svd(self.matrices(flat), compute_uv=False))
         return values.sum(axis=-1) if self.summed else values[..., 0]
 
     def partials(self, *args: Floats) -> tuple[Floats, ...]:

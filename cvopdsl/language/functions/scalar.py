@@ -21,7 +21,7 @@ def _largest(context: Context, values: list[Value], name: str) -> Value:
         if array := next((value for value in values if value.shape), None):
             raise Fault(
                 f"`{name}` of several arguments needs scalars, but one is {array.describe()}",
-                f"write `{name}imum(a, b)` to compare entry by entry, or `{name}(e)` for one entry of an array",
+                f"write `{name}imum(a, b)` to compare entry by entry, or `{name}(e)` for one array",
             )
         values = [matrices.stack(values, context.recorder)]
     if not values[0].size:
@@ -83,9 +83,8 @@ def _sum_squares(context: Context, e: Value) -> Value:
 @function(TO_SCALAR, "quad_form(x, P)", "convex if P is positive semidefinite", "x' * P * x")
 def _quad_form(context: Context, x: Value, matrix: Value) -> Value:
     if len(x.shape) == 2 or matrix.shape != x.shape * 2:
-        raise Fault(
-            f"`quad_form` needs a vector and a square matrix of its size, not {x.describe()} and {matrix.describe()}"
-        )
+        given = f"{x.describe()} and {matrix.describe()}"
+        raise Fault(f"`quad_form` needs a vector and a square matrix of its size, not {given}")
     row = matrices.product(context.recorder, matrices.transpose(x), matrix)
     return matrices.product(context.recorder, row, x)
 

@@ -93,9 +93,9 @@ class Function:
         for position, argument in enumerate(arguments):
             parameter = self.parameters[min(position, len(self.parameters) - 1)]
             checked.append(numeric(argument).plain() if parameter.annotation is Value else argument)
-        if self.group == CONSTANTS and self.name not in ("len", "size"):
-            if any(isinstance(argument, Value) and not argument.is_constant for argument in checked):
-                raise Fault(f"`{self.name}` takes constants only, but its argument depends on a variable")
+        varies = any(isinstance(argument, Value) and not argument.is_constant for argument in checked)
+        if varies and self.group == CONSTANTS and self.name not in ("len", "size"):
+            raise Fault(f"`{self.name}` takes constants only, but its argument depends on a variable")
         return self.build(context, *checked)
 
 
