@@ -1,14 +1,21 @@
 """The `cvopdsl` command. Everything here imports quickly; each command loads what it needs when it runs."""
 
+import atexit
+import gc
 import sys
 from collections.abc import Sequence
+from importlib import import_module
+from importlib.util import find_spec
 from typing import NoReturn
 
 import click
 
 from cvopdsl import __version__
 from cvopdsl.cli import check, examples, export, pick, solve, verify
-from cvopdsl.cli.terminal import Exit, complain, report, tolerate_any_character
+from cvopdsl.cli.terminal import Exit, report, tolerate_any_character
+
+COLLECT_AFTER = 100_000
+"""The new objects between two runs of the garbage collector."""
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
@@ -26,29 +33,26 @@ def commands() -> None:
 
 for _command in (solve.solve, check.check, pick.pick, export.export, verify.verify, examples.examples):
     commands.add_command(_command)
+if find_spec("cvopdsl.cli.compare"):
+    commands.add_command(import_module("cvopdsl.cli.compare").compare)
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Run a command and exit with its status. Whatever goes wrong, the user sees no traceback."""
     tolerate_any_character()
+    _collect_less()
     try:
-        status = _run(arguments)
-    except (KeyboardInterrupt, click.Abort):
-        complain("interrupted")
-        status = Exit.INTERRUPTED
+        status = commands.main(arguments, prog_name="cvopdsl", standalone_mode=False) or Exit.DONE
+    except click.ClickException as error:
+        error.show()
+        status = error.exit_code
+    except (Exception, KeyboardInterrupt) as error:
+        # click wraps both Ctrl-C and an EOFError in its Abort.
+        status = report((error.__cause__ or error) if isinstance(error, click.Abort) else error)
     sys.exit(int(status))
 
 
-def _run(arguments: Sequence[str] | None) -> int:
-    try:
-        return commands.main(arguments, prog_name="cvopdsl", standalone_mode=False) or Exit.DONE
-    except click.ClickException as error:
-        error.show()
-        return error.exit_code
-    except click.Abort as abort:
-        # click wraps an EOFError just as it does Ctrl-C.
-        if isinstance(abort.__cause__, EOFError):
-            return report(abort.__cause__)
-        raise
-    except Exception as error:
-        return report(error)
+def _collect_less() -> None:
+    """Imports make many objects and little garbage; searching them, then and at exit, slows a short run."""
+    gc.set_threshold(COLLECT_AFTER)
+    atexit.register(gc.freeze)

@@ -72,17 +72,27 @@ def _write(stream: TextIO | None, pieces: Iterable[str]) -> None:
         raise
 
 
-def report(error: Exception) -> Exit:
+def report(error: BaseException) -> Exit:
     """Tell the user what went wrong, and return the status to exit with."""
     if os.environ.get("CVOPDSL_TRACEBACK"):
         traceback.print_exception(error)
+    if _came_from_ctrl_c(error):
+        complain("interrupted")
+        return Exit.INTERRUPTED
     complain(_message(error))
     if isinstance(error, OptionError):
         return Exit.USAGE
     return Exit.NO_SOLUTION if isinstance(error, PickError) else Exit.FAULT
 
 
-def _message(error: Exception) -> str:
+def _came_from_ctrl_c(error: BaseException | None) -> bool:
+    """An interrupted import of a compiled library surfaces as another exception."""
+    return error is not None and (
+        isinstance(error, KeyboardInterrupt) or _came_from_ctrl_c(error.__context__)
+    )
+
+
+def _message(error: BaseException) -> str:
     if isinstance(error, Error):
         return str(error) if isinstance(error, ModelError) else f"error: {error}"
     if isinstance(error, MemoryError):

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.optimize import lsq_linear, nnls
 
 from cvopdsl.arrays import Floats
+from cvopdsl.errors import ResultError
 
 STATIONARY = 1e-9
 """The slope along a unit column, and the error in the stated residual, that an optimum may have."""
@@ -15,6 +16,8 @@ FALLBACK_TOLERANCE = 1e-13
 def nonnegative_fit(columns: Floats, target: Floats) -> tuple[Floats, float]:
     """The x >= 0 that brings `columns @ x` nearest to the unit vector `target`, and that distance."""
     lengths = np.linalg.norm(columns, axis=0)
+    if not (np.isfinite(lengths).all() and np.isfinite(target).all()):
+        raise ResultError("the numbers of the result differ too much in size to compute with")
     lengths[lengths == 0] = 1.0
     columns = columns / lengths
     shares, stated = nnls(columns, target, maxiter=100 * sum(columns.shape))

@@ -25,7 +25,7 @@ TIE = 1e-9
 """A point whose reduced cost is below this is as good as the optimum."""
 
 FARTHEST = 1e6
-"""How many ranges the search for the knee follows a direction."""
+"""How many ranges count as very far: the search for the knee follows a direction no further."""
 
 KNEE_STEPS = 500
 """More than Wolfe's method needs; it takes a few steps for each objective."""
@@ -84,7 +84,8 @@ class Mixtures:
             unit = self.unit[limit.objective]
             rows[k, limit.objective] = limit.side * np.sign(unit)
             bounds[k] = limit.side * (limit.bound - self.origin[limit.objective]) / abs(unit)
-        return Region(rows, bounds)
+        # Stored points lie within one range, so a bound this far off is as good as infinite.
+        return Region(rows, np.clip(bounds, -FARTHEST, FARTHEST) if self._is_point.all() else bounds)
 
     def closest_to(self, region: Region) -> tuple[Floats, float]:
         """The mixture that needs all bounds of `region` relaxed by the least amount, and that amount."""

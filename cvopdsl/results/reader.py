@@ -28,6 +28,9 @@ OPENING_BYTES = 4096
 MOST_DIMENSIONS = 16
 """The dimensions of one variable."""
 
+DUAL_SLACK = 1e-6
+"""How negative the product of a ray and a dual ray may be, as a share of their sizes."""
+
 LARGEST = 1e150
 """The size of a number past which its square overflows, and no geometry can be done with it."""
 
@@ -196,7 +199,7 @@ def _result(root: _Node) -> Result:
         eps=root["eps"].number(least=0),
         gap=root["gap"].number(least=0),
         dual_gap=root["dual_gap"].number(),
-        cone=OrderingCone(root["cone"]["rays"].rays(q, least=q), root["cone"]["dual_rays"].rays(q, least=q)),
+        cone=_cone(root["cone"], q),
         objectives=objectives,
         values=values,
         declarations=declarations,
@@ -219,6 +222,17 @@ def _objectives(node: _Node) -> tuple[Objective, ...]:
     if not 1 <= len({objective.name for objective in found}) == len(found) <= limits.OBJECTIVES:
         node.refuse(f"1 to {limits.OBJECTIVES} objectives with different names")
     return tuple(found)
+
+
+def _cone(node: _Node, dimension: int) -> OrderingCone:
+    rays, dual_rays = (node[key].rays(dimension, least=dimension) for key in ("rays", "dual_rays"))
+    products = dual_rays @ rays.T
+    slack = DUAL_SLACK * (np.abs(dual_rays).max(axis=1)[:, None] * np.abs(rays).max(axis=1))
+    if (products < -slack).any() or not (
+        (products > 0).any(axis=0).all() and (products > 0).any(axis=1).all()
+    ):
+        node.refuse("the rays of a pointed cone and of its dual")
+    return OrderingCone(rays, dual_rays)
 
 
 def _scale(node: _Node, dimension: int) -> Floats:

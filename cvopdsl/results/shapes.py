@@ -6,6 +6,7 @@ import numpy as np
 from scipy.spatial import ConvexHull, HalfspaceIntersection, QhullError
 
 from cvopdsl.arrays import Floats, Ints
+from cvopdsl.errors import ResultError
 from cvopdsl.geometry.ordering import unit_rows
 from cvopdsl.results.least_squares import nearest_to_origin
 from cvopdsl.results.ranges import is_flat, spread
@@ -53,6 +54,8 @@ class _Frame:
         self.rays = unit_rows(rays / self.units)
         self.axis = nearest_to_origin(self.rays) @ self.rays
         """Has a positive product with every ray."""
+        if not (self.rays @ self.axis > 0).all():
+            raise ResultError("the result cannot be drawn: its directions contain a whole line")
 
     def restored(self, coordinates: Floats) -> Floats:
         values: Floats = self.centre + coordinates * self.units

@@ -12,7 +12,7 @@ from cvopdsl.results.result import Result
 SLACK = 0.01
 """The share of the gap by which a recomputed figure may differ."""
 
-NOISE = 1e-7
+NOISE = 1e-8
 """The same as a share of an objective's range, which decides where the gap is nearly zero."""
 
 ROUND_OFF = 1e-13

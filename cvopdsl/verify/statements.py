@@ -3,10 +3,11 @@
 import numpy as np
 
 from cvopdsl.problem import Problem
+from cvopdsl.results.ranges import NOISE
 from cvopdsl.results.result import Result
 from cvopdsl.verify.cuts import WeightedSums
 from cvopdsl.verify.distances import outside_cone
-from cvopdsl.verify.findings import NOISE, Finding
+from cvopdsl.verify.findings import Finding
 
 NO_RANGE = 1e-4
 """An objective may be scaled by its size, or by 1, if its range is below this share of that."""

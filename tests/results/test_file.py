@@ -112,12 +112,13 @@ def changed(path, value):
         (("variables", "x", "labels"), [["a"]], "3 labels"),
         (("variables", "x", "directions"), np.eye(3).tolist(), "`variables.t.directions` is missing"),
         (("scale", 1), 0, "positive"),
+        (("cone", "rays", 0), [-1, 0, 0], "pointed cone"),
         (("gap",), -1, "not negative"),
         (("status",), "fine", "one of"),
         (("objectives", 0, "name"), "f[2]", "different names"),
         (("stats", "later"), [float("inf")], "finite"),
     ],
-    ids=range(15),
+    ids=range(16),
 )
 def test_inconsistent_content_is_named(path, value, cause):
     with pytest.raises(cvopdsl.ResultError, match=cause):

@@ -72,6 +72,12 @@ def test_limits_that_cannot_be_met():
     assert "one can reach f[3] = 0.56" in str(caught.value)
 
 
+def test_limits_far_beyond_the_front():
+    assert chosen(BALL.pick(best="f[1]", where="f[2] <= 1e300"))[0] == 0
+    with pytest.raises(cvopdsl.PickError):
+        BALL.pick(best="f[1]", where="f[2] <= -1e300")
+
+
 def test_a_limit_missed_by_noise_is_met():
     assert chosen(BALL.pick(best="f[2]", where="f[1] <= -1e-9"))[0] == pytest.approx(0, abs=1e-8)
 

@@ -107,6 +107,13 @@ def test_labels_are_not_formulas(tmp_path, q):
     assert "$^$ <a>\\x01" in "".join(ElementTree.parse(tmp_path / "r.svg").getroot().itertext())
 
 
+def test_a_damaged_result_is_refused():
+    with pytest.raises(cvopdsl.ResultError, match="whole line"):
+        fronts.ball(2, directions=np.array([[1.0, 0], [-1, 0]])).plot()
+    with pytest.raises(cvopdsl.ResultError, match="outside the dual"):
+        fronts.front([[0, 0]], [[1, -1]], [0]).plot("lower-image")
+
+
 def test_unknown_kind():
     with pytest.raises(cvopdsl.OptionError, match="lower-image"):
         fronts.ball().plot("pie")

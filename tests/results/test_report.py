@@ -121,9 +121,11 @@ def test_an_unbounded_front_is_followed_beyond_its_points(report):
     assert_same(page, fronts.unbounded().pick(best="f[2]", where="f[1] <= 100"))
 
 
-def test_under_a_narrow_cone_a_slider_reaches_the_whole_front(report):
+def test_under_a_narrow_cone_a_click_and_a_slider_reach_the_whole_front(report):
     result = fronts.ball(2, rays=[[2, 1], [1, 2]])
     page = report(result)
+    page.locator(".point").nth(3).click(force=True)
+    assert np.allclose(page.evaluate("explorer.values()"), result.values[3])
     control(page, 0, "range").fill("1")
     assert np.allclose(page.evaluate("explorer.values()"), result.values[result.values[:, 0].argmax()])
 
@@ -136,6 +138,9 @@ def test_labels_stay_text(report):
     page = report(replace(cut, declarations=result.declarations, points=result.points, **texts))
     assert page.inner_text("h1") == page.inner_text("#message") == HOSTILE
     assert HOSTILE in page.locator(".entry .label").all_inner_texts()
+    assert page.locator(".matrix th").all_inner_texts() == ["", "a", "b", "1", "2"]
+    cells = np.array(page.locator(".matrix td").all_inner_texts(), float)
+    assert np.allclose(cells, cells[0] * np.arange(1, 5), atol=3e-3) and cells[0] > 0
     assert page.text_content(".xtitle") == "<b>%{x} (min)" and not page.locator("img").count()
     names = [row[0] for row in csv.reader(downloaded(page, "csv").splitlines())]
     assert names[:7] == ["name", "<b>%{x}", "'=2", "t", f"x[{HOSTILE}]", "x[=1+1]", 'x[a "b", c]']

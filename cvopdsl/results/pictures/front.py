@@ -80,7 +80,7 @@ def _draw_shadows(axes: Any, result: Result, rim: Floats) -> None:
     limits = (axes.get_xlim(), axes.get_ylim(), axes.get_zlim())
     for axis, towards in enumerate(_towards_eye(result) if len(rim) else []):
         shadow = np.where(np.arange(3) == axis, limits[axis][int(towards < 0)], rim)
-        axes.add_collection(Line3DCollection(shadow, colors=SHADOW, linewidths=0.9))
+        axes.add_collection(Line3DCollection(shadow, colors=SHADOW, linewidths=0.9, zorder=0))
 
 
 def _space_axes(figure: Figure, result: Result, shown: Floats) -> Any:

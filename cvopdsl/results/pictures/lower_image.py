@@ -14,6 +14,7 @@ from matplotlib.tri import Triangulation
 from scipy.spatial import Delaunay, QhullError
 
 from cvopdsl.arrays import Floats
+from cvopdsl.errors import ResultError
 from cvopdsl.geometry.ordering import unit_rows
 from cvopdsl.results.pictures import style
 from cvopdsl.results.pictures.style import BAND, COLOURS, INK, LINE, MANY, PALE
@@ -49,6 +50,8 @@ def _slice(result: Result) -> _Slice:
     factors = result.scale * result.signs
     c = unit_rows(unit_rows(result.cone.rays / factors).sum(axis=0), np.inf)
     sizes = result.cuts.weights * factors @ c
+    if not (sizes > 0).all():
+        raise ResultError("the result cannot be drawn: a weight lies outside the dual of its cone")
     decided = len(c) - 1 - int(np.abs(c)[::-1].argmax())
     unit = "" if (result.scale == 1).all() else " / range"
     return _Slice(

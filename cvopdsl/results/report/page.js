@@ -2,6 +2,7 @@
 // set as textContent.
 
 const SHOWN_ENTRIES = 60; // of a larger variable, only so many of the largest entries are listed
+const SHOWN_CELLS = 1000; // a matrix of at most so many entries is shown whole, as a table
 
 const byId = (id) => document.getElementById(id);
 
@@ -50,7 +51,7 @@ function download(name, type, text) {
   setTimeout(() => URL.revokeObjectURL(href), 60000);
 }
 
-// The entries of one variable, as bars on the scale of all its stored values.
+// The entries of one variable, as bars or shades on the scale of all its stored values.
 class VariableView {
   constructor(variable, start, decisions, width, points) {
     this.size = variable.shape.reduce((product, length) => product * length, 1);
@@ -61,8 +62,10 @@ class VariableView {
         this.high = Math.max(this.high, value);
       }
     }
-    const remark = this.size > SHOWN_ENTRIES ? `the ${SHOWN_ENTRIES} largest of ${this.size} entries` : "";
-    this.list = element("div", "entries");
+    this.isTable = variable.shape.length === 2 && this.size <= SHOWN_CELLS;
+    this.isAbridged = !this.isTable && this.size > SHOWN_ENTRIES;
+    const remark = this.isAbridged ? `the ${SHOWN_ENTRIES} largest of ${this.size} entries` : "";
+    this.list = element("div", this.isTable ? "matrix" : "entries");
     const heading = variable.shape.length ? [element("h3", "", variable.name, element("small", "", remark))] : [];
     byId("variables").append(...heading, this.list);
   }
@@ -74,13 +77,28 @@ class VariableView {
   show(decision) {
     const values = this.of(decision);
     let positions = [...values.keys()];
-    if (this.size > SHOWN_ENTRIES) {
+    if (this.isAbridged) {
       positions.sort((a, b) => Math.abs(values[b]) - Math.abs(values[a]));
       positions = positions.slice(0, SHOWN_ENTRIES).sort((a, b) => a - b);
     }
     const low = Math.min(this.low, ...positions.map((k) => values[k]));
     const high = Math.max(this.high, ...positions.map((k) => values[k]));
-    this.list.replaceChildren(...positions.map((k) => this.entry(k, values[k], low, high - low || 1)));
+    const span = high - low || 1;
+    const nodes = this.isTable ? [this.table(values, span)] : positions.map((k) => this.entry(k, values[k], low, span));
+    this.list.replaceChildren(...nodes);
+  }
+
+  table(values, span) {
+    const { shape, labels } = this.variable;
+    const headings = (axis) => Array.from({ length: shape[axis] }, (_, k) => element("th", "", labels[axis]?.[k] ?? k + 1));
+    const cell = (value) => {
+      const made = element("td", "", shown(value, span));
+      made.style.background = `rgb(${value < 0 ? "242 165 65" : "47 130 190"} / ${(0.55 * Math.abs(value)) / span})`;
+      return made;
+    };
+    const rows = nested(values, shape);
+    const body = headings(0).map((heading, k) => element("tr", "", heading, ...rows[k].map(cell)));
+    return element("table", "", element("tr", "", element("th"), ...headings(1)), ...body);
   }
 
   entry(position, value, low, span) {

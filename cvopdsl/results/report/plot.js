@@ -2,6 +2,7 @@
 
 const COLOUR = { ink: "#1f2933", line: "#1d5c96", band: "#f2a541", pale: "#e8f0f7", chosen: "#d1342f" };
 const HEIGHTS = [[0, "#27549b"], [0.33, "#2f9ab0"], [0.67, "#8fd0a6"], [1, "#f3d06b"]];
+const TICKS = { zeroline: false, exponentformat: "e", minexponent: 6 };
 const MANY_POINTS = 1500; // beyond so many, markers shrink or give way to the surface
 const REST = 4; // the marker waits this many times the cost of its last redraw, so sliders stay quick
 
@@ -74,7 +75,7 @@ class Plot {
       { x: chain[0], y: chain[1], mode: "lines", line, hoverinfo: "skip", showlegend: false },
       { name: "solutions", mode, marker: { color: COLOUR.line }, ...this.placed((i) => this.values[i]), ...this.hover() },
     ];
-    const axis = (i) => ({ title: this.title(i), range: view[i], zeroline: false, automargin: true, exponentformat: "e" });
+    const axis = (i) => ({ title: this.title(i), range: view[i], automargin: true, ...TICKS });
     const legend = { orientation: "h", y: -0.16, traceorder: "normal" };
     return [traces, { xaxis: axis(0), yaxis: axis(1), legend, annotations: this.marker(), margin: { t: 24, r: 10 } }];
   }
@@ -107,7 +108,7 @@ class Plot {
     const eye = { x: 1.55 * x * z, y: 1.3 * y * z, z: 0.85 };
     const axes = this.axes.map((i, k) => [
       `${"xyz"[k]}axis`,
-      { title: this.title(i), nticks: 6, tickfont: { size: 11 }, zeroline: false, showspikes: false, exponentformat: "e" },
+      { title: this.title(i), nticks: 6, tickfont: { size: 11 }, showspikes: false, ...TICKS },
     ]);
     const camera = { eye, center: { x: 0, y: 0, z: -0.18 } };
     return { ...Object.fromEntries(axes), aspectmode: "cube", camera, annotations: this.marker() };
