@@ -9,9 +9,16 @@ from cvopdsl.arrays import Flags
 from cvopdsl.geometry.gap import FarVertices
 from cvopdsl.scalarization.messages import Queries
 
+INSIDE = 1e-6
+"""A unit direction must be this far inside the cone, or PS(v, d) may have no multiplier."""
+NUDGE = 0.1
+"""How much of c is added to a direction that is not."""
+
 
 class Dlsw(FarthestFirst):
     def aim(self, far: FarVertices, again: Flags) -> Queries:
-        return Queries(
-            vertices=far.vertices, slants=far.offsets / self.enclosure.norm.of(far.offsets)[:, None]
-        )
+        norm, centre = self.enclosure.norm, self.goal.direction
+        slants = far.offsets / norm.of(far.offsets)[:, None]
+        edgewise = again | ((slants @ self.enclosure.cone.dual_rays.T).min(axis=1) < INSIDE)
+        slants[edgewise] += NUDGE * centre / norm.of(centre)
+        return Queries(vertices=far.vertices, slants=slants)

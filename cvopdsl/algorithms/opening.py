@@ -19,6 +19,8 @@ from cvopdsl.scalarization.pool import Pool
 
 ALLOWANCE = 1e-8
 """The accuracy of the first solves, as a share of the objectives' coefficients."""
+UNATTAINED = 5e-5
+"""The same for a sum that has no minimiser, but has been seen to level off."""
 AS_GOOD = 1e-9
 """A point that is worse than an anchor by less than this share of the coefficients is as good."""
 SHRINKAGE = 10.0
@@ -99,8 +101,8 @@ class Opening:
         return anchors
 
     def _improve(self, anchors: Answers, frame: Frame) -> None:
-        again = self._anchors(frame, "retries")
-        better = (again.verdicts == Verdict.SOLVED) & (_slack(again, frame) <= _slack(anchors, frame))
+        again = self._anchors(frame, "retries")[: len(anchors)]
+        better = (again.verdicts == Verdict.SOLVED) & ~(_slack(again, frame) > _slack(anchors, frame))
         anchors[better] = again[better]
 
     def _undominate(self, anchors: Answers) -> None:
@@ -120,7 +122,7 @@ class Opening:
                 central.values,
                 True,
             )
-            self._bring_near(anchors, np.where(same, np.inf, reach))
+            self._bring_near(anchors, np.where(same, np.inf, reach), central)
         for _ in range(PASSES):
             frame = self._frame(anchors)
             self._polish(anchors, frame)
@@ -133,7 +135,7 @@ class Opening:
         self.tally.update(anchors.tally)
         anchors.tally = Counter()
 
-    def _bring_near(self, anchors: Answers, reach: Floats) -> None:
+    def _bring_near(self, anchors: Answers, reach: Floats, central: Answers) -> None:
         """Trade a sliver of a best value that is not attained for values of ordinary size in the others."""
         remote = (anchors.values @ anchors.weights.T - anchors.bounds > REMOTE * reach).any(axis=1)
         if not remote.any():
@@ -141,11 +143,11 @@ class Opening:
         lengths = np.linalg.norm(anchors.weights, axis=1)
         reach = np.where(np.isfinite(reach), reach, 0.0) / lengths
         spread = np.abs(np.linalg.pinv(anchors.weights / lengths[:, None])) @ reach
-        frame = self.gauge.setting(0 * spread, spread).frame
-        tolerance = self.gauge.setting(0 * spread, spread).tolerance
+        self.gauge = replace(self.gauge, units=self.pool.compiled.units_for(central.magnitudes))
+        setting = self.gauge.setting(0 * spread, spread)
         far = anchors[remote]
         far.unique[:] = False
-        self._polish(far, replace(frame, allowance=REMOTE_LOSS * tolerance), REMOTE_TILTS)
+        self._polish(far, replace(setting.frame, allowance=REMOTE_LOSS * setting.tolerance), REMOTE_TILTS)
         far.unique[:] = True
         anchors[remote] = far
 
@@ -155,9 +157,9 @@ class Opening:
         failed = anchors.weights[anchors.verdicts != Verdict.SOLVED]
         if not len(failed):
             return anchors
-        found = anchors[anchors.has_point]
-        if not len(found):
-            found = diagnosis.feasible_point(compiled, frame, self.deadline).answers
+        found = diagnosis.feasible_point(compiled, frame, self.deadline).answers
+        if not found.has_point[0] and anchors.has_point.any():
+            found = anchors[anchors.has_point]
         if found.verdicts[0] == Verdict.INFEASIBLE:
             raise self._infeasible()
         if found.has_point[0] and compiled.form.is_linear and self.moves is None:
@@ -165,7 +167,9 @@ class Opening:
         for weight in failed if found.has_point[0] else ():
             if diagnosis.falls_without_end(compiled, weight, found.points[0], frame, self.deadline):
                 raise Ended("unbounded", _unbounded(compiled.problem, weight))
-        if self.deadline.passed:
+        if found.has_point[0]:  # bounded, so a best value that is not attained may have a rougher bound
+            self._improve(anchors, replace(frame, allowance=UNATTAINED))
+        if self.deadline.passed or (anchors.verdicts == Verdict.SOLVED).all():
             return anchors
         raise Ended(
             "stalled",

@@ -10,7 +10,7 @@ from cvopdsl.kernels.jit import clock
 from cvopdsl.scalarization.messages import Deadline, Frame
 
 TOLERANCE = 1e-10
-"""The error at which a point is accepted, where the weighted sum varies by 1 over the front."""
+"""The error at which a point is accepted unless the frame asks for less, where the weighted sum varies by 1 over the front."""
 REACH = 4.0
 """A minimiser is taken to be within this many times a variable's largest size so far."""
 LEAST_SIZE = 1e-2
@@ -65,7 +65,8 @@ class Continuation:
         duals[:, : mixes.shape[1]] = mixes
         outcomes, errors = np.zeros(len(points), np.int64), np.full(len(points), np.inf)
         budget = OPERATIONS * max(self._conic / max(self._conic_solves, 1), 1e-3)
-        settings = starts is not None, TOLERANCE, budget, self._reach(), self._model, self._work
+        tolerance = min(TOLERANCE, frame.allowance)
+        settings = starts is not None, tolerance, budget, self._reach(), self._model, self._work
         done = 0
         while done < len(points) and self.pays and not deadline.passed:
             rows = slice(

@@ -66,7 +66,8 @@ class Oracle:
     def _weighted_sums(self, queries: Queries, frame: Frame, deadline: Deadline) -> Answers:
         assert queries.weights is not None
         weights = queries.weights / frame.scale
-        answers = self._minimise(weights, float(np.clip(frame.allowance / 10, *NOISE)), frame, deadline)
+        noise = float(np.clip(frame.allowance / 10, *NOISE)) if frame.polish else NOISE[0]
+        answers = self._minimise(weights, noise, frame, deadline)
         polish_sums(answers, lambda tilted: self._minimise(tilted, 0.0, frame, deadline), frame)
         return answers
 
