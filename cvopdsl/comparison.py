@@ -1,0 +1,97 @@
+"""Several algorithms on one problem, with their hypervolumes measured in one bounding polytope."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cvopdsl.algorithms.driver import Run
+from cvopdsl.algorithms.indicators import named, outer_vertices, primal_error
+from cvopdsl.algorithms.ledger import findings
+from cvopdsl.arrays import Floats
+from cvopdsl.geometry.enclosure import Enclosure
+from cvopdsl.geometry.hypervolume import Box, Shell
+from cvopdsl.options import Options
+from cvopdsl.problem import Problem
+from cvopdsl.results.result import Result
+from cvopdsl.scalarization.messages import Frame
+from cvopdsl.solving import prepared, result_of
+
+OPEN_ENDED = 1e-6
+"""The `rel_eps` of runs that a limit on time or solves is meant to stop."""
+WARM_UP = ("sandwich", "primal")
+"""Short runs of these load the libraries and kernels, which the first algorithm would otherwise pay for."""
+WARM_UP_SOLVES = 2
+"""For each generator of the dual cone."""
+FINAL = ("infeasible", "unbounded", "interrupted")
+"""After a run that ends so, no other is begun."""
+
+
+@dataclass(frozen=True)
+class Measured:
+    """What a run's indicators are computed from."""
+
+    enclosure: Enclosure
+    frame: Frame
+    primal_error: float
+
+    @staticmethod
+    def of(run: Run, enclosure: Enclosure) -> "Measured":
+        return Measured(enclosure, run.setting.frame, primal_error(enclosure, run.pool, run.setting))
+
+    def moved(self, frame: Frame) -> tuple[Floats, Floats, Floats, Floats]:
+        """The outer vertices, points, weights and bounds, in another run's frame."""
+        own, enclosure = self.frame, self.enclosure
+        vertices = own.centre + own.scale * outer_vertices(enclosure.outer())[1]
+        weights = enclosure.weights / own.scale
+        values, bounds = own.centre + own.scale * enclosure.points, enclosure.bounds + weights @ own.centre
+        return (vertices - frame.centre) / frame.scale, *findings(values, weights, bounds, frame)
+
+
+def indicators_together(runs: Sequence[Measured], seed: int) -> list[dict[str, float]]:
+    """Each run's PE, and its HV in the polytope that holds the vertices of them all."""
+    if not runs:
+        return []
+    first = runs[0]
+    vertices, points, weights, bounds = zip(*(run.moved(first.frame) for run in runs), strict=True)
+    box = Box.around(np.vstack(points), np.vstack(vertices), first.enclosure.cone, first.enclosure.spread)
+    return [
+        named(run.primal_error, Shell(box, seed).measure(*sets))
+        for run, *sets in zip(runs, points, weights, bounds, strict=True)
+    ]
+
+
+def compare(
+    problem: Problem, options: Options, algorithms: Sequence[str], begin: Callable[[str], object] = str
+) -> list[Result]:
+    """A result for each algorithm, up to one that ends the comparison. `begin` is told each one's name."""
+    if (options.time_limit or options.max_solves) and not (options.eps or options.rel_eps):
+        options = replace(options, rel_eps=OPEN_ENDED)
+    results: list[Result] = []
+    measured: dict[int, Measured] = {}
+    _warm_up(problem, options)
+    for algorithm in algorithms:
+        begin(algorithm)
+        with prepared(problem, replace(options, algorithm=algorithm)) as run:
+            results.append(result_of(run, run.execute()))
+            if results[-1].status in FINAL:
+                break
+            if run.algorithm is not None:
+                measured[len(results) - 1] = Measured.of(run, run.algorithm.enclosure)
+            if run.deadline.interrupted:
+                break
+    found = dict(zip(measured, indicators_together(list(measured.values()), options.seed), strict=True))
+    return [replace(result, indicators=found.get(place)) for place, result in enumerate(results)]
+
+
+def _warm_up(problem: Problem, options: Options) -> None:
+    solves = WARM_UP_SOLVES * len(problem.cone.dual_rays)
+    for algorithm in WARM_UP:
+        with prepared(
+            problem, replace(options, algorithm=algorithm, max_solves=solves, callback=None)
+        ) as run:
+            status = run.execute().status
+        if status == "interrupted":
+            raise KeyboardInterrupt
+        if status in FINAL:
+            return
