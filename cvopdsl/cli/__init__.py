@@ -4,14 +4,12 @@ import atexit
 import gc
 import sys
 from collections.abc import Sequence
-from importlib import import_module
-from importlib.util import find_spec
 from typing import NoReturn
 
 import click
 
 from cvopdsl import __version__
-from cvopdsl.cli import check, examples, export, pick, solve, verify
+from cvopdsl.cli import check, compare, examples, export, pick, solve, verify
 from cvopdsl.cli.terminal import Exit, report, tolerate_any_character
 
 COLLECT_AFTER = 100_000
@@ -31,10 +29,16 @@ def commands() -> None:
     """
 
 
-for _command in (solve.solve, check.check, pick.pick, export.export, verify.verify, examples.examples):
+for _command in (
+    solve.solve,
+    check.check,
+    pick.pick,
+    export.export,
+    verify.verify,
+    compare.compare,
+    examples.examples,
+):
     commands.add_command(_command)
-if find_spec("cvopdsl.cli.compare"):
-    commands.add_command(import_module("cvopdsl.cli.compare").compare)
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
