@@ -29,16 +29,13 @@ def commands() -> None:
     """
 
 
-for _command in (
-    solve.solve,
-    check.check,
-    pick.pick,
-    export.export,
-    verify.verify,
-    compare.compare,
-    examples.examples,
-):
-    commands.add_command(_command)
+commands.add_command(solve.solve)
+commands.add_command(check.check)
+commands.add_command(pick.pick)
+commands.add_command(export.export)
+commands.add_command(verify.verify)
+commands.add_command(compare.compare)
+commands.add_command(examples.examples)
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
