@@ -78,7 +78,7 @@ def compare(
                 break
             if run.algorithm is not None:
                 measured[len(results) - 1] = Measured.of(run, run.algorithm.enclosure)
-            if run.deadline.interrupted:
+            if run.monitor.deadline.interrupted:
                 break
     found = dict(zip(measured, indicators_together(list(measured.values()), options.seed), strict=True))
     return [replace(result, indicators=found.get(place)) for place, result in enumerate(results)]

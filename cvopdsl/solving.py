@@ -1,26 +1,24 @@
 """From a problem and options to a result. The user's signs are taken off and put back here."""
 
 import logging
-import math
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from os import PathLike
 
 import numpy as np
 
 from cvopdsl.algorithms.driver import Run
 from cvopdsl.algorithms.ledger import Entries
+from cvopdsl.algorithms.monitor import Monitor
 from cvopdsl.algorithms.outcome import Outcome
 from cvopdsl.algorithms.watch import catching_signals
 from cvopdsl.errors import OptionError, ResultError
 from cvopdsl.geometry.norm import Norm
 from cvopdsl.geometry.ordering import OrderingCone
-from cvopdsl.kernels.jit import clock
 from cvopdsl.options import Options
 from cvopdsl.problem import Problem
 from cvopdsl.results.result import Cuts, Result, load_result
 from cvopdsl.scalarization.compiled import Compiled
-from cvopdsl.scalarization.messages import Deadline
 from cvopdsl.scalarization.pool import open_pool
 
 
@@ -32,7 +30,7 @@ def solve(problem: Problem, options: Options) -> Result:
 @contextmanager
 def prepared(problem: Problem, options: Options) -> Iterator[Run]:
     """A run that is ready to execute, with its workers up and signals caught."""
-    started, deadline = clock(), Deadline(options.time_limit or math.inf)
+    monitor = Monitor(options)
     earlier = None if options.resume is None else _earlier(problem, options.resume)
     solver = options.solver
     if solver is not None:
@@ -47,8 +45,10 @@ def prepared(problem: Problem, options: Options) -> Iterator[Run]:
         except ResultError as error:
             logging.getLogger("cvopdsl").info("The run goes on without its checkpoint: %s", error)
 
-    with catching_signals(deadline), open_pool(Compiled(problem, solver), options) as pool:
-        run = Run(pool, options, deadline, started, earlier, None if options.checkpoint is None else save)
+    with catching_signals(monitor.deadline), ExitStack() as stack:
+        with monitor.timing("setup"):
+            pool = stack.enter_context(open_pool(Compiled(problem, solver), options))
+        run = Run(pool, options, monitor, earlier, None if options.checkpoint is None else save)
         yield run
 
 

@@ -7,8 +7,10 @@ from cvopdsl.kernels.jit import kernel
 
 
 @kernel
-def undominated(values: Floats, slack: Floats, turns: Ints) -> Flags:
+def undominated(values: Floats, slack: Floats, turns: Ints) -> tuple[Flags, float]:
     """Flags the rows of `values` to keep, so that each of the others is within `slack` of being dominated.
+
+    Also returns the share of `slack` that this took.
 
     Rows are tried in the order `turns`. Neighbouring rows should be near each other: they are the leaves
     of a binary tree of lower corners, which is what makes the search quick.
@@ -26,7 +28,7 @@ def undominated(values: Floats, slack: Floats, turns: Ints) -> Flags:
                 corners[node, i] = min(corners[2 * node, i], corners[2 * node + 1, i])
 
     kept, stands_in = np.ones(count, np.bool_), np.zeros(count, np.bool_)
-    stack = np.empty(128, np.int64)
+    stack, used = np.empty(128, np.int64), 0.0
     for row in turns:
         # A row that stands in for another goes only if truly dominated, so slacks never add up.
         share = 0.0 if stands_in[row] else 1.0
@@ -43,5 +45,8 @@ def undominated(values: Floats, slack: Floats, turns: Ints) -> Flags:
                 size += 2
             elif node - leaves != row and kept[node - leaves]:
                 kept[row], stands_in[node - leaves] = False, True
+                for i in range(width):
+                    if corners[node, i] > values[row, i]:
+                        used = max(used, (corners[node, i] - values[row, i]) / slack[i])
                 break
-    return kept
+    return kept, used

@@ -4,11 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cvopdsl.algorithms.base import Goal
 from cvopdsl.arrays import Floats
 from cvopdsl.errors import OptionError
 from cvopdsl.geometry.norm import Norm
-from cvopdsl.geometry.ordering import OrderingCone
+from cvopdsl.geometry.ordering import OrderingCone, unit_rows
 from cvopdsl.options import DEFAULT_REL_EPS, Options
+from cvopdsl.problem import Problem
 from cvopdsl.scalarization.compiled import Compiled
 from cvopdsl.scalarization.messages import Frame
 
@@ -16,6 +18,14 @@ EXACT = 1e-9
 """What counts as no error in an exact run, where the front is 1 across."""
 OPEN_ENDED = 1e-7
 """The tolerance of a run that only the hypervolume is to stop."""
+FINEST = 1e-10
+"""No curved front, 1 across, can be certified more finely than this..."""
+LESSER_AIM = 1e-8
+"""...so a run that asks for it aims at this instead, and ends as stalled."""
+MARGIN = 0.998
+"""An algorithm aims this far inside the tolerance; the rest pays for dropping near-duplicates at the end."""
+OUTGROWN = (1.5, 30.0)
+"""A frame is renewed when a range has grown by this factor: first where it sets the scale, then where not."""
 ALLOWANCE = 0.005
 """The share of the tolerance that one inexact solve, or one polished point, may use up..."""
 ALLOWANCE_RANGE = (1e-13, 1e-5)
@@ -74,6 +84,26 @@ class Setting:
     """A distance in the frame, times this, is one in the norm of y / scale."""
     tolerance: float
     """The rule's, in the frame."""
+    hopeless: bool
+    """Whether the rule asked for more than can be certified, so that `tolerance` is a lesser aim."""
+    rule: Rule
+
+    @property
+    def cone(self) -> OrderingCone:
+        """The recession cone, in the frame's coordinates."""
+        cone, scale = self.frame.cone, self.frame.scale
+        return OrderingCone(unit_rows(cone.rays / scale), unit_rows(cone.dual_rays * scale))
+
+    def goal(self, direction: Floats | None, eager: bool, warm: bool) -> Goal:
+        """`direction` is c in the model's units; by default, the sum of the cone's unit rays at norm 1."""
+        if direction is None:
+            rays, norm = self.cone.rays, self.frame.norm
+            inside = (rays / norm.of(rays)[:, None]).sum(axis=0)
+            direction = inside / norm.of(inside)
+        else:
+            direction = direction / self.frame.scale * self.unit
+        kind = {"dual_eps": "dual", "exact": "exact"}.get(self.rule.name, "gap")
+        return Goal(self.tolerance * (MARGIN if kind == "gap" else 1.0), kind, direction, eager, warm)
 
 
 @dataclass(frozen=True)
@@ -85,6 +115,7 @@ class Gauge:
     cone: OrderingCone
     sizes: Floats
     """The size of each objective's coefficients, beside which noise is judged."""
+    linear: bool
     units: Floats | None = None
     noise: Floats | float = NO_RANGE
     """For each objective, the share of its size below which a range is none."""
@@ -94,7 +125,7 @@ class Gauge:
         compiled: Compiled, rule: Rule, norm: Norm, cone: OrderingCone, units: Floats | None = None
     ) -> "Gauge":
         sizes = np.abs(np.linalg.pinv(compiled.generators)) @ compiled.scaled(units).sizes
-        return Gauge(rule, norm, cone, sizes, units)
+        return Gauge(rule, norm, cone, sizes, compiled.form.is_linear, units)
 
     def ranges(self, lowest: Floats, highest: Floats) -> Floats:
         """How much each objective varies; 0 if by noise alone."""
@@ -119,12 +150,39 @@ class Gauge:
         )
         unit = float(((ranges if ranges.any() else spread) / scale).max())
         tolerance = self.rule.tolerance / (1.0 if self.rule.name in ("exact", "hv_gap") else unit)
+        hopeless = tolerance < FINEST and not self.linear
+        tolerance = LESSER_AIM if hopeless else tolerance
         allowance = float(np.clip(ALLOWANCE * tolerance, *ALLOWANCE_RANGE))
         # An exact run has no gap to measure, so each axis gets its own unit, and no objective is too small to count.
         axes = spread if exact else scale * unit
         frame = Frame(lowest, axes, spread, self.norm, self.cone, allowance, not exact, self.units)
-        return Setting(frame, scale, float(spread.max()) if exact else unit, tolerance)
+        return Setting(frame, scale, float(spread.max()) if exact else unit, tolerance, hopeless, self.rule)
+
+    def outgrows(self, setting: Setting, lowest: Floats, highest: Floats) -> bool:
+        """Whether these values call for a new setting."""
+        ranges, spread = self.ranges(lowest, highest), setting.frame.spread
+        if self.rule.name != "rel_eps":
+            return bool((ranges > OUTGROWN[1] * spread).any())
+        was_constant = np.asarray(self.noise) > 0
+        return bool((ranges > np.where(was_constant, 0.0, OUTGROWN[0] * spread)).any())
 
     def rough(self, spread: Floats, allowance: float) -> Frame:
         """A frame for solves that come before the front's extent is known."""
         return Frame(0 * spread, spread, spread, self.norm, self.cone, allowance, False, self.units)
+
+
+def stated_direction(options: Options, problem: Problem) -> Floats | None:
+    """The vector c that the options or the model state."""
+    if options.direction is None:
+        return problem.default_direction
+    try:
+        direction = np.array(options.direction, float)
+    except (TypeError, ValueError):
+        raise OptionError(f"--direction is a list of numbers, not {options.direction!r}") from None
+    cone, q = problem.cone, len(problem.objectives)
+    if direction.shape != (q,) or not np.isfinite(direction).all():
+        raise OptionError(f"--direction needs {q} finite numbers, one for each objective")
+    if (cone.dual_rays @ direction).min() <= 0:
+        example = ",".join(f"{entry:.3g}" for entry in unit_rows(cone.rays).sum(axis=0))
+        raise OptionError(f"--direction must lie strictly inside the ordering cone, as {example} does")
+    return direction

@@ -4,16 +4,18 @@ These anchors show whether the problem is feasible and bounded, and how large th
 """
 
 from collections import Counter
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cvopdsl.algorithms import wording
 from cvopdsl.algorithms.gauge import Gauge
+from cvopdsl.algorithms.monitor import Monitor
+from cvopdsl.algorithms.outcome import Ended
 from cvopdsl.arrays import Floats
-from cvopdsl.problem import Problem
 from cvopdsl.scalarization import diagnosis
 from cvopdsl.scalarization.ladder import ACCURATE, PRECISE
-from cvopdsl.scalarization.messages import Answers, Deadline, Frame, Queries, Verdict
+from cvopdsl.scalarization.messages import Answers, Frame, Queries, Verdict
 from cvopdsl.scalarization.polishing import polish_sums
 from cvopdsl.scalarization.pool import Pool
 
@@ -33,29 +35,19 @@ REMOTE_LOSS = 0.1
 REMOTE_TILTS = tuple(10.0**-k for k in range(13))
 
 
-class Ended(Exception):
-    """The run cannot go on."""
-
-    def __init__(self, status: str, message: str, conflict: list[str] | None = None) -> None:
-        self.status, self.message, self.conflict = status, message, conflict
-
-
 @dataclass
 class Opening:
-    """After `run`, the anchors are all solved unless the deadline or `budget` came first."""
+    """After `run`, the anchors are all solved unless a limit came first."""
 
     pool: Pool
     gauge: Gauge
-    deadline: Deadline
-    budget: float
-    """How many of the algorithm's solves are left."""
-    tally: Counter[str] = field(default_factory=Counter)
+    monitor: Monitor
     moves: Floats | None = None
     """For an unbounded linear problem, a feasible direction for each ray of the gauge's cone."""
 
     def run(self) -> Answers:
         anchors = self._anchors(self.gauge.rough(self.gauge.sizes, ALLOWANCE), "solves")
-        if not self.complete(anchors) and not self.deadline.passed:
+        if not self.complete(anchors) and not self.monitor.deadline.passed:
             anchors = self._diagnose(anchors)
         if self.complete(anchors):
             anchors = self._sharpen(anchors)
@@ -69,17 +61,17 @@ class Opening:
         )
 
     def _ask(self, weights: Floats, frame: Frame, purpose: str | None = None) -> Answers:
-        answers = self.pool.answer(Queries(weights=weights * frame.scale), frame, self.deadline)
+        answers = self.pool.answer(Queries(weights=weights * frame.scale), frame, self.monitor.deadline)
         if purpose is not None:
-            self.tally.update(answers.tally)
-            self.tally[purpose] += int((answers.verdicts != Verdict.SKIPPED).sum())
+            self.monitor.tally.update(answers.tally)
+            self.monitor.tally[purpose] += int((answers.verdicts != Verdict.SKIPPED).sum())
             answers.tally = Counter()
         return answers
 
     def _anchors(self, frame: Frame, purpose: str) -> Answers:
         weights = self.gauge.cone.dual_rays
         if purpose == "solves":
-            weights = weights[: int(min(len(weights), self.budget - self.tally["solves"]))]
+            weights = weights[: int(min(len(weights), self.monitor.solves_left))]
         if not len(weights):
             return Answers.none(0, len(self.pool.compiled.problem.lower), len(frame.scale))
         return self._ask(weights, frame, purpose)
@@ -92,7 +84,7 @@ class Opening:
         compiled, gauge = self.pool.compiled, self.gauge
         if (units := compiled.units_for(anchors.magnitudes)) is not None:
             self.gauge = replace(Gauge.of(compiled, gauge.rule, gauge.norm, gauge.cone), units=units)
-            if units.max() < 1:
+            if units[compiled.form.columns].max() < 1:
                 self.gauge = Gauge.of(compiled, gauge.rule, gauge.norm, gauge.cone, units)
                 self._improve(anchors, self.gauge.rough(self.gauge.sizes, ALLOWANCE))
         frame = replace(self._frame(anchors), polish=False)
@@ -132,7 +124,7 @@ class Opening:
     def _polish(self, anchors: Answers, frame: Frame, *tilts: tuple[float, ...]) -> None:
         plain = replace(frame, polish=False)
         polish_sums(anchors, lambda weights: self._ask(weights, plain), replace(frame, polish=True), *tilts)
-        self.tally.update(anchors.tally)
+        self.monitor.tally.update(anchors.tally)
         anchors.tally = Counter()
 
     def _bring_near(self, anchors: Answers, reach: Floats, central: Answers) -> None:
@@ -157,7 +149,7 @@ class Opening:
         failed = anchors.weights[anchors.verdicts != Verdict.SOLVED]
         if not len(failed):
             return anchors
-        found = diagnosis.feasible_point(compiled, frame, self.deadline).answers
+        found = diagnosis.feasible_point(compiled, frame, self.monitor.deadline).answers
         if not found.has_point[0] and anchors.has_point.any():
             found = anchors[anchors.has_point]
         if found.verdicts[0] == Verdict.INFEASIBLE:
@@ -165,68 +157,45 @@ class Opening:
         if found.has_point[0] and compiled.form.is_linear and self.moves is None:
             return self._with_recession(found.points[0], anchors)
         for weight in failed if found.has_point[0] else ():
-            if diagnosis.falls_without_end(compiled, weight, found.points[0], frame, self.deadline):
-                raise Ended("unbounded", _unbounded(compiled.problem, weight))
+            if diagnosis.falls_without_end(compiled, weight, found.points[0], frame, self.monitor.deadline):
+                raise Ended("unbounded", wording.unbounded(compiled.problem, weight))
         if found.has_point[0]:  # bounded, so a best value that is not attained may have a rougher bound
             self._improve(anchors, replace(frame, allowance=UNATTAINED))
-        if self.deadline.passed or (anchors.verdicts == Verdict.SOLVED).all():
+        if self.monitor.deadline.passed or (anchors.verdicts == Verdict.SOLVED).all():
             return anchors
         raise Ended(
             "stalled",
-            f"No solver could find the best value of {_name(compiled.problem, failed[0])}. {_ADVICE}",
+            f"No solver could find the best value of {wording.name_of(compiled.problem, failed[0])}. {wording.ADVICE}",
         )
 
     def _with_recession(self, start: Floats, anchors: Answers) -> Answers:
         from cvopdsl.scalarization.recession import NoVertex, Undecided, recession
 
         try:
-            found = recession(self.pool.compiled, start, self.gauge.sizes, self.deadline)
+            found = recession(self.pool.compiled, start, self.gauge.sizes, self.monitor.deadline)
         except NoVertex:
             weight = anchors.weights[anchors.verdicts != Verdict.SOLVED][0]
-            reason = _unbounded(self.pool.compiled.problem, weight)
+            reason = wording.unbounded(self.pool.compiled.problem, weight)
             raise Ended(
                 "unbounded", f"The image contains a whole line, so it has no vertex. {reason}"
             ) from None
         except Undecided:
-            if self.deadline.passed:
+            if self.monitor.deadline.passed:
                 return anchors
             raise Ended(
-                "stalled", f"The problem's unbounded directions could not be found. {_ADVICE}"
+                "stalled", f"The problem's unbounded directions could not be found. {wording.ADVICE}"
             ) from None
         self.gauge, self.moves = replace(self.gauge, cone=found.cone), found.moves
         anchors = self._anchors(self.gauge.rough(self.gauge.sizes, ALLOWANCE), "solves")
-        return anchors if self.deadline.passed else self._diagnose(anchors)
+        return anchors if self.monitor.deadline.passed else self._diagnose(anchors)
 
     def _infeasible(self) -> Ended:
         from cvopdsl.scalarization.conflict import smallest_conflict
 
         compiled = self.pool.compiled
-        names = smallest_conflict(compiled.problem, compiled.program, self.deadline)
-        cause = "the functions' domains have no point in common"
-        if names:
-            listed = ", ".join(names[:10]) + (f" and {len(names) - 10} more" if len(names) > 10 else "")
-            cause = f"{listed} cannot hold" + (" together" if len(names) > 1 else "")
-        return Ended("infeasible", f"No point meets the constraints: {cause}.", names)
-
-
-_ADVICE = "Bounds on the variables, or units that keep the numbers nearer 1, often help."
+        names = smallest_conflict(compiled.problem, compiled.program, self.monitor.deadline)
+        return Ended("infeasible", wording.infeasible(names), names)
 
 
 def _slack(answers: Answers, frame: Frame) -> Floats:
     return (answers.levels - answers.bounds) / frame.length(answers.weights)
-
-
-def _name(problem: Problem, weight: Floats) -> str:
-    """An objective, or a weighted sum of several, in the user's signs."""
-    used = np.flatnonzero(weight)
-    if len(used) == 1:
-        return problem.objectives[used[0]].name
-    factors = weight * problem.signs / np.abs(weight).max()
-    return " ".join(f"{factors[i]:+.3g}·{problem.objectives[i].name}" for i in used).removeprefix("+")
-
-
-def _unbounded(problem: Problem, weight: Floats) -> str:
-    name, used = _name(problem, weight), np.flatnonzero(weight)
-    rises = len(used) == 1 and (weight * problem.signs)[used[0]] < 0
-    way, side = ("rise", "an upper") if rises else ("fall", "a lower")
-    return f"{name} can {way} without end. Bound the variables, or add a constraint that puts {side} limit on it."

@@ -13,7 +13,8 @@ from cvopdsl.scalarization.messages import Queries
 SAME_RAY = 1e-10
 """Rays that agree to this are copies of one degenerate ray, and share a solve."""
 EXACT_BATCH = 16
-"""An exact run cuts after this many solves: seldom enough to batch its work, soon enough to spare solves."""
+"""An exact run cuts after this many solves, or one for this many cuts so far: seldom enough to batch
+its work, soon enough to spare solves."""
 
 
 def keys(rows: Floats) -> list[bytes]:
@@ -52,7 +53,8 @@ class InRounds(Algorithm):
     def propose(self, least: int, most: int) -> Queries:
         at_once = self.goal.eager or self.goal.rule == "exact"
         if at_once:
-            most = min(most, least if self.goal.eager else least * EXACT_BATCH)
+            batch = least * max(EXACT_BATCH, self.cone.labels // EXACT_BATCH)
+            most = min(most, least if self.goal.eager else batch)
         while True:
             if at_once or self.between_rounds:
                 self._apply_cuts()

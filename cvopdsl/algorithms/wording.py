@@ -1,8 +1,11 @@
 """The sentence that a result carries for its user."""
 
+import numpy as np
+
 from cvopdsl.arrays import Flags, Floats
 from cvopdsl.problem import Problem
 
+ADVICE = "Bounds on the variables, or units that keep the numbers nearer 1, often help."
 _VALID = "The points and the gap reached are valid."
 STOPPED = {
     "time_limit": f"Stopped at the time limit. {_VALID}",
@@ -34,3 +37,27 @@ def solved(problem: Problem, rule: str, points: int, constant: Flags, moves: Flo
     ]:
         return f"{message} {', '.join(names)} {'is' if len(names) == 1 else 'are'} the same at every point."
     return message
+
+
+def infeasible(names: list[str]) -> str:
+    cause = "the functions' domains have no point in common"
+    if names:
+        listed = ", ".join(names[:10]) + (f" and {len(names) - 10} more" if len(names) > 10 else "")
+        cause = f"{listed} cannot hold" + (" together" if len(names) > 1 else "")
+    return f"No point meets the constraints: {cause}."
+
+
+def name_of(problem: Problem, weight: Floats) -> str:
+    """An objective, or a weighted sum of several, in the user's signs."""
+    used = np.flatnonzero(weight)
+    if len(used) == 1:
+        return problem.objectives[used[0]].name
+    factors = weight * problem.signs / np.abs(weight).max()
+    return " ".join(f"{factors[i]:+.3g}·{problem.objectives[i].name}" for i in used).removeprefix("+")
+
+
+def unbounded(problem: Problem, weight: Floats) -> str:
+    name, used = name_of(problem, weight), np.flatnonzero(weight)
+    rises = len(used) == 1 and (weight * problem.signs)[used[0]] < 0
+    way, side = ("rise", "an upper") if rises else ("fall", "a lower")
+    return f"{name} can {way} without end. Bound the variables, or add a constraint that puts {side} limit on it."

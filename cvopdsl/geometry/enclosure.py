@@ -162,9 +162,10 @@ def _coarse_to_fine(points: Floats) -> list[Ints]:
     return [block[KDTree(points[block]).indices] for block in blocks if len(block)]
 
 
-def front(points: Floats, cone: OrderingCone, slack: Floats) -> Ints:
-    """The points to keep, so that each other one, moved by `slack`, is dominated by one of them."""
+def front(points: Floats, cone: OrderingCone, slack: Floats) -> tuple[Ints, float]:
+    """The points to keep, and the share of `slack` that moves each other one to where they dominate it."""
     order = KDTree(points).indices
     values = np.ascontiguousarray(points[order] @ cone.dual_rays.T)
     turns = np.argsort(-values.sum(axis=1), kind="stable")
-    return np.sort(order[undominated(values, cone.dual_rays @ slack, turns)])
+    kept, used = undominated(values, cone.dual_rays @ slack, turns)
+    return np.sort(order[kept]), used

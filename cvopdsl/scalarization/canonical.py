@@ -78,7 +78,8 @@ def canonical_form(program: ConvexProgram, lower: Floats, upper: Floats, quadrat
     low[columns[: len(lower)]], high[columns[: len(upper)]] = lower, upper
     blocks = np.searchsorted(sorted(stuffed.var_id_to_col.values()), np.arange(size), side="right") - 1
     region = _region(sp.csr_array(data["A"]), data["b"], data["dims"], low, high)
-    return Form(region, np.array(costs), np.array(offsets), tuple(hessians), columns, blocks, np.ones(size))
+    form = Form(region, np.array(costs), np.array(offsets), tuple(hessians), columns, blocks, np.ones(size))
+    return form.with_squares_scaled()
 
 
 def _region(matrix: Sparse, sides: Floats, dims: Any, lower: Floats, upper: Floats) -> Region:

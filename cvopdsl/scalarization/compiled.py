@@ -50,7 +50,7 @@ class Compiled:
         if units is None:
             return form
         if form is not self.form:
-            known, units = units[self.form.columns], np.ones(len(form.units))
+            known, units = units[self.form.columns], form.units.copy()
             units[form.columns] = known
         return form.rescaled(units)
 
@@ -59,15 +59,15 @@ class Compiled:
         if not isinstance(magnitudes, np.ndarray):
             return None
         if magnitudes.max() > ORDINARY[1]:
-            return np.where(magnitudes > ORDINARY[1], magnitudes, 1.0)
+            return np.where(magnitudes > ORDINARY[1], magnitudes, self.form.units)
         # Small solutions may be noise about zero, so the data has to be small too.
         region = self.form.region
         data = np.abs(
             np.concatenate([region.row_lower, region.row_upper, region.lower, region.upper, region.sides])
         )
-        data = data[(data > 0) & np.isfinite(data)]
+        data = data[(data > 0) & np.isfinite(data)] * np.sqrt(min(self.form.units.min(), 1.0))
         size = max(magnitudes[self.form.columns].max(), data.min() if len(data) else 1.0)
-        return np.full(len(magnitudes), size) if size < ORDINARY[0] else None
+        return np.where(self.form.units == 1, size, self.form.units) if size < ORDINARY[0] else None
 
     def mixes(self, weights: Floats, spread: Floats) -> Floats:
         """Each weight as a nonnegative combination of the dual cone's generators."""

@@ -15,6 +15,8 @@ REACH = 4.0
 """A minimiser is taken to be within this many times a variable's largest size so far."""
 LEAST_SIZE = 1e-2
 """A variable that has stayed near zero is credited with this share of the largest one's size."""
+NEAR_ZERO = 3e-4
+"""Solutions this small, in variables of ordinary size, may be noise about zero."""
 OPERATIONS = 4e9
 """The arithmetic allowed for each second that the conic solver would take."""
 GRACE = 0.05
@@ -66,7 +68,7 @@ class Continuation:
         outcomes, errors = np.zeros(len(points), np.int64), np.full(len(points), np.inf)
         budget = OPERATIONS * max(self._conic / max(self._conic_solves, 1), 1e-3)
         tolerance = min(TOLERANCE, frame.allowance)
-        settings = starts is not None, tolerance, budget, self._reach(), self._model, self._work
+        settings = starts is not None, tolerance, budget, self._reach(frame), self._model, self._work
         done = 0
         while done < len(points) and self.pays and not deadline.passed:
             rows = slice(
@@ -83,11 +85,12 @@ class Continuation:
         self._remember(points[solved], duals[solved], weights[solved])
         return points, outcomes, errors
 
-    def _reach(self) -> Floats:
+    def _reach(self, frame: Frame) -> Floats:
         sizes = np.maximum(self._largest, LEAST_SIZE * self._largest.max())
         width = self._model.upper - self._model.lower
-        if sizes.max() < newton.AT_BOUND**0.5:  # every solution so far is noise about zero, or truly tiny
-            sizes = np.ones_like(sizes)
+        ordinary = 1.0 if frame.units is None else min(float(frame.units.max()), 1.0)
+        if sizes.max() < NEAR_ZERO * ordinary:
+            sizes = np.full(len(sizes), ordinary)
         return np.where(width > 0, np.minimum(REACH * sizes, width), 1.0)
 
     def _remember(self, points: Floats, duals: Floats, weights: Floats) -> None:

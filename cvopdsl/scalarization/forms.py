@@ -16,6 +16,9 @@ REACH = 2.0
 LARGE_SIDE = 1e2
 """A row is scaled down until its side is at most this, or a big-M would set the solver's tolerances."""
 
+VANISHING = 1e-24
+"""The unit of a square that a constraint holds at zero."""
+
 
 class Cone(NamedTuple):
     """`kind` is "soc", "psd", "exp", "power" or "mean"; `detail` is a matrix's order, or exponents."""
@@ -65,6 +68,27 @@ def _largest(rows: Sparse) -> Floats:
     filled = np.diff(rows.indptr) > 0
     sizes[filled] = np.maximum.reduceat(np.abs(rows.data), rows.indptr[:-1][filled]) if rows.nnz else 0.0
     return sizes
+
+
+def _square_heads(cones: tuple[Cone, ...], conic: Sparse, sides: Floats) -> Ints:
+    """The first rows of the second-order cones (c + t, c − t, 2y), which say ‖y‖² <= c·t."""
+    starts = np.cumsum([0, *(cone.size for cone in cones)])[:-1]
+    heads = starts[[cone.kind == "soc" and cone.size > 2 for cone in cones]].astype(np.int64)
+    if not len(heads):
+        return heads
+    opposed = (_largest(conic[heads] + conic[heads + 1]) == 0) & (_largest(conic[heads]) > 0)
+    return np.asarray(heads[opposed & (sides[heads] == sides[heads + 1]) & (sides[heads] > 0)])
+
+
+def _balanced(region: Region, conic: Sparse) -> tuple[Sparse, Floats]:
+    """The same cones, with c and t of one size in each ‖y‖² <= c·t; otherwise c + t loses the smaller."""
+    heads, sides = _square_heads(region.cones, conic, region.sides), region.sides.copy()
+    factors = np.ones(len(sides))
+    factors[heads] = factors[heads + 1] = (
+        np.sqrt(sides[heads] / _largest(conic[heads])) if len(heads) else 1.0
+    )
+    conic.data *= np.repeat(factors, np.diff(conic.indptr))
+    return conic, sides / factors
 
 
 def fold_bounds(
@@ -133,13 +157,29 @@ class Form:
         sizes = self.magnitudes(np.array([self.region.lower, self.region.upper]) * self.units)
         return np.where(sizes > 0, sizes, self.units)
 
+    def with_squares_scaled(self) -> "Form":
+        """The form with a unit for each t in ‖y‖² <= t that a constraint keeps far from 1, or at 0."""
+        region = self.region
+        heads = _square_heads(region.cones, region.conic, region.sides)
+        squares = np.setdiff1d(region.conic[heads].indices, self.columns) if len(heads) else heads
+        if not len(squares):
+            return self
+        rows, caps = sp.coo_array(region.rows[:, squares]), region.upper[squares].copy()
+        with np.errstate(divide="ignore"):
+            limits = np.abs(region.row_upper[rows.row] / rows.data)
+        np.minimum.at(caps, rows.col, np.where(limits > 0, limits, np.inf))
+        odd = np.isfinite(caps) & (caps >= 0) & ((caps < 1 / LARGE_SIDE) | (caps > LARGE_SIDE))
+        units = self.units.copy()
+        units[squares[odd]] = np.maximum(caps[odd], VANISHING)
+        return self.rescaled(units) if odd.any() else self
+
     def rescaled(self, units: Floats) -> "Form":
         """The same problem in variables of the given typical sizes."""
         old, factors = self.region, units / self.units
         stretch = sp.diags_array(factors)
-        conic = sp.csr_array(old.conic @ stretch)
+        conic, sides = _balanced(old, sp.csr_array(old.conic @ stretch))
         starts = np.cumsum([0, *(cone.size for cone in old.cones)])[:-1]
-        sizes = np.maximum(_largest(conic), np.abs(old.sides))
+        sizes = np.maximum(_largest(conic), np.abs(sides))
         sizes = (
             np.repeat(np.maximum.reduceat(sizes, starts), [c.size for c in old.cones]) if old.cones else sizes
         )
@@ -150,7 +190,7 @@ class Form:
             lower=old.lower / factors,
             upper=old.upper / factors,
             conic=sp.csr_array(sp.diags_array(1 / sizes) @ conic) if old.cones else conic,
-            sides=old.sides / sizes,
+            sides=sides / sizes,
         )
         hessians = tuple(sp.csr_array(stretch @ hessian @ stretch) for hessian in self.hessians)
         return replace(

@@ -5,7 +5,7 @@ from typing import Any
 import highspy
 import numpy as np
 
-from cvopdsl.arrays import Sparse
+from cvopdsl.arrays import Floats, Sparse
 from cvopdsl.scalarization.forms import Region
 from cvopdsl.scalarization.messages import Deadline, Verdict
 from cvopdsl.scalarization.subproblems import Backend, Instance, Reply
@@ -15,7 +15,12 @@ TOLERANCE = 1e-9
 LONG_RUNNING = 300_000
 """With more nonzeros than this, a solve is asked at each iteration whether it should stop."""
 
-_DUAL, _PRIMAL = 1, 4
+FAR_START = 30
+"""Once solves take this many iterations on average, it pays to go back to the nearest weight's basis."""
+BASIS_ENTRIES = 5_000_000
+"""The most cost entries kept for finding that basis."""
+
+_PRIMAL = _BY_LARGEST_ENTRY = 4
 _STATUS = highspy.HighsModelStatus
 _CLAIMS = {
     _STATUS.kInfeasible: Verdict.INFEASIBLE,
@@ -24,6 +29,34 @@ _CLAIMS = {
     _STATUS.kTimeLimit: Verdict.SKIPPED,
     _STATUS.kInterrupt: Verdict.SKIPPED,
 }
+
+
+class _Bases:
+    """Optimal bases by their costs."""
+
+    def __init__(self) -> None:
+        self._bases: list[Any] = []
+        self._costs: list[Floats] = []
+        self._iterations = self._solves = 0
+
+    def note(self, highs: Any, cost: Floats) -> None:
+        self._solves += 1
+        self._iterations += highs.getInfoValue("simplex_iteration_count")[1]
+        if self._pays:
+            most = 1 + BASIS_ENTRIES // len(cost)
+            self._bases = [*self._bases[-most:], highs.getBasis()]
+            self._costs = [*self._costs[-most:], cost / (np.linalg.norm(cost) or 1.0)]
+
+    @property
+    def _pays(self) -> bool:
+        return self._iterations > FAR_START * self._solves
+
+    def nearest(self, cost: Floats) -> Any:
+        """None if the current basis will do."""
+        if not self._pays:
+            return None
+        best = int(np.argmax([known @ cost for known in self._costs]))
+        return None if best == len(self._bases) - 1 else self._bases[best]
 
 
 class HighsBackend(Backend):
@@ -36,6 +69,7 @@ class HighsBackend(Backend):
         self._highs = highs = highspy.Highs()
         highs.setOptionValue("output_flag", False)
         highs.setOptionValue("solver", "simplex")
+        highs.setOptionValue("simplex_scale_strategy", _BY_LARGEST_ENTRY)
         highs.setOptionValue("small_matrix_value", 1e-12)
         highs.setOptionValue("primal_feasibility_tolerance", TOLERANCE)
         highs.setOptionValue("dual_feasibility_tolerance", TOLERANCE)
@@ -45,7 +79,7 @@ class HighsBackend(Backend):
             rows.shape[0], region.row_lower, region.row_upper, rows.nnz, rows.indptr, rows.indices, rows.data
         )
         self._columns = np.arange(len(region.lower), dtype=np.int32)
-        self._deadline = Deadline()
+        self._deadline, self._bases = Deadline(), _Bases()
         if rows.nnz > LONG_RUNNING:
             highs.cbSimplexInterrupt.subscribe(self._interrupt)
 
@@ -64,6 +98,8 @@ class HighsBackend(Backend):
         if instance.slopes is not None:
             for row, slope in enumerate(instance.slopes, count - len(instance.slopes)):
                 highs.changeCoeff(row, size - 1, slope)
+        if instance.levels is None and (basis := self._bases.nearest(instance.cost)) is not None:
+            highs.setBasis(basis)
         highs.setOptionValue("time_limit", highs.getRunTime() + max(deadline.left, 0.0))
         highs.run()
         status = highs.getModelStatus()
@@ -71,7 +107,9 @@ class HighsBackend(Backend):
             if status not in _CLAIMS:
                 highs.clearSolver()
             return self.nothing(_CLAIMS.get(status, Verdict.FAILED))
-        highs.setOptionValue("simplex_strategy", _PRIMAL if instance.levels is None else _DUAL)
+        if instance.levels is None:
+            highs.setOptionValue("simplex_strategy", _PRIMAL)
+            self._bases.note(highs, instance.cost)
         solution = highs.getSolution()
         x, y = np.fromiter(solution.col_value, float, size), np.fromiter(solution.row_dual, float, count)
         return Reply(Verdict.SOLVED, x, -largest * y, self.region.sides)

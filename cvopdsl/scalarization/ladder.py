@@ -28,6 +28,10 @@ SOLVER_TOLERANCE = (1e-12, 1e-9)
 """The finest and the coarsest tolerance given to a solver."""
 LEAST_UNIT = 1e-3
 """Rescaling shrinks a variable's unit by at most this, since a small value may be noise about zero."""
+ON_BOUND = 1e-7
+"""An entry within this share of the point's largest one of a bound is put on it..."""
+STILL = 1e-5
+"""...if no objective moves by more than this share of its spread."""
 VALUE_ROUND_OFF = 4e-16
 
 Family = WeightedSums | Distances
@@ -87,6 +91,19 @@ def set_bounds(answers: Answers, bounds: Floats) -> None:
     round_off = VALUE_ROUND_OFF * np.nan_to_num(np.abs(answers.weights * answers.values)).sum(axis=1)
     answers.bounds = np.where(np.isnan(bounds), -np.inf, np.minimum(bounds, answers.levels) - round_off)
     answers.verdicts[answers.has_point & answers.has_cut] = Verdict.SOLVED
+
+
+def _settle_on_bounds(problem: Problem, answers: Answers, frame: Frame) -> None:
+    """An interior-point method stops just short of a bound. Put the entry on it, where that costs nothing."""
+    points = answers.points
+    near = ON_BOUND * np.abs(points).max(axis=1, keepdims=True)
+    settled = np.where(problem.upper - points < near, problem.upper, points)
+    settled = np.where(points - problem.lower < near, problem.lower, settled)
+    if len(rows := np.flatnonzero((settled != points).any(axis=1) & answers.has_point)):
+        old, new = answers[rows], checked(problem, settled[rows], answers.weights[rows])
+        same = np.abs(new.levels - old.levels) <= frame.allowance * frame.length(old.weights)
+        same &= (np.abs(new.values - old.values) <= STILL * frame.spread).all(axis=1)
+        answers[rows[same]] = new[same]
 
 
 class Attempt(NamedTuple):
@@ -169,6 +186,7 @@ class Ladder:
                 TRUSTED * np.maximum(sizes, 1.0), ACCURATE * frame.allowance * lengths
             )
             answers = checked(problem, x[:, form.columns[: len(problem.lower)]], weights)
+            _settle_on_bounds(problem, answers, frame)
             bounds = np.where(trusted & np.isfinite(bounds), bounds, -np.inf)
             errors = np.abs(answers.levels - bounds) / np.where(lengths > 0, lengths, 1.0)
             set_bounds(answers, bounds)

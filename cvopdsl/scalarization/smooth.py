@@ -194,7 +194,7 @@ def _smooth_form(program: ConvexProgram, lower: Floats, upper: Floats) -> newton
     single, lower, upper = fold_bounds(
         matrix[plain], *sides, np.append(lower, -auxiliary), np.append(upper, auxiliary)
     )
-    kept = np.setdiff1d(np.flatnonzero((shifts[:count] > -np.inf)), plain[single])
+    kept = np.setdiff1d(np.flatnonzero(shifts[:count] > -np.inf), plain[single])
     if len(kept) * n > MOST_ENTRIES:
         raise _NotSmooth
 

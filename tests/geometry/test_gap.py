@@ -43,6 +43,7 @@ def test_normalised_weights(name):
 def test_dominance_filter(slack):
     values = np.random.default_rng(0).integers(0, 30, (500, 3)).astype(float)
     values[:, 2] += 60 - values[:, 0] - values[:, 1]
-    kept = values[undominated(values, np.full(3, slack), np.arange(500))]
+    flags, used = undominated(values, np.full(3, slack), np.arange(500))
+    kept = values[flags]
     assert ((kept[:, None] <= kept[None]).all(axis=2).sum(axis=0) == 1).all()
-    assert (kept[:, None] <= values[None] + slack).all(axis=2).any(axis=0).all()
+    assert (kept[:, None] <= values[None] + used * slack).all(axis=2).any(axis=0).all()
