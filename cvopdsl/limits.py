@@ -18,5 +18,8 @@ VARIABLE_ENTRIES = 5_000_000
 LOOP_LENGTH = 10_000_000
 """The index combinations of one `for` clause, nested clauses multiplied."""
 
+LOOP_VARIANTS = 200_000
+"""The forms of one expression that cannot share an array: slices' lengths, exponents, the M of `huber`."""
+
 OBJECTIVES = 100
 """The number of objectives."""

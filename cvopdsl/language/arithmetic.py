@@ -15,7 +15,9 @@ from cvopdsl.language import affine
 from cvopdsl.language.affine import Affine, check_entries
 from cvopdsl.language.atoms.base import Atom
 from cvopdsl.language.atoms.entrywise import Exp, Log, Power
+from cvopdsl.language.atoms.reductions import EXPONENT_ROUND_OFF
 from cvopdsl.language.axes import pair
+from cvopdsl.language.loops import grouped
 from cvopdsl.language.recorder import Recorder, fold
 from cvopdsl.language.source import Fault
 from cvopdsl.language.values import Axes, Shape, Value
@@ -155,12 +157,13 @@ def power(recorder: Recorder, base: Value, exponent: Value) -> Value:
     if not np.isfinite(exponents).all():
         raise Fault("the exponent of a variable must be finite")
     rows, flat = form.rows(base, recorder), exponents.ravel()
+    # Round-off must not turn a whole power, which allows a negative base, into a fractional one.
+    flat = np.where(np.abs(flat - np.rint(flat)) < EXPONENT_ROUND_OFF, np.rint(flat), flat)
     if not len(flat) or (flat == flat[0]).all():
         return form.holding(_raised(recorder, rows, float(flat[0])) if len(flat) else rows)
-    order = np.argsort(flat, kind="stable")
-    groups = np.split(order, np.flatnonzero(np.diff(flat[order])) + 1)
+    groups = grouped(flat)
     parts = [_raised(recorder, rows.take(group), float(flat[group[0]])) for group in groups]
-    return form.holding(affine.stack(parts).take(np.argsort(order)))
+    return form.holding(affine.stack(parts).take(np.argsort(np.concatenate(groups))))
 
 
 def _raised(recorder: Recorder, rows: Affine, exponent: float) -> Affine:

@@ -117,6 +117,7 @@ class Interpreter:
     def _range(self, node: syntax.Range, frame: Frame) -> Meaning:
         firsts, counts = clauses.ends(self, node, frame)
         if (counts != counts[0]).any():
+            check_entries(counts.sum(dtype=float))
             raise Uneven(counts)
         check_entries(float(counts[0]) * len(firsts))
         return Value(firsts[:, None] + np.arange(counts[0], dtype=float), (int(counts[0]),), len(firsts))

@@ -4,7 +4,7 @@ import unicodedata
 
 from lark import Token
 
-from cvopdsl.language.layout import END, Layout, span_of, unclosed
+from cvopdsl.language.layout import END, Layout, no_operator, span_of, unclosed
 from cvopdsl.language.source import Fault, nearest, shorten
 
 _AMPL_BRACES = "write `x[S]` to declare over a set, `sum(e for i in S)` to add, and `[a, b]` to list"
@@ -107,7 +107,7 @@ def stray_token(layout: Layout, token: Token, accepted: set[str]) -> Fault:
 
 def _wanted(accepted: set[str]) -> str:
     words = [word for kind, word in _EXPECTED.items() if kind in accepted]
-    if "SIGN" in accepted:
+    if accepted & {"SIGN", "RELATION"} and not accepted & {"LSQB", "NAME"}:
         words = ["an operator", *(word for word in words if word in ("`)`", "`]`"))]
     return " or ".join(words + ["the end of the line"] * (END in accepted)) or "something else"
 
@@ -175,7 +175,7 @@ def _foreign_sign(layout: Layout, token: Token, accepted: set[str]) -> Fault | N
         remedy = "a param has a value and no bounds: `param p = 1`"
     elif token.type == "FOR" and first.type in ("PARAM", "LET", "SET"):
         remedy = "put the loop in brackets: `[e for i in S]`"
-    elif token.type == "_DOTS" and "SIGN" in accepted:
+    elif token.type == "_DOTS" and any(other.type == "_DOTS" for other in layout.statement):
         remedy = "a range has no step: write `[2*i for i in 1..n]`"
     elif token.type == "IF":
         remedy = "`if` only filters a loop: `sum(x[i] for i in S if i != j)`"
@@ -184,14 +184,15 @@ def _foreign_sign(layout: Layout, token: Token, accepted: set[str]) -> Fault | N
 
 def _missing_operator(layout: Layout, token: Token, accepted: set[str]) -> Fault | None:
     last = layout.statement[-1]
-    if last.type not in _OPERAND_ENDS or token.type not in _OPERAND_STARTS or "TIMES" not in accepted:
-        return None
-    left, right = shorten(last), shorten(token)
-    remedy = (
-        f"to multiply, write `{left}*{right}`"
-        if token.type != "LPAR"
-        else "to multiply, write `*` between them"
+    is_declared_name = len(layout.statement) == 2 and layout.statement[0].type in (
+        "PARAM",
+        "SET",
+        "VAR",
+        "LET",
     )
-    if layout.brackets and layout.brackets[-1] == "[" and span_of(last)[1] != span_of(token)[0]:
-        remedy = "separate entries with commas, as in `[1, 2, 3]`, or multiply with `*`"
-    return Fault(f"there is no operator between `{left}` and `{right}`", remedy, span_of(token))
+    if last.type not in _OPERAND_ENDS or token.type not in _OPERAND_STARTS:
+        return None
+    if is_declared_name or accepted <= {"IN", "_EQUALS"}:
+        return None
+    is_listing = layout.brackets and layout.brackets[-1] == "[" and last.end_pos != token.start_pos
+    return no_operator(last, token, "separate entries with commas, as in `[1, 2, 3]`" if is_listing else "")

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from lark import Token
 
 from cvopdsl import limits
-from cvopdsl.language.source import Fault, Span
+from cvopdsl.language.source import Fault, Span, shorten
 
 END = "_END"
 _CLOSER = {"(": ")", "[": "]"}
@@ -28,6 +28,13 @@ def unclosed(bracket: Token) -> Fault:
     return Fault(
         f"this `{bracket}` is never closed", f"add the missing `{_CLOSER[bracket]}`", span_of(bracket)
     )
+
+
+def no_operator(left: Token, right: Token, remedy: str = "") -> Fault:
+    ours, theirs = shorten(left), shorten(right)
+    spelling = f"`{ours}*{theirs}`" if right.type != "LPAR" else "`*` between them"
+    cause = f"there is no operator between `{ours}` and `{theirs}`"
+    return Fault(cause, remedy or f"to multiply, write {spelling}", span_of(right))
 
 
 class Layout:
@@ -64,6 +71,12 @@ class Layout:
     def _admit(self, token: Token) -> None:
         if not self.statement:
             self._check_indent(token)
+        elif (
+            token.type == "NAME"
+            and (last := self.statement[-1]).type == "NUMBER"
+            and last.end_pos == token.start_pos
+        ):
+            raise no_operator(last, token)
         if token.type in ("LPAR", "LSQB"):
             self.brackets.append(token)
             if len(self.brackets) > limits.NESTING:

@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from cvopdsl import limits
-from cvopdsl.arrays import Ints
+from cvopdsl.arrays import Floats, Ints
 from cvopdsl.language.source import Fault
 from cvopdsl.language.values import Text, Uneven, Value
 
@@ -32,9 +32,7 @@ class Frame:
         try:
             return [(np.arange(self.size), work(self))]
         except Uneven as uneven:
-            order = np.argsort(uneven.keys, kind="stable")
-            keys = uneven.keys[order]
-        groups = np.split(order, np.flatnonzero(keys[1:] != keys[:-1]) + 1)
+            groups = grouped(uneven.keys)
         return [
             (group[rows], done) for group in groups for rows, done in self.iterations(group).in_batches(work)
         ]
@@ -48,6 +46,16 @@ class Frame:
             for index in self.indices.values()
         ]
         return [[column[k % len(column)] for column in columns] for k in range(self.size)]
+
+
+def grouped(keys: Floats | Ints) -> list[Ints]:
+    """The positions of each distinct key."""
+    order = np.argsort(keys, kind="stable")
+    changes = np.flatnonzero(keys[order][1:] != keys[order][:-1]) + 1
+    if len(changes) >= limits.LOOP_VARIANTS:
+        cause = f"this takes {len(changes) + 1:,} forms that cannot share an array"
+        raise Fault(f"{cause}, and the limit is {limits.LOOP_VARIANTS:,}")
+    return np.split(order, changes)
 
 
 def check_length(iterations: float) -> None:

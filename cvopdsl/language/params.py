@@ -10,7 +10,6 @@ import numpy as np
 from cvopdsl.data.table import Table
 from cvopdsl.language import syntax
 from cvopdsl.language.affine import check_entries
-from cvopdsl.language.axes import Axis
 from cvopdsl.language.expressions import Interpreter
 from cvopdsl.language.loops import Frame
 from cvopdsl.language.overrides import Written
@@ -91,7 +90,7 @@ def fit(meaning: Meaning, shape: Shape, axes: Axes, name: str) -> Value:
             f"`{name}` is declared as {declared}, but its value{source} is {value.describe()}", remedy
         )
     kept = tuple(ours or theirs for ours, theirs in zip(axes, value.axes, strict=True))
-    return replace(value, axes=kept, is_row=False)
+    return replace(value, axes=kept, is_row=False, table=None)
 
 
 def _reshaped(value: Value, shape: Shape) -> Value:
@@ -107,7 +106,7 @@ def _reshaped(value: Value, shape: Shape) -> Value:
 def _aligned(value: Value, axes: Axes) -> Value:
     from cvopdsl.data.labels import align
 
-    matched = [(k, axis) for k, axis in enumerate(axes) if axis and _is_matched(value.axes[k], axis)]
+    matched = [(k, axis) for k, axis in enumerate(axes) if axis and value.axes[k]]
     if not matched:
         return value
     origin = next((axis.origin for axis in value.axes if axis and axis.origin), "")
@@ -116,10 +115,3 @@ def _aligned(value: Value, axes: Axes) -> Value:
     for position, axis in matched:
         table = align(table, position, axis.labels)
     return Value.of_table(table)
-
-
-def _is_matched(own: Axis | None, wanted: Axis) -> bool:
-    """Whether labels decide. The model's own numbered arrays go by position if the numbers differ."""
-    if own is None:
-        return False
-    return bool(own.origin) or own.has_text or set(wanted.labels) <= set(own.labels)

@@ -69,7 +69,7 @@ class Scope:
             cause = f"`{shown}` names an objective or a constraint, not a value"
             return Fault(cause, "name the expression with `let`, and use that name in both places")
         if text in self._later:
-            cause = f"`{shown}` is not declared until line {self._line(self._later[text])} ends"
+            cause = f"`{shown}` is used before it is declared, on line {self._line(self._later[text])}"
             return Fault(cause, "declare each name above its first use")
         remedy = self.near(text, indices) or "declare it with `param`, `set`, `var` or `let`"
         return Fault(f"`{shown}` is not declared", _FOREIGN.get(text, remedy))

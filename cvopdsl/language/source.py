@@ -32,13 +32,15 @@ class Fault(Exception):
         return self
 
 
-FAILURES = (Fault, DataError, FloatingPointError, MemoryError, LinAlgError)
+FAILURES = (Fault, DataError, FloatingPointError, MemoryError, RecursionError, LinAlgError)
 """All that bad input can raise while an expression is worked out."""
 
 
 def as_fault(failure: Exception) -> Fault:
     if isinstance(failure, Fault):
         return failure
+    if isinstance(failure, RecursionError):
+        return Fault("this expression is nested too deeply", "name its inner parts with `let`")
     if isinstance(failure, MemoryError):
         return Fault("there is not enough memory for this")
     if isinstance(failure, FloatingPointError) and "overflow" in str(failure):
@@ -80,7 +82,12 @@ class Source:
 
 
 def shorten(text: str) -> str:
-    return text if len(text) <= QUOTE_WIDTH else text[: QUOTE_WIDTH - 3] + "..."
+    """A user's text, fit for one line of a message."""
+    return _printable(text if len(text) <= QUOTE_WIDTH else text[: QUOTE_WIDTH - 3] + "...")
+
+
+def _printable(text: str) -> str:
+    return "".join(letter if letter.isprintable() else " " for letter in text)
 
 
 def listing(items: Iterable[object], most: int = 6) -> str:
@@ -109,9 +116,8 @@ def _excerpt(text: str, line: int, start: int, end: int) -> str:
     before = ("..." if first else "") + text[first:start]
     marked = text[start : min(end, last)]
     shown = before + text[start:last] + ("..." if last < len(text) else "")
-    shown = "".join(letter if letter.isprintable() else " " for letter in shown)
     carets = " " * _width(before) + "^" * max(1, _width(marked))
-    return f" {line} | {shown}".rstrip() + f"\n {' ' * len(str(line))} | {carets}"
+    return f" {line} | {_printable(shown)}".rstrip() + f"\n {' ' * len(str(line))} | {carets}"
 
 
 def _width(text: str) -> int:

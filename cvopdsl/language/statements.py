@@ -195,7 +195,7 @@ class _Checker:
             return OrderingCone.orthant(count)
         kind, rows, span = self.ordering
         if rows.shape[1] != count:
-            cause = f"each row of the cone has {rows.shape[1]} entries, but the objectives number {count}"
+            cause = f"each row of the cone has {rows.shape[1]} entries, but {count} are needed"
             raise Fault(cause, "give one column for each objective, and one row for each generator", span)
         try:
             return OrderingCone.from_rays(rows) if kind == "cone" else OrderingCone.from_dual_rays(rows)

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from cvopdsl.arrays import Flags, Floats, Ints
 from cvopdsl.language.affine import Affine
+from cvopdsl.language.atoms.base import floats
 from cvopdsl.language.checked import CheckedModel, Constraint
 from cvopdsl.symbolic import derivatives
 from cvopdsl.symbolic.evaluation import Evaluator, Violation
@@ -136,8 +137,8 @@ class Search:
         strangers = points[~inside]
         if len(members) < 2:
             starts = strangers[:NEWTON_STARTS]
-            members = np.concatenate([members, [self._projected(rows, start) for start in starts]])
-            return members.compress(self._is_member(rows, members), axis=0)
+            found = floats([*members, *(self._projected(rows, start) for start in starts)])
+            return floats(found[self._is_member(rows, found)])
         members = members[np.unique(np.geomspace(1, len(members), MEMBERS).astype(int)) - 1]
         if not len(strangers):
             return members

@@ -111,11 +111,11 @@ def has_pole(step: Step) -> bool:
 class Evaluator:
     """Evaluates some rows over a tape, running only the steps that they need.
 
-    `facts` tell on which side of a pole the bounds keep its argument. Call it with numpy's warnings off.
+    `facts` give the bounds, and so the side from which a pole is met. Call it with numpy's warnings off.
     """
 
     def __init__(self, tape: Tape, rows: Affine, facts: Facts | None = None) -> None:
-        self.tape, self.output = tape, Reader(rows)
+        self.tape, self.output, self._facts = tape, Reader(rows), facts
         needed = np.zeros(len(tape.steps) + 1, bool)
         needed[tape.step_numbers(rows.columns)] = True
         for number in reversed(range(len(tape.steps))):
@@ -158,17 +158,18 @@ class Evaluator:
         values, sizes = self.output.read(slots, careful=True), self.output.sizes(slots, careful=True)
         near, nearer = (self.output.read(self._nudged(points, step), careful=True) for step in NUDGES)
         scale = np.maximum(np.abs(nearer), 1.0)
-        has_limit = np.isfinite(nearer) & (np.abs(near - nearer) <= SAME_LIMIT * scale + _NOISY_LOGS)
+        has_limit = np.isfinite(nearer) & (np.abs(near - nearer) <= SAME_LIMIT * scale)
         return np.where(np.isfinite(sizes), sizes, 0.0), np.where(
             has_limit & ~np.isfinite(values), nearer, values
         )
 
     def _nudged(self, points: Floats, step: float) -> Floats:
+        if self._facts is not None:
+            inside = np.clip(
+                points, self._facts.lower[: self.tape.inputs], self._facts.upper[: self.tape.inputs]
+            )
+            points = np.where(np.abs(inside - points) <= DOMAIN_NOISE, inside, points)
         return self.slots(np.where(points == 0, step, points), careful=True, edge=step)
-
-
-_NOISY_LOGS = DOMAIN_NOISE * np.log(NUDGES[0] / NUDGES[1])
-"""How far x*log(x) moves between the two steps, for an x that noise has made negative."""
 
 
 class Violation:

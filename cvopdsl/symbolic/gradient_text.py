@@ -86,7 +86,7 @@ def _joined(terms: list[str]) -> str:
 
 
 def _grouped(text: str) -> str:
-    return text if re.fullmatch(r"[\w.]+", text) else f"({text})"
+    return text if re.fullmatch(r"[\w.]+(\([\w., ]+\))?", text) else f"({text})"
 
 
 class _ArrayWriter:
@@ -154,7 +154,7 @@ class _ArrayWriter:
                 operand = self._call(*source)[0]
             terms.append(self._times(part, slots, operand))
         text = _joined(terms + ([self._vector(rows.offset)] if rows.offset.any() or not terms else []))
-        return text if _grouped(text) == text else self._named("u", text, f"= {text}")
+        return text if re.fullmatch(r"[\w.]+", text) else self._named("u", text, f"= {text}")
 
     def _call(self, step: Step, applications: Ints) -> tuple[str, list[str]]:
         """An atom's value, and its slope in each argument."""

@@ -32,7 +32,7 @@ MOST_BOXES = 300
 def is_convex(prover: Prover, form: Form) -> bool:
     """Whether each independent part is convex by the rules, or has a positive semidefinite Hessian."""
     shop, tape = prover.shop, prover.model.tape
-    if len(form.terms) > MOST_OPERATIONS:
+    if len(form.terms) > MOST_OPERATIONS or (prover.box[0] > prover.box[1]).any():
         return False
 
     def inputs(slot: int) -> frozenset[int]:

@@ -20,6 +20,9 @@ from cvopdsl.symbolic.region import Domain
 FEW = 16
 """Up to this many variables, rows or norms are written out one by one; more are joined into arrays."""
 
+TALLEST = 7
+"""cvxpy walks trees recursively and repeats shared parts, so taller ones are cut with auxiliary variables."""
+
 
 class Lowering:
     """Builds expressions over one set of cvxpy variables.
@@ -35,6 +38,7 @@ class Lowering:
         self._tape, self._facts = tape, facts
         self._firsts = np.array([0, *itertools.accumulate(variable.size for variable in variables)])
         self._flat = [v if v.ndim == 1 else cp.reshape(v, (v.size,), order="C") for v in self.variables]
+        self._cuts = _cuts(tape)
         self._applied: dict[tuple[int, bytes, int | None], Any] = {}
 
     def constraints(self, constraint: Constraint | Domain) -> list[Any]:
@@ -133,7 +137,11 @@ class Lowering:
     def _apply(self, step: Step, applications: Ints, wanted: int | None) -> Any:
         key = (step.first, applications.tobytes(), wanted)
         if key not in self._applied:
-            self._applied[key] = self._built(step, step.arguments(applications), len(applications), wanted)
+            built = self._built(step, step.arguments(applications), len(applications), wanted)
+            if wanted is not None and step.first in self._cuts:
+                built, whole = cp.Variable(built.shape), built
+                self.implied.append(wanted * (whole - built) <= 0 if wanted else whole == built)
+            self._applied[key] = built
         return self._applied[key]
 
     def _built(self, step: Step, args: Sequence[Affine], count: int, wanted: int | None) -> Any:
@@ -168,6 +176,15 @@ class Lowering:
         if (plain & (self._facts.of(upright).lower < 0)).any():
             return cp.maximum(convex, self.vector(upright.scale(-plain.astype(float)), AFFINE), 0)
         return convex if convex.is_nonneg() else cp.pos(convex)
+
+
+def _cuts(tape: Tape) -> set[int]:
+    """The first slots of the steps that end a run of TALLEST nested ones."""
+    heights = np.zeros(len(tape.steps) + 1, int)
+    for number, step in enumerate(tape.steps if len(tape.steps) >= TALLEST else ()):
+        below = (heights[tape.step_numbers(arg.columns)] % TALLEST for arg in step.args)
+        heights[number] = 1 + max(part.max(initial=0) for part in below)
+    return {step.first for step, height in zip(tape.steps, heights, strict=False) if height == TALLEST}
 
 
 def _added(terms: list[Any]) -> Any:

@@ -11,7 +11,7 @@ from cvopdsl import limits
 from cvopdsl.arrays import Floats, Sparse
 from cvopdsl.errors import DataError, ModelError
 from cvopdsl.language.checked import CheckedModel
-from cvopdsl.language.source import Source
+from cvopdsl.language.source import Fault, Source
 from cvopdsl.language.statements import check
 from cvopdsl.problem import ConvexProgram, CvxpyForm, Problem, Report
 from cvopdsl.symbolic import derivatives, region
@@ -21,7 +21,7 @@ from cvopdsl.symbolic.proof import ConicModel
 from cvopdsl.symbolic.verdict import Verdict, decide, problem_class
 
 _TEXT_PATH = "<model>"
-_REBUILT = ("_objectives", "_restrictions", "_pole_facts")
+_REBUILT = ("_objectives", "_restrictions", "_singular_facts")
 
 
 def problem_from_file(path: Path, params: Mapping[str, Any]) -> "TreeProblem":
@@ -64,21 +64,21 @@ class TreeProblem(Problem):
         return {name: value for name, value in self.__dict__.items() if name not in _REBUILT}
 
     @cached_property
-    def _pole_facts(self) -> Facts | None:
+    def _singular_facts(self) -> Facts | None:
         model = self.model
-        if not any(map(has_pole, model.tape.steps)):
+        if not any(has_pole(step) or step.atom.nonnegative for step in model.tape.steps):
             return None
         return analyse(model.tape, *region.box(model, region.linear_rows(model, region.domains(model))))
 
     @cached_property
     def _objectives(self) -> Evaluator:
-        return Evaluator(self.model.tape, self.model.objective_rows, self._pole_facts)
+        return Evaluator(self.model.tape, self.model.objective_rows, self._singular_facts)
 
     @cached_property
     def _restrictions(self) -> Violation:
         model = self.model
         everything = [*region.every_restriction(model, region.domains(model)), region.bounds(model)]
-        return Violation(model.tape, everything, self._pole_facts)
+        return Violation(model.tape, everything, self._singular_facts)
 
     @cached_property
     def _verdict(self) -> Verdict:
@@ -105,7 +105,10 @@ class TreeProblem(Problem):
     @np.errstate(all="ignore")
     def hessian(self, point: Floats, weights: Floats) -> Sparse:
         """The second derivatives of weights·f, in the user's signs; a kink adds none."""
-        return derivatives.hessian(self._objectives, point, weights)
+        try:
+            return derivatives.hessian(self._objectives, point, weights)
+        except Fault as fault:
+            raise self.model.source.error(fault) from None
 
     def check(self) -> Report:
         return self._verdict.report

@@ -78,6 +78,7 @@ def _diff(context: Context, e: Value, k: Meaning | None = None) -> Value:
     order = 1 if k is None else integer(k, "the k of `diff`")
     if not e.shape or not 0 <= order < e.shape[0]:
         raise Fault(f"cannot take differences of order {order} of {e.describe()}")
+    check_entries(order * e.batch * e.size)
     for _ in range(order):
         places, axes = e.places(), (None, *e.axes[1:])
         e = subtract(context.recorder, e.gather(places[:, 1:], axes), e.gather(places[:, :-1], axes))

@@ -6,6 +6,7 @@ from cvopdsl.language import matrices
 from cvopdsl.language.arithmetic import entrywise, negate, reduce, scaled
 from cvopdsl.language.atoms import reductions, spectral
 from cvopdsl.language.atoms.entrywise import Abs, Power
+from cvopdsl.language.axes import show
 from cvopdsl.language.functions.arrays import diagonal_of, square_side
 from cvopdsl.language.functions.table import TO_SCALAR, Context, function
 from cvopdsl.language.source import Fault
@@ -57,7 +58,8 @@ def _norm(context: Context, e: Value, kind: Meaning | None = None) -> Value:
     if order is None or order == "fro":
         order = 2.0
     if isinstance(order, str) or order < 1:
-        raise Fault(f"the p of a vector's `norm` is `inf` or at least 1, but this is {order!r}")
+        given = show(order) if isinstance(order, str) else f"{order:g}"
+        raise Fault(f"the p of a vector's `norm` is `inf` or at least 1, not {given}")
     if order == 1 or e.size <= 1:
         return matrices.total(entrywise(context.recorder, Abs(), e))
     if order == math.inf:
