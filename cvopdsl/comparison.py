@@ -10,7 +10,7 @@ from cvopdsl.algorithms.indicators import named, outer_vertices, primal_error
 from cvopdsl.algorithms.ledger import findings
 from cvopdsl.arrays import Floats
 from cvopdsl.geometry.enclosure import Enclosure
-from cvopdsl.geometry.hypervolume import Box, Shell
+from cvopdsl.geometry.hypervolume import PRECISION, Box, Shell
 from cvopdsl.options import Options
 from cvopdsl.problem import Problem
 from cvopdsl.results.result import Result
@@ -48,7 +48,9 @@ class Measured:
         return (vertices - frame.centre) / frame.scale, *findings(values, weights, bounds, frame)
 
 
-def indicators_together(runs: Sequence[Measured], seed: int) -> list[dict[str, float]]:
+def indicators_together(
+    runs: Sequence[Measured], seed: int, precision: float = PRECISION
+) -> list[dict[str, float]]:
     """Each run's PE, and its HV in the polytope that holds the vertices of them all."""
     if not runs:
         return []
@@ -56,7 +58,7 @@ def indicators_together(runs: Sequence[Measured], seed: int) -> list[dict[str, f
     vertices, points, weights, bounds = zip(*(run.moved(first.frame) for run in runs), strict=True)
     box = Box.around(np.vstack(points), np.vstack(vertices), first.enclosure.cone, first.enclosure.spread)
     return [
-        named(run.primal_error, Shell(box, seed).measure(*sets))
+        named(run.primal_error, Shell(box, seed, precision).measure(*sets))
         for run, *sets in zip(runs, points, weights, bounds, strict=True)
     ]
 

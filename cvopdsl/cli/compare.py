@@ -54,7 +54,7 @@ def compare(
 ) -> Exit:
     """Run several algorithms on MODEL, and show their solves, seconds, gap, PE and HV.
 
-    Each runs to the same tolerance. With --time-limit or --max-solves and no tolerance, each runs to that limit.
+    Each runs to the same tolerance, or with no tolerance to the same --time-limit or --max-solves.
     """
     algorithms, options = _chosen(names), Options(**keywords)
     with display("reading the model") as show:

@@ -18,6 +18,8 @@ from cvopdsl.kernels import hypervolume
 
 FLAT = 1e-3
 """A front has no extent along a generator of the dual cone if it has below this share of its spread."""
+STRAY = 1e3
+"""A vertex this many spreads beyond the points comes of two all but parallel cuts, and Q leaves it out."""
 SAME_BOX = 1e-4
 """Two boxes are the same when their sides agree to this share of their extent."""
 NO_SHELL = 1e-9
@@ -59,10 +61,10 @@ class Box:
         Where that has no thickness, as with a constant objective, it is given one: HV is then that of the
         other objectives.
         """
-        attained = points @ cone.dual_rays.T
+        attained, sizes = points @ cone.dual_rays.T, np.linalg.norm(cone.dual_rays * spread, axis=1)
         levels = np.vstack([attained, vertices @ cone.dual_rays.T])
-        top = levels.max(axis=0)
-        flat = top - attained.min(axis=0) <= FLAT * np.linalg.norm(cone.dual_rays * spread, axis=1)
+        top = levels[(levels <= attained.max(axis=0) + STRAY * sizes).all(axis=1)].max(axis=0)
+        flat = top - attained.min(axis=0) <= FLAT * sizes
         return Box(cone, levels.min(axis=0), top + flat * spread.max(), points.mean(axis=0), bool(flat.all()))
 
     def is_like(self, other: "Box") -> bool:
@@ -100,8 +102,8 @@ class _Lines:
 class Shell:
     """Measures HV in one box as points and cuts are appended, each time looking only at the new ones."""
 
-    def __init__(self, box: Box, seed: int) -> None:
-        self.box, self._random = box, np.random.default_rng(seed)
+    def __init__(self, box: Box, seed: int, precision: float = PRECISION) -> None:
+        self.box, self._random, self._precision = box, np.random.default_rng(seed), precision
         axes = box.axes()
         upward = unit_rows(unit_rows(box.cone.rays @ axes.T).sum(axis=0))
         self._turn = np.vstack([np.linalg.svd(upward[None])[2][1:], upward])
@@ -124,12 +126,12 @@ class Shell:
         while True:
             estimate, count = self._estimate(), sum(len(lines.places) for lines in self._batches)
             if estimate.percent > 0:
-                wanted = count * (estimate.stderr / (PRECISION * estimate.percent)) ** 2
+                wanted = count * (estimate.stderr / (self._precision * estimate.percent)) ** 2
             else:
                 wanted = LINES_FOR_ZERO
             if count >= min(wanted, most):
                 return estimate
-            self._batches.append(self._draw(int(np.clip(min(wanted, most) - count, count / 4, 4 * count))))
+            self._batches.append(self._draw(int(np.clip(min(wanted, most) - count, count / 2, 8 * count))))
 
     def _halfspaces(self, weights: Floats, bounds: Floats) -> Floats:
         rows = upper_rows(weights @ np.linalg.inv(self._matrix), bounds - weights @ self.box.inside)

@@ -31,7 +31,7 @@ class _Pair(NamedTuple):
 
 
 class Duality:
-    """Inner and outer approximations of the upper image P and the lower image D, each built when first used."""
+    """Inner and outer approximations of the upper image P and the lower image D, built when first used."""
 
     def __init__(self, result: Result) -> None:
         if not len(result.values):
@@ -63,7 +63,7 @@ class Duality:
         return self._of_cuts.lower
 
     def dual_face(self, face: Face) -> Face:
-        """The face of the dual polyhedron that belongs to `face`. The map reverses inclusion, and is its own inverse."""
+        """Its partner in the dual polyhedron. The map reverses inclusion, and is its own inverse."""
         for upper, lower in filter(None, map(vars(self).get, ("_of_points", "_of_cuts"))):
             if face.of is upper:
                 return lower.face(facets=[*face.vertices, *(len(upper.vertices) + ray for ray in face.rays)])
@@ -74,7 +74,7 @@ class Duality:
         raise ResultError("that face is of none of this duality's four polyhedra")
 
     def heyde(self, c: ArrayLike | None = None, basis: ArrayLike | None = None) -> "Heyde":
-        """Heyde's dual image for `c` inside the cone. The columns of `basis` are E, by default orthogonal to c."""
+        """Heyde's dual image for `c` inside the cone. `basis` is E, by default orthogonal to c."""
         cone, q = self._result.cone, len(self._units)
         if c is not None:
             c = _array(c, (q,), "c")

@@ -10,7 +10,7 @@ from cvopdsl.results.shapes import surface
 
 
 def off_text(result: Result) -> str:
-    """Every point in order, and the triangles of the bounded faces, anticlockwise as seen from the better side."""
+    """Every point in order, and the bounded faces as triangles whose normals point out of the image."""
     if not len(result.values):
         raise ResultError(f"this result has no front, since its status is {result.status}")
     triangles, units = surface(result).triangles, spread(result)
