@@ -64,8 +64,10 @@ class Polyhedron:
         if count and not len(own_vertices):
             raise ResultError("those facets do not meet")
         rank = int(np.linalg.matrix_rank(unit_rows(self._lifted[members]), FLAT)) if len(members) else 0
-        lists = own_vertices, own_rays, _common(self._facets_of, members)
-        return Face(self, *(tuple(indices.tolist()) for indices in lists), rank - (count > 0))  # type: ignore[call-arg]
+        listed = [
+            tuple(part.tolist()) for part in (own_vertices, own_rays, _common(self._facets_of, members))
+        ]
+        return Face(self, listed[0], listed[1], listed[2], rank - (count > 0))
 
     @cached_property
     def _facets_of(self) -> Sparse:

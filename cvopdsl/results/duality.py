@@ -41,6 +41,7 @@ class Duality:
         self._directions = result.cone.rays if result.point_directions is None else result.directions
         paths = result.stats.get("paths")
         self._linear = isinstance(paths, dict) and bool(paths.get("simplex"))
+        self._built: list[_Pair] = []
 
     @property
     def upper_inner(self) -> Polyhedron:
@@ -64,7 +65,7 @@ class Duality:
 
     def dual_face(self, face: Face) -> Face:
         """Its partner in the dual polyhedron. The map reverses inclusion, and is its own inverse."""
-        for upper, lower in filter(None, map(vars(self).get, ("_of_points", "_of_cuts"))):
+        for upper, lower in self._built:
             if face.of is upper:
                 return lower.face(facets=[*face.vertices, *(len(upper.vertices) + ray for ray in face.rays)])
             if face.of is lower:
@@ -156,7 +157,8 @@ class Duality:
         lower_rays = np.vstack([np.c_[weights, bounds], -np.eye(len(self._units) + 1)[-1]]) + 0.0
         normals, flags = np.c_[np.vstack([vertices, rays]), 0.0 - heights], found.incidence.T.tocsr()
         lower = Polyhedron(lower_rays[:0], lower_rays, normals, 0 * heights, flags, found.facets)
-        return _Pair(upper, lower)
+        self._built.append(_Pair(upper, lower))
+        return self._built[-1]
 
 
 @dataclass(frozen=True, eq=False)

@@ -94,3 +94,8 @@ def test_a_constant_objective_is_left_out():
     points, weights = (np.pad(array, ((0, 0), (0, 1))) for array in (points, weights))
     shell = Shell(box_of(points, OrderingCone.orthant(3)), 0)
     assert agrees(shell.measure(points, np.r_[weights, [[0, 0, 1]]], np.append(bounds, 0)), truth)
+
+
+def test_the_box_holds_every_vertex_but_a_stray_one():
+    box = Box.around(np.eye(2), np.array([[0, 3], [1e9, 0]]), OrderingCone.orthant(2), np.ones(2))
+    assert box.top.tolist() == [1, 3]
