@@ -131,8 +131,12 @@ def _missing_bracket(layout: Layout, token: Token, accepted: set[str]) -> Fault 
 
 def _reserved_word(layout: Layout, token: Token, accepted: set[str]) -> Fault | None:
     if token.type in _RESERVED and "NAME" in accepted and "NUMBER" not in accepted and END not in accepted:
-        return Fault(f"`{token}` is a reserved word", "choose another name", span_of(token))
+        return reserved(token)
     return None
+
+
+def reserved(token: Token) -> Fault:
+    return Fault(f"`{token}` is a reserved word", "choose another name", span_of(token))
 
 
 def _wrong_statement(layout: Layout, token: Token, accepted: set[str]) -> Fault | None:

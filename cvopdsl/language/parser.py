@@ -39,6 +39,8 @@ def _grammar() -> Lark:
 
 
 def _name(token: Token) -> syntax.Name:
+    if token.value == "subject":
+        raise habits.reserved(token)
     return syntax.Name(span_of(token), unicodedata.normalize("NFC", str(token)))
 
 

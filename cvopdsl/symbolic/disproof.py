@@ -113,9 +113,13 @@ class Search:
     def against_set(self, constraints: Sequence[Constraint | Domain]) -> Witness | None:
         """Two points that meet all of these, and whose midpoint does not."""
         rows = Violation(self.model.tape, constraints)
-        members = self._members(rows)
-        members[:, self._others] = members[:1, self._others]
-        members = members[self._is_member(rows, members)]
+        members = self._members(rows, self.sampler.points(self.sampler.count))
+        if len(members) and len(self._others):
+            # One member settles the entries that are not in doubt.
+            points = self.sampler.points(self.sampler.count)
+            points[:, self._others] = members[0, self._others]
+            members = np.concatenate([self._members(rows, points), members])
+        members = members[: 2 * MEMBERS]
         first, second = (side[: 4 * self.sampler.count] for side in np.triu_indices(len(members), 1))
         a, b = members[first], members[second]
         excess, sizes = _excess(rows, (a + b) / 2)
@@ -129,9 +133,8 @@ class Search:
         excess[:, rows.equalities] -= ON_SURFACE * sizes[:, rows.equalities]
         return (excess <= 0).all(axis=1) & self._allowed(points)
 
-    def _members(self, rows: Violation) -> Floats:
-        """Points of the set, many of them near its edge."""
-        points = self.sampler.points(self.sampler.count)
+    def _members(self, rows: Violation, points: Floats) -> Floats:
+        """Points of the set, found from the given ones, and many of them near its edge."""
         inside = self._is_member(rows, points)
         members: Floats = points[inside]
         strangers = points[~inside]

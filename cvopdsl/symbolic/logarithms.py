@@ -152,13 +152,31 @@ def _logarithm(rewriter: "Rewriter", argument: Form, wanted: int) -> Form | None
     algebra, shop = rewriter.algebra, rewriter.shop
     if wanted == CONCAVE:
         concave = rewriter.shape(argument, CONCAVE)
-        found = concave and shop.apply(Log(), concave)
+        found = shop.apply(Log(), concave) if concave else _log_of_difference(rewriter, argument)
     else:
         found = _log_sum_exp(rewriter, argument)
-    if found or shop.know(argument).affine or not (together := algebra.together(argument)):
+    if found or shop.know(argument).affine:
         return found
+    if (product := algebra.factored(argument)) and (logarithm := algebra.logarithm(product)):
+        return rewriter.shape(logarithm, wanted)
+    if not (together := algebra.together(argument)):
+        return None
     above, below = algebra.logarithm(algebra.monomial(together[0])), algebra.logarithm(together[1])
     return above and below and rewriter.shape(above.plus(below, -1), wanted)
+
+
+def _log_of_difference(rewriter: "Rewriter", argument: Form) -> Form | None:
+    """log(t - u) is log(t) + log(1 - u/t), for a monomial t."""
+    algebra = rewriter.algebra
+    terms = algebra.terms(argument)
+    leading = [term for term in terms if term.coefficient > 0]
+    if len(leading) != 1 or len(terms) == 1 or not (leading[0].factors or leading[0].has_exponential):
+        return None
+    logarithm, reciprocal = algebra.logarithm(leading[0]), algebra.raised(leading[0], -1.0)
+    if not logarithm or not reciprocal or not (outer := rewriter.shape(logarithm, CONCAVE)):
+        return None
+    share = rewriter.shape(total(algebra.form(algebra.product(term, reciprocal)) for term in terms), CONCAVE)
+    return share and outer.plus(rewriter.shop.apply(Log(), share))
 
 
 def _log_sum_exp(rewriter: "Rewriter", argument: Form) -> Form | None:

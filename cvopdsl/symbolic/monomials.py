@@ -13,6 +13,9 @@ from cvopdsl.language.atoms.reductions import EXPONENT_ROUND_OFF, GeoMean, Max, 
 from cvopdsl.symbolic.forms import Form, net, rounded, to_rows, total
 from cvopdsl.symbolic.workshop import Node, Workshop
 
+MOST_DENOMINATORS = 4
+"""More fractions than this are not brought over one denominator."""
+
 Factors = tuple[tuple[Form, float], ...]
 
 
@@ -259,6 +262,21 @@ class Algebra:
         rest = self.product(term, Monomial(1.0, ((base, -1.0),)))
         return [part for inner in self.terms(base) for part in self.opened(self.product(rest, inner))]
 
+    def factored(self, form: Form) -> Monomial | None:
+        """A sum with the positive powers that all its terms share taken out, if there are any."""
+        terms = self.terms(form)
+        shared = dict(terms[0].factors) if len(terms) > 1 else {}
+        for term in terms:
+            shared = {
+                base: min(power, shared[base]) for base, power in term.factors if shared.get(base, 0) > 0
+            }
+        common = tuple((base, power) for base, power in shared.items() if power > 0)
+        if not common:
+            return None
+        reciprocal = Monomial(1.0, tuple((base, -power) for base, power in common))
+        rest = total(self.form(self.product(term, reciprocal)) for term in terms)
+        return self.product(Monomial(1.0, common), self.monomial(rest))
+
     def together(self, form: Form) -> tuple[Form, Monomial] | None:
         """A sum of fractions as one: its numerator, and its denominator of nonnegative bases."""
         terms = self.terms(form)
@@ -270,7 +288,3 @@ class Algebra:
             return None
         cleared = collect(part for term in terms for part in self.opened(self.product(term, denominator)))
         return total(map(self.form, cleared)), denominator
-
-
-MOST_DENOMINATORS = 4
-"""More fractions than this are not brought over one denominator."""

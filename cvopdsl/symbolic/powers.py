@@ -22,7 +22,10 @@ def shaped(rewriter: "Rewriter", term: Monomial | None, wanted: int) -> Form | N
     if not term.factors and not term.has_exponential:
         return Form((), term.coefficient)
     if len(term.factors) == 1 and not term.has_exponential:
-        found = _power(rewriter, *term.factors[0], wanted)
+        base, power = term.factors[0]
+        found = _power(rewriter, base, power, wanted)
+        if found is None and power != 1 and (product := rewriter.algebra.factored(base)):
+            found = shaped(rewriter, rewriter.algebra.raised(product, power), wanted)
     elif wanted == CONCAVE:
         found = _concave_product(rewriter, unit)
     else:

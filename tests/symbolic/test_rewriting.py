@@ -29,6 +29,8 @@ FUNCTIONS = {
     "log(1 + 1/x) - log(y/(y + 1))": lambda x, y: log(1 + 1 / x) + log(1 + 1 / y),
     "x + 2*y - log(x*y)": lambda x, y: x + 2 * y - log(x * y),
     "-log(x*y/(x + y))": lambda x, y: log(1 / x + 1 / y),
+    "1/(exp(x) - 1) - log(x*y - 0.01)": lambda x, y: 1 / (exp(x) - 1) - log(x * y - 0.01),
+    "-sqrt(x*y + x) - log(x^2 + x*y)": lambda x, y: -sqrt(x * y + x) - log(x * x + x * y),
     "x * (log(3*x) - 1)": lambda x, y: x * (log(3 * x) - 1),
     "x*log(x) - x*log(y)": lambda x, y: x * log(x / y),
     "(x - y) * log(x/y)": lambda x, y: (x - y) * log(x / y),
