@@ -144,7 +144,7 @@ class Search:
             return floats(found[self._is_member(rows, found)])
         members = members[np.unique(np.geomspace(1, len(members), MEMBERS).astype(int)) - 1]
         if not len(strangers):
-            return members
+            return floats(members)
         near, far = members, strangers[self.sampler.random.integers(len(strangers), size=len(members))]
         for _ in range(BISECTIONS):
             middle = self.sampler.admit(round_numbers((near + far) / 2, 6))

@@ -82,11 +82,12 @@ class Prover:
 
     def prove(self, each_objective: bool = False) -> ConicModel | None:
         """The model in conic form, or None with `doubts` filled in."""
-        goals, curvatures = self._objectives() if each_objective else self._generators()
+        generators = None if each_objective else self._generators()
         constraints = self._restrictions([*self.model.constraints, *self.model.structure])
         domains = self._restrictions([self._needed(domain) for domain in self.domains])
         if self.doubts:
             return None
+        goals, curvatures = generators or self._objectives()
         tape, facts, numbers = self.shop.finish()
         if tape is not self.model.tape:
             goals = goals.renumber(numbers)

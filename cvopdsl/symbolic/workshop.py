@@ -11,7 +11,7 @@ import numpy as np
 from cvopdsl.arrays import Ints
 from cvopdsl.language import affine
 from cvopdsl.language.affine import Affine
-from cvopdsl.language.atoms.base import Atom
+from cvopdsl.language.atoms.base import Atom, Symmetry
 from cvopdsl.language.atoms.entrywise import Power
 from cvopdsl.language.tape import Step, Tape, compact
 from cvopdsl.symbolic.facts import Facts, compose
@@ -124,6 +124,11 @@ class Workshop:
         if not any(entry.terms for arg in node.args for entry in arg):
             constants = (np.array([entry.constant for entry in arg]) for arg in node.args)
             return Form((), float(atom.value(*constants)[0]))
+        if isinstance(atom, Power) and atom.symmetry is not Symmetry.NONE:
+            # Lowering takes a whole power's base to be nonnegative unless the box alone says otherwise.
+            known = self.know(node.operand)
+            if known.lower < 0 and known.upper <= 0:
+                return self.apply(atom, node.operand.times(-1)).times((-1) ** int(atom.exponent))
         if node not in self._slots:
             facts = [
                 Facts(*(np.array([part]) for part in zip(*map(self.know, arg), strict=True)))

@@ -148,6 +148,11 @@ def test_domain_is_not_narrowed(expression, value):
     )
 
 
+def test_pole_whose_side_only_a_constraint_gives():
+    problem = pair("minimize (x - y)^-2 - (x - y)^3 - log(x*y/(x + y))\nx <= y")
+    assert conic_value(problem, np.array([1, 3])) == pytest.approx(0.25 + 8 - log(0.75), rel=1e-6)
+
+
 RNG = np.random.default_rng(1)
 P, Q = np.cov(RNG.normal(size=(30, 12))), RNG.uniform(1, 2, 30)
 ARRAYS = {

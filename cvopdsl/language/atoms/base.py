@@ -81,9 +81,12 @@ class Atom(ABC):
     @abstractmethod
     def value(self, *args: Floats) -> Floats: ...
 
-    @abstractmethod
     def partials(self, *args: Floats) -> tuple[Floats, ...]:
-        """The gradient with respect to each argument, in its shape; a subgradient at a kink."""
+        """The gradient with respect to each argument, in its shape; a subgradient at a kink.
+
+        Models are differentiated as written, so an atom that only rewriting brings in has none.
+        """
+        raise NotImplementedError(self.name)
 
     def pull_back(self, weights: Floats, *args: Floats) -> tuple[Floats, ...]:
         """The gradients of the weighted outputs. Zero times an infinite slope counts as zero."""

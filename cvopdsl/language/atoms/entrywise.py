@@ -314,10 +314,6 @@ class ExpPerspective(Entrywise):
     def value(self, *args: Floats) -> Floats:
         return args[1] * np.exp(args[0] / args[1])
 
-    def partials(self, *args: Floats) -> tuple[Floats, ...]:
-        ratio = args[0] / args[1]
-        return np.exp(ratio), (1 - ratio) * np.exp(ratio)
-
     def conic(self, cp: Any, implied: list[Any], *args: Any) -> Any:
         above = cp.Variable(args[0].shape)
         implied.append(args[0] + cp.rel_entr(args[1], above) <= 0)

@@ -249,10 +249,6 @@ class PowerOverLin(Atom):
         size = np.abs(args[0])
         return np.where(size == 0, 0.0, size * (size / args[1]) ** (self.exponent - 1))
 
-    def partials(self, *args: Floats) -> tuple[Floats, ...]:
-        ratio, p = np.abs(args[0]) / args[1], self.exponent
-        return p * np.sign(args[0]) * ratio ** (p - 1), (1 - p) * ratio**p
-
     def conic(self, cp: Any, implied: list[Any], *args: Any) -> Any:
         top, bottom = (cp.reshape(arg, (arg.size,), order="C") for arg in args)
         above = cp.Variable(top.size)
@@ -276,9 +272,6 @@ class QuadForm(Atom):
     def value(self, *args: Floats) -> Floats:
         return floats(np.sum((args[0] @ self.matrix) * args[0], axis=-1, keepdims=True))
 
-    def partials(self, *args: Floats) -> tuple[Floats, ...]:
-        return (2 * args[0] @ self.matrix,)
-
     def conic(self, cp: Any, implied: list[Any], *args: Any) -> Any:
         return each_row(cp, lambda row: cp.quad_form(row, cp.psd_wrap(self.matrix)), args[0])
 
@@ -294,9 +287,6 @@ class CumulativeSum(Atom):
 
     def value(self, *args: Floats) -> Floats:
         return np.cumsum(args[0], axis=-1)
-
-    def partials(self, *args: Floats) -> tuple[Floats, ...]:
-        return (np.ones_like(args[0]),)
 
     def pull_back(self, weights: Floats, *args: Floats) -> tuple[Floats, ...]:
         return (np.cumsum(weights[..., ::-1], axis=-1)[..., ::-1],)

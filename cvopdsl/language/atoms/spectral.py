@@ -1,6 +1,7 @@
 """Atoms of a matrix, which is given row by row."""
 
 import math
+from abc import abstractmethod
 from dataclasses import dataclass
 from typing import Any
 
@@ -37,11 +38,11 @@ class Spectral(Atom):
         finite = np.isfinite(args[0]).all(axis=-1)
         return np.where(finite, self.of_matrices(args[0]), np.nan)[..., None]
 
-    def of_matrices(self, flat: Floats) -> Floats:
-        raise NotImplementedError
+    @abstractmethod
+    def of_matrices(self, flat: Floats) -> Floats: ...
 
-    def conic_of(self, cp: Any, matrix: Any) -> Any:
-        raise NotImplementedError
+    @abstractmethod
+    def conic_of(self, cp: Any, matrix: Any) -> Any: ...
 
     def conic(self, cp: Any, implied: list[Any], *args: Any) -> Any:
         shape = (self.rows, args[0].shape[-1] // self.rows)
