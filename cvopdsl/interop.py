@@ -73,12 +73,10 @@ class CvxpyProblem(Problem):
             return list(fresh.values()), [substituted(term, leaf) for term in terms], copies
 
     def _at(self, point: Floats) -> tuple[list[Any], list[Any]]:
-        """The objectives, and the constraints with the functions' domains, with `point` as their values."""
+        """The objectives and constraints, with `point` as the variables' values."""
         if self._scratch is None:
             variables, terms, groups = self._copy()
-            rules = [rule for group in groups.values() for rule in group]
-            domains = [rule for part in (*terms, *(a for r in rules for a in r.args)) for rule in part.domain]
-            self._scratch = variables, terms, [*rules, *domains]
+            self._scratch = variables, terms, [rule for group in groups.values() for rule in group]
         variables, terms, rules = self._scratch
         for variable, value in zip(variables, split(self.variables, point).values(), strict=True):
             variable.save_value(value)
@@ -230,7 +228,7 @@ def _matrix_rules(variable: Any) -> list[Any]:
 
 def _relative_violation(rule: Any) -> float:
     size = max(np.abs(np.asarray(argument.value)).max() for argument in rule.args)
-    return float(np.max(rule.violation()) / max(1.0, size))
+    return float(np.max(rule.residual) / max(1.0, size))
 
 
 def _row_major(slope: Any, shape: tuple[int, ...]) -> Floats:

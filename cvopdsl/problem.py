@@ -148,7 +148,7 @@ class Problem(ABC):
 
     @abstractmethod
     def violation(self, points: Floats) -> Floats:
-        """Each point's worst violation of a constraint or bound, relative to its size where that exceeds 1."""
+        """Each point's worst violation of a constraint or bound, relative to its size if over 1."""
 
     @abstractmethod
     def jacobian(self, point: Floats) -> Floats:

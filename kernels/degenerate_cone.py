@@ -40,9 +40,9 @@ def maximal(sets: Bits, sizes: Ints) -> Ints:
     for k in range(1, len(starts)):
         starts[k] += starts[k - 1]
     order = np.empty(len(sets), np.int64)
-    for row in range(len(sets)):
-        place = len(starts) - 2 - sizes[row]
-        order[starts[place]] = row
+    for index in range(len(sets)):
+        place = len(starts) - 2 - sizes[index]
+        order[starts[place]] = index
         starts[place] += 1
     for row in order:
         inside, first = False, 0

@@ -5,6 +5,7 @@ bound however the search for the nearest member went. `order` is the norm: 1, 2,
 A column is a point (index >= 0), a direction (−1 − index) or a corner of the unit ball (BALL).
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -179,10 +180,10 @@ def _wolfe(count: int, points: Floats, directions: Floats, work: Work) -> float:
     basis[0], vectors[0, 0] = work.candidates[0], 1.0
     for _ in range(20 * q + 20):
         _combine(size, points, directions, work)
-        before, distance = distance, 0.0
+        square = 0.0
         for i in range(q):
-            distance += offset[i] ** 2
-        distance = np.sqrt(distance)
+            square += offset[i] ** 2
+        before, distance = distance, math.sqrt(square)
         if distance == 0.0 or size > q:
             break
         for i in range(q):

@@ -26,7 +26,7 @@ class Goal:
 
 
 class Findings(NamedTuple):
-    """For each query, in the frame: its point (NaN if none), weight of dual norm 1, and bound (−inf if none)."""
+    """For each query, in the frame: a point (or NaN), a weight of dual norm 1, and a bound (or −inf)."""
 
     points: Floats
     weights: Floats
@@ -47,7 +47,7 @@ class Algorithm(ABC):
 
     @abstractmethod
     def propose(self, least: int, most: int) -> Queries:
-        """Up to `most` subproblems, and at least `least` if as many are worth solving. None when it is done."""
+        """Up to `most` subproblems, and `least` if as many are worth solving. Empty when it is done."""
 
     @abstractmethod
     def absorb(self, findings: Findings) -> None:

@@ -5,7 +5,7 @@ projection. It stops when that distance, which is the gap, is at most ε.
 """
 
 from cvopdsl.algorithms.farthest import FarthestFirst
-from cvopdsl.arrays import Flags
+from cvopdsl.arrays import Ints
 from cvopdsl.geometry.gap import FarVertices
 from cvopdsl.scalarization.messages import Queries
 
@@ -16,9 +16,9 @@ NUDGE = 0.1
 
 
 class Dlsw(FarthestFirst):
-    def aim(self, far: FarVertices, again: Flags) -> Queries:
+    def aim(self, far: FarVertices, stuck: Ints) -> Queries:
         norm, centre = self.enclosure.norm, self.goal.direction
         slants = far.offsets / norm.of(far.offsets)[:, None]
-        edgewise = again | ((slants @ self.enclosure.cone.dual_rays.T).min(axis=1) < INSIDE)
+        edgewise = (stuck > 0) | ((slants @ self.enclosure.cone.dual_rays.T).min(axis=1) < INSIDE)
         slants[edgewise] += NUDGE * centre / norm.of(centre)
         return Queries(vertices=far.vertices, slants=slants)

@@ -44,7 +44,7 @@ class Dual(InRounds):
         return self.residual / self.least_norm()
 
     def is_met(self) -> bool:
-        return self.goal.rule == "gap" and self.rounds > 0 and self.enclosure.gap() <= self.goal.tolerance
+        return self.goal.rule == "gap" and self.enclosure.gap() <= self.goal.tolerance
 
     def propose(self, least: int, most: int) -> Queries:
         if not self._started:

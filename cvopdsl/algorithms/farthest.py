@@ -5,7 +5,7 @@ from abc import abstractmethod
 import numpy as np
 
 from cvopdsl.algorithms.base import Algorithm, Findings, Goal
-from cvopdsl.arrays import Flags, Ints
+from cvopdsl.arrays import Ints
 from cvopdsl.geometry.enclosure import Enclosure
 from cvopdsl.geometry.gap import FarVertices
 from cvopdsl.scalarization.messages import Queries
@@ -16,7 +16,7 @@ LEEWAY = 0.9
 """A batch takes a vertex that is at least this share as far as the farthest."""
 PROGRESS = 0.999
 """A vertex that is still there has made progress if its distance has fallen below this share."""
-TRIES = 2
+TRIES = 3
 """A vertex is given up after this many solves without progress."""
 PATIENCE = 30
 """The run stalls when inexact answers lead exact ones by this many: the solver's precision is reached."""
@@ -31,8 +31,8 @@ class FarthestFirst(Algorithm):
         self._strikes = 0
 
     @abstractmethod
-    def aim(self, far: FarVertices, again: Flags) -> Queries:
-        """A subproblem for each vertex; `again` flags those whose last solve made no progress."""
+    def aim(self, far: FarVertices, stuck: Ints) -> Queries:
+        """A subproblem for each vertex; `stuck` counts its last solves that made no progress."""
 
     def propose(self, least: int, most: int) -> Queries:
         count = min(most, least * max(1, int(BATCH_SHARE * len(self.enclosure.bounds) / least)))
@@ -46,7 +46,7 @@ class FarthestFirst(Algorithm):
                 self.enclosure.give_up(int(ray))
             if (hopeful := stuck <= TRIES).any():
                 self._far, self.hints, self.rounds = far[hopeful], far.ids[hopeful], self.rounds + 1
-                return self.aim(self._far, stuck[hopeful] > 0)
+                return self.aim(self._far, stuck[hopeful])
         return Queries()
 
     def _count_visits(self, far: FarVertices) -> Ints:
@@ -65,7 +65,7 @@ class FarthestFirst(Algorithm):
             ray = int(far.ids[k])
             self._visits[ray] = float(distances[k]), self._visits.get(ray, (0.0, 0))[1]
         slack = np.einsum("ki,ki->k", findings.weights, findings.points) - findings.bounds
-        exact = (slack < distances / 2)[np.isfinite(slack)]
+        exact = (slack < distances / 2)[np.isfinite(findings.bounds) | np.isfinite(findings.points[:, 0])]
         self._strikes = max(0, self._strikes + len(exact) - 2 * int(exact.sum()))
 
     def gap(self) -> float:

@@ -153,7 +153,7 @@ class Gauge:
         hopeless = tolerance < FINEST and not self.linear
         tolerance = LESSER_AIM if hopeless else tolerance
         allowance = float(np.clip(ALLOWANCE * tolerance, *ALLOWANCE_RANGE))
-        # An exact run has no gap to measure, so each axis gets its own unit, and no objective is too small to count.
+        # In an exact run each axis gets its own unit, so that no objective is too small to count.
         axes = spread if exact else scale * unit
         frame = Frame(lowest, axes, spread, self.norm, self.cone, allowance, not exact, self.units)
         return Setting(frame, scale, float(spread.max()) if exact else unit, tolerance, hopeless, self.rule)

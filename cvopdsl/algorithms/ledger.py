@@ -77,7 +77,7 @@ class Ledger:
             ):
                 indices[row] = self._known.setdefault(name, self.count + len(fresh))
                 if indices[row] == self.count + len(fresh):
-                    fresh.append(row)
+                    fresh.append(int(row))
             rows = np.array(fresh, np.int64)
         cuts = answers.has_cut
         new = Entries(

@@ -13,6 +13,7 @@ from cvopdsl.algorithms.gauge import Gauge
 from cvopdsl.algorithms.monitor import Monitor
 from cvopdsl.algorithms.outcome import Ended
 from cvopdsl.arrays import Floats
+from cvopdsl.geometry.polyhedral import InconsistentCone
 from cvopdsl.scalarization import diagnosis
 from cvopdsl.scalarization.ladder import ACCURATE, PRECISE
 from cvopdsl.scalarization.messages import Answers, Frame, Queries, Verdict
@@ -26,7 +27,7 @@ UNATTAINED = 5e-5
 AS_GOOD = 1e-9
 """A point that is worse than an anchor by less than this share of the coefficients is as good."""
 SHRINKAGE = 10.0
-"""Polishing is repeated while it shrinks an objective's range by this factor, since it is relative to them."""
+"""Polishing is repeated while it shrinks an objective's range by this factor: it is relative to them."""
 PASSES = 3
 REMOTE = 1e4
 """An anchor this many times farther from the ideal than the central point is chases a value not attained."""
@@ -155,7 +156,7 @@ class Opening:
         if found.verdicts[0] == Verdict.INFEASIBLE:
             raise self._infeasible()
         if found.has_point[0] and compiled.form.is_linear and self.moves is None:
-            return self._with_recession(found.points[0], anchors)
+            return self._with_recession(found.points[0], anchors, frame)
         for weight in failed if found.has_point[0] else ():
             if diagnosis.falls_without_end(compiled, weight, found.points[0], frame, self.monitor.deadline):
                 raise Ended("unbounded", wording.unbounded(compiled.problem, weight))
@@ -165,21 +166,21 @@ class Opening:
             return anchors
         raise Ended(
             "stalled",
-            f"No solver could find the best value of {wording.name_of(compiled.problem, failed[0])}. {wording.ADVICE}",
+            wording.unsolved(compiled.problem, failed[0]),
         )
 
-    def _with_recession(self, start: Floats, anchors: Answers) -> Answers:
+    def _with_recession(self, start: Floats, anchors: Answers, frame: Frame) -> Answers:
         from cvopdsl.scalarization.recession import NoVertex, Undecided, recession
 
         try:
-            found = recession(self.pool.compiled, start, self.gauge.sizes, self.monitor.deadline)
+            found = recession(self.pool.compiled, start, frame, self.monitor.deadline)
         except NoVertex:
             weight = anchors.weights[anchors.verdicts != Verdict.SOLVED][0]
             reason = wording.unbounded(self.pool.compiled.problem, weight)
             raise Ended(
                 "unbounded", f"The image contains a whole line, so it has no vertex. {reason}"
             ) from None
-        except Undecided:
+        except (Undecided, InconsistentCone):
             if self.monitor.deadline.passed:
                 return anchors
             raise Ended(

@@ -8,7 +8,7 @@ when the gap, which is the largest such distance, is at most ε.
 import numpy as np
 
 from cvopdsl.algorithms.farthest import FarthestFirst
-from cvopdsl.arrays import Flags, Floats
+from cvopdsl.arrays import Floats, Ints
 from cvopdsl.geometry.gap import FarVertices
 from cvopdsl.geometry.ordering import unit_rows
 from cvopdsl.geometry.polyhedral import SimpleCone
@@ -21,24 +21,24 @@ SAFETY = 1.02
 
 
 class Sandwich(FarthestFirst):
-    def aim(self, far: FarVertices, again: Flags) -> Queries:
-        weights = unit_rows(far.normals)
-        if weights.shape[1] == 2 and not self.enclosure.linear:
-            weights = np.where(again[:, None], weights, self._spaced(far, weights))
-        if again.any():
-            weights[again] += NUDGE * unit_rows(self.enclosure.cone.dual_rays).mean(axis=0)
+    def aim(self, far: FarVertices, stuck: Ints) -> Queries:
+        weights, outer = unit_rows(far.normals), self.enclosure.outer()
+        if stuck.any():
+            weights[stuck > 0] += NUDGE * unit_rows(self.enclosure.cone.dual_rays).mean(axis=0)
+        if isinstance(outer, SimpleCone) and (stuck.any() or weights.shape[1] == 2):
+            # After a second failure, go halfway to one of the vertex's own cuts, and then to another.
+            side = outer.facets[far.ids, stuck % weights.shape[1]] - 1
+            towards = np.where(stuck > 1, 0.5, np.where(stuck == 0, self._spacing(far), 0.0))[:, None]
+            weights = (1 - towards) * weights + towards * unit_rows(self.enclosure.weights[side])
         return Queries(weights=weights)
 
-    def _spaced(self, far: FarVertices, normals: Floats) -> Floats:
-        """With two objectives, split a stretch so that both parts hold a whole number of final pieces.
+    def _spacing(self, far: FarVertices) -> Floats | float:
+        """With two objectives, split a curved stretch so that both parts hold a whole number of pieces.
 
         The gap of a piece goes with the square of its angle, so a stretch with gap d needs √(d/ε) pieces.
         Plain halving would round that up to a power of two.
         """
-        outer = self.enclosure.outer()
-        assert isinstance(outer, SimpleCone)
-        ends = unit_rows(self.enclosure.weights[outer.facets[far.ids] - 1])
+        if far.normals.shape[1] != 2 or self.enclosure.linear:
+            return 0.0
         pieces = np.ceil(SAFETY * np.sqrt(self.enclosure.norm.of(far.offsets) / self.goal.tolerance))
-        towards = (pieces % 2 / pieces)[:, None]
-        spaced: Floats = (1 - towards) * normals + towards * ends[:, 0]
-        return spaced
+        return np.asarray(pieces % 2 / pieces)

@@ -47,17 +47,21 @@ def infeasible(names: list[str]) -> str:
     return f"No point meets the constraints: {cause}."
 
 
-def name_of(problem: Problem, weight: Floats) -> str:
+def _name(problem: Problem, weight: Floats) -> str:
     """An objective, or a weighted sum of several, in the user's signs."""
     used = np.flatnonzero(weight)
     if len(used) == 1:
-        return problem.objectives[used[0]].name
+        return problem.objectives[int(used[0])].name
     factors = weight * problem.signs / np.abs(weight).max()
     return " ".join(f"{factors[i]:+.3g}·{problem.objectives[i].name}" for i in used).removeprefix("+")
 
 
+def unsolved(problem: Problem, weight: Floats) -> str:
+    return f"No solver could find the best value of {_name(problem, weight)}. {ADVICE}"
+
+
 def unbounded(problem: Problem, weight: Floats) -> str:
-    name, used = name_of(problem, weight), np.flatnonzero(weight)
+    name, used = _name(problem, weight), np.flatnonzero(weight)
     rises = len(used) == 1 and (weight * problem.signs)[used[0]] < 0
     way, side = ("rise", "an upper") if rises else ("fall", "a lower")
-    return f"{name} can {way} without end. Bound the variables, or add a constraint that puts {side} limit on it."
+    return f"{name} can {way} without end. Bound the variables, or put {side} limit on it with a constraint."

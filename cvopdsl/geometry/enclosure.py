@@ -88,7 +88,7 @@ class Enclosure:
             self._loose = np.append(self._loose, np.setdiff1d(points, new.touching))
 
     def outer(self, seconds: float = np.inf) -> Polyhedral:
-        """The cone over the outer set. If `seconds` do not suffice, that of the earlier cuts, which is larger."""
+        """The cone over the outer set; if `seconds` do not suffice, over that of the earlier cuts."""
         return self._measured(seconds)[0]
 
     def _measured(self, seconds: float = np.inf) -> tuple[Polyhedral, GapMeter]:
@@ -132,7 +132,7 @@ class Enclosure:
         return np.inf if self._outer is None else self._outer[1].bound
 
     def dual_gap(self, kept: Ints) -> float | None:
-        """The largest α − min w·y over the outer set, among the inner set's facets (w, α), if they are few enough."""
+        """The largest α − min w·y over the outer set, for facets (w, α) of the inner; None if too many."""
         outer, points, q = self.outer(0.0), self.points[kept], len(self.spread)
         lower = outer_of_lower(points[:1], self.cone.rays, self.spread, self.linear)
         try:

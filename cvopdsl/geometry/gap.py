@@ -32,7 +32,7 @@ def inner_set(
 
 
 def project(vertices: Floats, points: Floats, directions: Floats, norm: Norm) -> tuple[Floats, Floats]:
-    """For each vertex, the offset to the nearest member of conv(points) + cone(directions), and the normal."""
+    """Each vertex's offset to the nearest member of conv(points) + cone(directions), and the normal."""
     q, none = vertices.shape[1], np.zeros(0, np.int64)
     inner, work = inner_set(points, directions, none, none, norm), projection.workspace(q)
     outer = _without_edges(np.zeros((0, q + 1)), np.ones(q + 1), np.zeros(0, np.int32), np.zeros(2, np.int64))

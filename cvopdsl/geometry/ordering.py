@@ -8,10 +8,12 @@ from cvopdsl.arrays import Floats
 from cvopdsl.errors import Error
 
 ORTHOGONAL = 1e-9
-"""A ray lies on a facet when the product of their unit vectors is below this."""
+"""A ray lies on a facet when their product is below this share of its terms."""
 
 ROUND_OFF = 1e-14
 """An entry of a computed unit ray below this is zero."""
+
+BALANCING_STEPS = 30
 
 
 class ConeError(Error):
@@ -62,27 +64,45 @@ def _convert(rows: Floats, flat: str, wide: str) -> tuple[Floats, Floats]:
     if not np.isfinite(rows).all():
         raise ConeError("the rows of the ordering cone must be finite")
     rows = rows[rows.any(axis=1)]
-    dimension = rows.shape[1]
     if not rows.any(axis=0).all():
         raise ConeError(flat)
-    rows = unit_rows(rows, np.inf)
     # cdd's zero is a fixed 1e-7, so it is given balanced columns and rows, and its answer is checked.
-    units = np.abs(rows).max(axis=0)
+    rows = unit_rows(rows, np.inf)
+    try:
+        return _convert_in(_typical_sizes(rows), rows, flat, wide)
+    except ConeError as error:
+        try:
+            return _convert_in(np.abs(rows).max(axis=0), rows, flat, wide)
+        except ConeError:
+            raise error from None
+
+
+def _typical_sizes(rows: Floats) -> Floats:
+    """Column factors that, with one for each row, bring the nonzero entries nearest to 1."""
+    logs = np.log(np.abs(np.where(rows == 0, np.nan, rows)))
+    columns = np.zeros(rows.shape[1])
+    for _ in range(BALANCING_STEPS):
+        columns = np.nanmean(logs - np.nanmean(logs - columns, axis=1, keepdims=True), axis=0)
+    return np.exp(columns)
+
+
+def _convert_in(units: Floats, rows: Floats, flat: str, wide: str) -> tuple[Floats, Floats]:
+    dimension = len(units)
     balanced = unit_rows(rows / units)
     if _rank(balanced) < dimension:
         raise ConeError(flat)
     normals = _facet_normals(balanced)
     if _rank(normals) < dimension:
         raise ConeError(wide)
+    normals[np.abs(normals) < ROUND_OFF] = 0.0
     products = normals @ balanced.T
-    touches = np.abs(products) < ORTHOGONAL
-    if products.min() < -ORTHOGONAL or any(_rank(balanced[on]) != dimension - 1 for on in touches):
+    touches = np.abs(products) < ORTHOGONAL * (np.abs(normals) @ np.abs(balanced).T) + ROUND_OFF
+    if (products[~touches] < 0).any() or any(_rank(balanced[on]) != dimension - 1 for on in touches):
         raise ConeError(_ILL_CONDITIONED)
     first_of_each = np.sort(np.unique(touches, axis=1, return_index=True)[1])
     extreme = [i for i in first_of_each if _rank(normals[touches[:, i]]) == dimension - 1]
     if _rank(balanced[extreme]) < dimension:
         raise ConeError(_ILL_CONDITIONED)
-    normals[np.abs(normals) < ROUND_OFF] = 0.0
     return rows[extreme], unit_rows(normals / units, np.inf)
 
 

@@ -143,7 +143,7 @@ class DegenerateCone(Polyhedral):
     def _start(self, rays: Floats) -> None:
         d = len(rays)
         self._first = unit_rows(_cleaned(rays), np.inf)
-        self._rows: list[Floats] = list(unit_rows(np.linalg.inv(rays.T)))
+        self._rows: list[Floats] = list(unit_rows(np.linalg.inv(rays.T).astype(float)))
         self._retries = list(self.RETRY_ZEROS)
         self.rays, self.heirs = np.zeros((d, d)), np.zeros(d, np.int32)
         self.counts = np.zeros(2, np.int64)
@@ -197,7 +197,7 @@ class DegenerateCone(Polyhedral):
         ids = self.live()
         rays = self.rays[ids].T
         chunks = np.array_split(rows * self.units, 1 + len(rows) * len(ids) // 4_000_000)
-        return ids[np.concatenate([(chunk @ rays).argmin(axis=1) for chunk in chunks])]
+        return np.concatenate([ids[(chunk @ rays).argmin(axis=1)] for chunk in chunks])
 
 
 def polyhedral(rows: Floats, units: Floats, basis: Ints, linear: bool) -> Polyhedral:

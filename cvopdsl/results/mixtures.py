@@ -12,9 +12,9 @@ from scipy.optimize import OptimizeResult, linprog
 
 from cvopdsl.arrays import Flags, Floats
 from cvopdsl.errors import ResultError
+from cvopdsl.geometry.least_squares import nearest_to_origin
 from cvopdsl.geometry.ordering import unit_rows
 from cvopdsl.results.conditions import Limit
-from cvopdsl.results.least_squares import nearest_to_origin
 from cvopdsl.results.ranges import best_and_worst, spread
 from cvopdsl.results.result import Result
 

@@ -7,8 +7,8 @@ from scipy.spatial import ConvexHull, HalfspaceIntersection, QhullError
 
 from cvopdsl.arrays import Floats, Ints
 from cvopdsl.errors import ResultError
+from cvopdsl.geometry.least_squares import nearest_to_origin
 from cvopdsl.geometry.ordering import unit_rows
-from cvopdsl.results.least_squares import nearest_to_origin
 from cvopdsl.results.ranges import is_flat, spread
 from cvopdsl.results.result import Result
 

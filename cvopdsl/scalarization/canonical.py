@@ -118,7 +118,7 @@ def substituted(node: Any, replace: Any) -> Any:
 
 
 def solve_unlocked(problem: Any, solver: str, options: dict[str, Any]) -> Any:
-    """`problem.solve`, but other threads may use cvxpy while the solver runs. Returns the solver's own reply."""
+    """`problem.solve`, but other threads may use cvxpy meanwhile. Returns the solver's own reply."""
     with using_cvxpy():
         data, chain, inverse = problem.get_problem_data(solver, solver_opts=options)
     reply = chain.solve_via_data(problem, data, solver_opts=options)

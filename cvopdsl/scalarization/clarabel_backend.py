@@ -90,7 +90,9 @@ class ClarabelBackend(Backend):
             return self.nothing(claim)
         duals, count = np.array(solution.z), len(self.region.row_lower)
         linear = np.bincount(self._origin, self._factors * duals[: len(self._origin)], minlength=count)
-        return Reply(Verdict.SOLVED, np.array(solution.x), linear[:count], duals[len(self._origin) :])
+        return Reply(
+            Verdict.SOLVED, np.array(solution.x), linear[:count].astype(float), duals[len(self._origin) :]
+        )
 
 
 class CautiousClarabel(ClarabelBackend):

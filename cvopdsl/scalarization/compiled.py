@@ -3,12 +3,13 @@
 from functools import cached_property
 
 import numpy as np
-from scipy.optimize import nnls
 
 from cvopdsl.arrays import Floats
+from cvopdsl.geometry.least_squares import nonnegative_fit
 from cvopdsl.kernels.newton import Smooth
 from cvopdsl.problem import ConvexProgram, Problem
 from cvopdsl.scalarization.forms import Form
+from cvopdsl.scalarization.messages import Frame
 
 ORDINARY = (1e-2, 1e3)
 """Variables whose sizes lie between these need no units of their own."""
@@ -69,14 +70,23 @@ class Compiled:
         size = max(magnitudes[self.form.columns].max(), data.min() if len(data) else 1.0)
         return np.where(self.form.units == 1, size, self.form.units) if size < ORDINARY[0] else None
 
-    def mixes(self, weights: Floats, spread: Floats) -> Floats:
-        """Each weight as a nonnegative combination of the dual cone's generators."""
-        generators = self.generators * spread
-        sizes = np.linalg.norm(generators, axis=1)
-        columns, targets = (generators / sizes[:, None]).T, weights * spread
-        if len(generators) == len(spread):
-            shares = np.maximum(np.linalg.solve(columns, targets.T).T, 0.0)
-        else:
-            shares = np.array([nnls(columns, target)[0] for target in targets]).reshape(-1, len(sizes))
-        mixes: Floats = shares / sizes
-        return mixes
+    def mixes(self, weights: Floats, frame: Frame, noise: float = 0.0) -> Floats:
+        """Each weight, balanced, as a nonnegative combination of the gⱼ.
+
+        One that is within `noise` of a face of the frame's dual cone is first moved onto it.
+        """
+        weights, own = frame.balanced(weights), frame.cone.dual_rays
+        if noise and not np.array_equal(own, self.generators):
+            weights, noise = _combination(weights, own, frame.spread, noise) @ own, 0.0
+        return _combination(weights, self.generators, frame.spread, noise)
+
+
+def _combination(weights: Floats, generators: Floats, spread: Floats, least: float) -> Floats:
+    """The factors of `generators` that make up each weight, without those whose share is below `least`."""
+    sizes = np.linalg.norm(generators * spread, axis=1)
+    columns, targets = (generators * spread / sizes[:, None]).T, weights * spread
+    if len(generators) == len(spread):
+        shares = np.linalg.solve(columns, targets.T).T
+    else:
+        shares = np.array([nonnegative_fit(columns, target)[0] for target in targets])
+    return np.where(shares > least, shares / sizes, 0.0)

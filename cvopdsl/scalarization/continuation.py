@@ -10,7 +10,7 @@ from cvopdsl.kernels.jit import clock
 from cvopdsl.scalarization.messages import Deadline, Frame
 
 TOLERANCE = 1e-10
-"""The error at which a point is accepted unless the frame asks for less, where the weighted sum varies by 1 over the front."""
+"""The largest error that is accepted, where the weighted sum varies by 1 over the front."""
 REACH = 4.0
 """A minimiser is taken to be within this many times a variable's largest size so far."""
 LEAST_SIZE = 1e-2

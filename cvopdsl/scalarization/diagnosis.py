@@ -35,7 +35,7 @@ def falls_without_end(
     solved, so the evidence is feasible points alone.
     """
     form, size = compiled.form, max(1.0, float(np.abs(start).max()))
-    mix, columns = compiled.mixes(frame.balanced(weight[None]), frame.spread)[0], form.columns[: len(start)]
+    mix, columns = compiled.mixes(weight[None], frame)[0], form.columns[: len(start)]
     levels: list[float] = []
     for radius in size * np.array(RADII):
         lower, upper = form.region.lower.copy(), form.region.upper.copy()

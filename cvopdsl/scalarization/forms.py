@@ -153,7 +153,7 @@ class Form:
         return largest[self.blocks]
 
     def units_of_bounds(self) -> Floats:
-        """Units to try when no solution has been seen: the size of each block's finite bounds, if it has any."""
+        """Units to try when no solution has been seen: the size of each block's finite bounds."""
         sizes = self.magnitudes(np.array([self.region.lower, self.region.upper]) * self.units)
         return np.where(sizes > 0, sizes, self.units)
 
@@ -198,7 +198,7 @@ class Form:
         )
 
     def certify(self, mixes: Floats, x: Floats, y: Floats, z: Floats) -> tuple[Floats, Floats, Floats]:
-        """For each row: a lower bound on min Σ mixes·g, the part of it that is margin, and the objective's size.
+        """For each row: a lower bound on min Σ mixes·g, its margin, and the objective's size.
 
         With multipliers y of the right signs and z in the dual cones, the Lagrangian is below the objective
         on the region and above its own tangent at x. The margin is how far that tangent, flat only to the

@@ -133,7 +133,7 @@ class Ladder:
         """Each task holds the arguments of the family's `instance`."""
         best = self._attempt(0, self._family, tasks, frame, deadline)
         enough = max(ACCURATE * frame.allowance, PRECISE)
-        for k in np.flatnonzero(best.errors > enough):
+        for k in np.flatnonzero(best.errors > enough).tolist():
             for rung in range(1, len(self._rungs)):
                 needed = enough * (HOPELESS if self._rungs[rung].last_resort else 1.0)
                 if best.errors[k] <= needed or deadline.passed:

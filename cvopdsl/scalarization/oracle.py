@@ -1,4 +1,4 @@
-"""Answers to WS(w), P(v) and PS(v, d): a feasible point that nothing dominates, a weight and a valid bound."""
+"""Answers to WS(w), P(v) and PS(v, d): an undominated feasible point, a weight and a valid bound."""
 
 from functools import partial
 
@@ -18,7 +18,7 @@ from cvopdsl.scalarization.subproblems import Distances, WeightedSums
 NOISE = (1e-13, 1e-7)
 """A generator's share of an asked weight is dropped below a tenth of the allowance, kept within these."""
 MULTIPLIER_NOISE = 1e-3
-"""A share of a multiplier below this may be noise: where complementarity is weak, it is the root of the gap."""
+"""A share of a multiplier below this may be noise, which can be the square root of the solver's gap."""
 NO_NORMAL = 1e-6
 """A multiplier shorter than this says that the vertex is attainable, and gives no cut."""
 CHUNK_ENTRIES = 2_000_000
@@ -74,8 +74,7 @@ class Oracle:
     def _minimise(self, weights: Floats, noise: float, frame: Frame, deadline: Deadline) -> Answers:
         """WS(w), with w moved onto the face of the dual cone that it is within `noise` of."""
         compiled, continuation = self.compiled, self._continuation
-        mixes = compiled.mixes(frame.balanced(weights), frame.spread)
-        mixes[mixes * np.linalg.norm(compiled.generators * frame.spread, axis=1) < noise] = 0.0
+        mixes = compiled.mixes(weights, frame, noise)
         answers = Answers.none(len(mixes), len(compiled.problem.lower), weights.shape[1])
         if continuation and continuation.ready:
             answers = self._newton(mixes, frame, deadline)
@@ -112,7 +111,7 @@ class Oracle:
         vertices, slants = queries.vertices, queries.slants
         assert vertices is not None
         ladder = self._ladder("P" if slants is None else "PS", frame)
-        inward = self.compiled.mixes(frame.inward[None], frame.spread)[0]
+        inward = self.compiled.mixes(frame.inward[None], frame)[0]
 
         def solve(rows: Ints, tilt: Floats | None) -> Answers:
             tasks = [(vertices[k], None if slants is None else slants[k], tilt) for k in rows]
@@ -145,7 +144,9 @@ class Oracle:
             (a.bounds - (a.weights * vertices[rows]).sum(axis=1)) / frame.length(a.weights)
             for a in (old, new)
         ]
-        as_deep = new.has_cut & (depths[1] >= depths[0] - frame.allowance)
+        as_deep = new.has_cut & (
+            (depths[1] >= depths[0] - frame.allowance) | grazes(old.weights, frame, NOISE[1])
+        )
         answers.weights[rows[as_deep]], answers.bounds[rows[as_deep]] = (
             new.weights[as_deep],
             new.bounds[as_deep],

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import platform
 import threading
 import uuid
 from collections import OrderedDict
@@ -35,13 +36,13 @@ _thread = threading.local()
 
 def work(
     token: str, model: tuple[Problem, str | None] | None, queries: Queries, frame: Frame, deadline: Deadline
-) -> Answers | None:
-    """One task of a worker. None asks for the `model`, which is sent only to a process that lacks it."""
+) -> Answers | str:
+    """One task of a worker. A process that lacks the `model` asks for it by returning its own name."""
     if getattr(_thread, "token", None) != token:
         with _models_lock:
             if token not in _models:
                 if model is None:
-                    return None
+                    return f"{platform.node()}:{os.getpid()}"
                 _models[token] = Compiled(*model)
                 while len(_models) > MODELS_KEPT:
                     _models.popitem(last=False)
@@ -87,40 +88,61 @@ class ExecutorPool(Pool):
         return Answers.join([done[k] for k in range(len(tasks))])
 
     def _gather(self, tasks: list[Queries], frame: Frame, deadline: Deadline) -> dict[int, Answers]:
-        running: dict[futures.Future[Answers | None], int] = {}
+        """A task that a worker turned away goes out again with the model, or waits for one that has."""
+        running: dict[futures.Future[Answers | str], tuple[int, str | None]] = {}
         done: dict[int, Answers] = {}
-
-        def submit(k: int, model: tuple[Problem, str | None] | None) -> None:
-            try:
-                if self._executor is not None:
-                    running[self._executor.submit(work, self.token, model, tasks[k], frame, deadline)] = k
-            except Exception as error:
-                self._abandon(f"The workers take no more tasks ({error})")
-
-        for k in range(len(tasks)):
-            submit(k, None)
+        waiting: list[tuple[int, str | None]] = [(k, None) for k in range(len(tasks))]
         quiet = 0
-        while running and not deadline.passed and self._executor is not None:
+        while (running or waiting) and not deadline.passed and self._executor is not None:
+            supplying = {asker for _, asker in running.values()} - {None}
+            held = []
+            for k, asker in waiting:
+                if asker in supplying:
+                    held.append((k, asker))
+                elif (future := self._submit(tasks[k], frame, deadline, asker is not None)) is not None:
+                    running[future] = k, asker
+                    supplying |= {asker} - {None}
+            waiting = held
             finished = futures.wait(running, POLL_SECONDS, futures.FIRST_COMPLETED).done
             quiet = 0 if finished else quiet + 1
             if quiet % QUIET_POLLS == QUIET_POLLS - 1 and not self._staffed():
                 self._abandon("The cluster has no workers left")
             for future in finished:
-                k = running.pop(future)
-                if future.cancelled() or (failure := future.exception()) is not None:
-                    if not future.cancelled() and isinstance(failure, Error):
-                        raise failure
-                elif (answers := future.result()) is None:
-                    submit(k, (self.compiled.problem, self.compiled.solver))
-                else:
-                    done[k] = answers
+                k, supplied = running.pop(future)
+                if supplied is not None:
+                    waiting = [(j, None if asker == supplied else asker) for j, asker in waiting]
+                if isinstance(reply := _reply(future), str):
+                    waiting.append((k, reply))
+                elif reply is not None:
+                    done[k] = reply
         for future in running:
             future.cancel()
         return done
 
+    def _submit(
+        self, queries: Queries, frame: Frame, deadline: Deadline, with_model: bool
+    ) -> "futures.Future[Answers | str] | None":
+        model = (self.compiled.problem, self.compiled.solver) if with_model else None
+        if self._executor is None:
+            return None
+        try:
+            return self._executor.submit(work, self.token, model, queries, frame, deadline)
+        except Exception as error:
+            self._abandon(f"The workers take no more tasks ({error})")
+            return None
+
     def _abandon(self, reason: str) -> None:
         logging.getLogger("cvopdsl").info("%s; going on in this process.", reason)
         self._executor = None
+
+
+def _reply(future: "futures.Future[Answers | str]") -> Answers | str | None:
+    """None if the task was lost. A fault in the user's input is raised, as it would be without workers."""
+    if future.cancelled():
+        return None
+    if isinstance(failure := future.exception(), Error):
+        raise failure
+    return None if failure else future.result()
 
 
 @contextmanager

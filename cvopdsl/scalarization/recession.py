@@ -16,7 +16,7 @@ from cvopdsl.kernels.degenerate_cone import maximal_rows
 from cvopdsl.scalarization.compiled import Compiled
 from cvopdsl.scalarization.forms import Form, Region
 from cvopdsl.scalarization.highs_backend import HighsBackend
-from cvopdsl.scalarization.messages import Deadline, Verdict
+from cvopdsl.scalarization.messages import Deadline, Frame, Verdict
 from cvopdsl.scalarization.subproblems import Instance
 
 DESCENT = 1e-8
@@ -37,7 +37,7 @@ class Undecided(Exception):
 class Recession:
     cone: OrderingCone
     moves: Floats
-    """For each ray of the cone, a feasible direction of the variables; zero for a ray of the ordering cone."""
+    """For each ray, a feasible direction of the variables; zero for a ray of the ordering cone."""
 
 
 def _homogeneous(form: Form, sizes: Floats) -> Region:
@@ -69,9 +69,9 @@ def _image(compiled: Compiled, x: Floats, start: Floats) -> Floats:
     return np.asarray((far - near) / step)
 
 
-def recession(compiled: Compiled, start: Floats, spread: Floats, deadline: Deadline) -> Recession:
-    """`start` is a feasible point, and `spread` the objectives' rough sizes. Raises `NoVertex` or `Undecided`."""
-    form, q = compiled.form, len(spread)
+def recession(compiled: Compiled, start: Floats, frame: Frame, deadline: Deadline) -> Recession:
+    """`start` is a feasible point. Raises `NoVertex` or `Undecided`."""
+    form, spread = compiled.form, frame.spread
     region = _homogeneous(form, np.linalg.norm(compiled.generators * spread, axis=1))
     backend = HighsBackend(region, sp.csc_array((len(form.units),) * 2), 0.0)
     rays = list(compiled.problem.cone.rays)
@@ -80,19 +80,20 @@ def recession(compiled: Compiled, start: Floats, spread: Floats, deadline: Deadl
     while len(waiting := weights.live(fresh)):
         fresh = int(waiting[0]) + 1
         weight = unit_rows(weights.rays[waiting[:1]]) / spread
-        cost = compiled.mixes(weight, spread)[0] @ form.costs
+        cost = compiled.mixes(weight, frame)[0] @ form.costs
         reply = backend.solve(Instance(cost), deadline)
         if reply.verdict != Verdict.SOLVED:
             raise Undecided
         if cost @ reply.x < -DESCENT:
             rays.append(_image(compiled, reply.x, start))
             moves.append(reply.x[form.columns[: len(start)]])
+            slopes = weights.coordinates(weights.live()) @ rays[-1]
+            if slopes.max() <= DESCENT * np.linalg.norm(rays[-1] / spread):
+                raise NoVertex  # the weights that are left have no interior
             if not weights.cut(rays[-1][None])[0]:
                 raise Undecided
 
     generators = unit_rows(weights.rays[weights.live()])
-    if len(generators) < q or np.linalg.matrix_rank(generators, DESCENT) < q:
-        raise NoVertex
     extreme = maximal_rows(np.abs(unit_rows(np.array(rays) / spread) @ generators.T) < DESCENT)
     found, lengths = np.array(rays)[extreme], np.abs(rays).max(axis=1)[extreme, None]
     cone = OrderingCone(found / lengths, unit_rows(generators / spread, np.inf))

@@ -20,6 +20,8 @@ MOST_VARIABLES = 2_000
 MOST_ENTRIES = 30_000_000
 """The kernel's matrices are dense; a larger model is left to the sparse conic solver."""
 
+_WHOLE_LINE = (4, 8, 16, 32, 64)
+"""The exponents, beside 2, for which cvxpy does not keep the base nonnegative."""
 _SQUARE = -1
 _ENTRYWISE = {"exp": newton.EXP, "log": newton.LOG, "entr": newton.ENTROPY, "logistic": newton.LOGISTIC}
 
@@ -51,7 +53,7 @@ def _recognise(node: Any) -> tuple[int, Any, Any]:
         return (
             (_SQUARE, first, 1.0)
             if p == 2
-            else (newton.POWER if node._domain() else newton.EVEN_POWER, first, p)
+            else (newton.EVEN_POWER if p in _WHOLE_LINE else newton.POWER, first, p)
         )
     if name in _ENTRYWISE:
         return _ENTRYWISE[name], first, 0.0

@@ -133,11 +133,11 @@ class Distances:
     def mixes(self, tasks: list[Any], y: Floats) -> Floats:
         """The multipliers of the last rows, with any tilt: x minimises that combination of the gⱼ."""
         tilts = [np.zeros(len(self.row_scale)) if tilt is None else tilt for _, _, tilt in tasks]
-        return np.maximum(y[:, -len(self.row_scale) :], 0.0) * self.row_scale + np.array(tilts)
+        return np.asarray(np.maximum(y[:, -len(self.row_scale) :], 0.0) * self.row_scale + tilts)
 
 
 def _norm_epigraph(name: str, q: int) -> tuple[Floats, Floats]:
-    """‖z‖ <= t as linear rows <= 0 and negated second-order rows, over (z, t), or (z, |z|, t) in the 1-norm."""
+    """‖z‖ <= t as rows <= 0 and negated second-order rows, over (z, t), or (z, |z|, t) in the 1-norm."""
     eye, ones = np.eye(q), np.ones((q, 1))
     if name == "2":
         return np.zeros((0, q + 1)), -np.roll(np.eye(q + 1), 1, axis=0)

@@ -8,8 +8,8 @@ import cvxpy as cp
 import numpy as np
 
 from cvopdsl.arrays import Floats
+from cvopdsl.geometry.least_squares import nonnegative_fit
 from cvopdsl.problem import Problem, split
-from cvopdsl.results.least_squares import nonnegative_fit
 from cvopdsl.results.ranges import spread
 from cvopdsl.results.result import Result
 from cvopdsl.results.text import counted

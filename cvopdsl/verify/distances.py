@@ -7,8 +7,8 @@ from scipy.optimize import linprog
 from scipy.spatial import KDTree
 
 from cvopdsl.arrays import Flags, Floats
+from cvopdsl.geometry.least_squares import nearest_to_origin, nonnegative_fit
 from cvopdsl.geometry.ordering import unit_rows
-from cvopdsl.results.least_squares import nearest_to_origin, nonnegative_fit
 from cvopdsl.verify.findings import ORDERS, PARALLEL
 
 NEIGHBOURS = (10, 100)

@@ -1,0 +1,96 @@
+"""Limits, signals, checkpoints and resuming."""
+
+import signal
+
+import cases
+import numpy as np
+import pytest
+from truth import assert_guarantee
+
+import cvopdsl
+from cvopdsl.algorithms import monitor, watch
+from cvopdsl.options import ALGORITHMS
+from cvopdsl.scalarization.clarabel_backend import ClarabelBackend
+from cvopdsl.scalarization.compiled import Compiled
+from cvopdsl.scalarization.messages import Deadline, Verdict
+from cvopdsl.scalarization.subproblems import WeightedSums
+
+
+@pytest.mark.parametrize("algorithm", ALGORITHMS)
+@pytest.mark.parametrize("most", [3, 4, 37])
+def test_a_limit_on_solves(algorithm, most):
+    result = cases.sphere(3).solve("solve_limit", algorithm=algorithm, eps=1e-5, max_solves=most)
+    assert result.stats["solves"] == most == result.history[-1]["solves"]
+
+
+def test_a_stop_before_the_outer_set_is_closed_has_no_gap_and_can_be_resumed():
+    case = cases.sphere(3)
+    stopped = case.model().solve(max_solves=2)
+    assert (stopped.status, stopped.gap, len(stopped.values)) == ("solve_limit", None, 2)
+    case.solve(eps=0.05, resume=stopped)
+
+
+def test_a_time_limit_that_has_already_passed():
+    result = cases.sphere(3).model().solve(time_limit=1e-9)
+    assert (result.status, result.gap, len(result.values)) == ("time_limit", None, 0)
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_ends_the_run_and_the_handler_is_put_back(number):
+    before = signal.getsignal(number)
+    cases.sphere(3).solve(
+        "interrupted", eps=1e-6, callback=lambda p: p.solves > 50 and signal.raise_signal(number)
+    )
+    assert signal.getsignal(number) is before
+
+
+def test_a_callback_may_interrupt():
+    def impatient(progress):
+        if progress.gap < 0.05:
+            raise KeyboardInterrupt
+
+    assert cases.sphere(3).solve("interrupted", eps=1e-6, callback=impatient).gap < 0.05
+
+
+def test_a_conic_solve_stops_part_way():
+    family, deadline = WeightedSums(Compiled(cases.lasso().model()._problem).form), Deadline()
+    deadline.interrupted = True
+    reply = ClarabelBackend(family.region, family.pattern, 1e-9).solve(family.instance(np.ones(2)), deadline)
+    assert reply.verdict == Verdict.SKIPPED
+
+
+def test_a_front_that_would_outgrow_memory(monkeypatch):
+    monkeypatch.setattr(watch, "LOOK_EVERY", 0)
+    monkeypatch.setattr(watch, "_memory", lambda: (0, 200_000))
+    assert "memory" in cases.sphere(3).solve("stalled", eps=1e-6).message
+
+
+def test_checkpoints_are_valid_results(monkeypatch, tmp_path):
+    monkeypatch.setattr(monitor, "CHECKPOINT_SECONDS", 0)
+    monkeypatch.setattr(monitor, "CHECKPOINT_SHARE", 1)
+    case = cases.sphere(3)
+    case.solve(eps=0.02, checkpoint=tmp_path / "r.json")
+    assert_guarantee(cvopdsl.load_result(tmp_path / "r.json"), case)
+    case.solve(eps=0.01, resume=tmp_path / "r.json")
+
+
+@pytest.mark.parametrize("algorithm", ALGORITHMS)
+def test_resuming_repeats_no_work(algorithm):
+    case = cases.sphere(3, factors=[1, 2, 3])
+    fresh = case.solve(algorithm=algorithm, rel_eps=4e-3)
+    half = fresh.stats["solves"] // 2
+    stopped = case.solve("solve_limit", algorithm=algorithm, rel_eps=4e-3, max_solves=half)
+    resumed = case.solve(algorithm=algorithm, rel_eps=4e-3, resume=stopped)
+    assert len(resumed.cuts.bounds) == len(stopped.cuts.bounds) + resumed.stats["solves"]
+    assert case.solve(algorithm=algorithm, rel_eps=5e-3, resume=resumed).stats["solves"] == 0
+    assert resumed.stats["solves"] < fresh.stats["solves"]
+
+
+def test_resuming_with_maximised_objectives_and_another_rule():
+    case = cases.portfolio()
+    case.solve(eps=1e-5, norm="inf", resume=case.solve(rel_eps=0.05))
+
+
+def test_resuming_refuses_other_data():
+    with pytest.raises(cvopdsl.ResultError, match="another model"):
+        cases.portfolio(seed=1).model().solve(resume=cases.portfolio(seed=2).model().solve())

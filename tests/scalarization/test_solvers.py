@@ -1,0 +1,59 @@
+"""Named solvers, and the bound that any reply proves."""
+
+import cases
+import numpy as np
+import pytest
+
+import cvopdsl
+from cvopdsl.scalarization.clarabel_backend import ClarabelBackend
+from cvopdsl.scalarization.compiled import Compiled
+from cvopdsl.scalarization.messages import Deadline
+from cvopdsl.scalarization.subproblems import WeightedSums
+
+
+@pytest.mark.parametrize(
+    "solver, make",
+    [
+        *(
+            ("SCS", make)
+            for make in (cases.lasso, cases.spread, cases.nearest_matrix, lambda: cases.sphere(2))
+        ),
+        ("osqp", cases.lasso),
+        ("HIGHS", cases.polytope),
+        ("SCIPY", cases.polytope),
+    ],
+)
+def test_a_named_solver_does_all_the_work(solver, make):
+    paths = make().solve(solver=solver, rel_eps=0.03).stats["paths"]
+    assert paths["newton"] == paths["conic"] == 0 < paths["cvxpy"] + paths["simplex"]
+
+
+@pytest.mark.parametrize("algorithm", ["primal", "dlsw"])
+def test_a_named_solver_takes_the_distance_problems_too(algorithm):
+    cases.sphere(2).solve(solver="SCS", algorithm=algorithm, eps=0.02)
+
+
+def test_power_cones_through_cvxpy():
+    model = cvopdsl.parse("var x[3] >= 0, <= 2\nmaximize geo_mean(x)\nminimize sum(x^1.7)")
+    theirs, ours = model.solve(solver="SCS", eps=0.02), model.solve(eps=1e-4)
+    assert (
+        theirs.status == "solved" and (ours.values @ theirs.cuts.weights.T >= theirs.cuts.bounds - 1e-6).all()
+    )
+
+
+def test_a_solver_that_cannot_take_the_model():
+    with pytest.raises(cvopdsl.OptionError, match="OSQP cannot"):
+        cases.sphere(2).model().solve(solver="OSQP")
+
+
+@pytest.mark.parametrize("make", [cases.portfolio, cases.lasso, cases.spread, cases.nearest_matrix])
+@pytest.mark.parametrize("tolerance", [1e-2, 1e-4, 1e-6])
+def test_the_bound_of_a_rough_solve_is_still_a_bound(make, tolerance):
+    case = make()
+    problem = case.model()._problem
+    family = WeightedSums(Compiled(problem).form)
+    backend = ClarabelBackend(family.region, family.pattern, tolerance)
+    for mix in np.random.default_rng(0).dirichlet(np.ones(len(problem.objectives)), 5):
+        _, x, y, z = backend.solve(family.instance(mix), Deadline())
+        bound = family.form.certify(mix[None], x[None], y[None], z[None])[0][0]
+        assert -1e-9 <= case.support(mix * problem.signs) - bound <= 100 * tolerance
