@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cvopdsl.algorithms.driver import Run
-from cvopdsl.algorithms.indicators import named, outer_vertices, primal_error
+from cvopdsl.algorithms.indicators import named, of_whole_image, outer_vertices, primal_error
 from cvopdsl.algorithms.ledger import findings
 from cvopdsl.arrays import Floats
 from cvopdsl.geometry.enclosure import Enclosure
@@ -19,10 +19,10 @@ from cvopdsl.solving import prepared, result_of
 
 OPEN_ENDED = 1e-6
 """The `rel_eps` of runs that a limit on time or solves is meant to stop."""
-WARM_UP = ("sandwich", "primal")
-"""Short runs of these load the libraries and kernels, which the first algorithm would otherwise pay for."""
+BY_WEIGHTS = ("dual", "lru-dual", "sandwich")
+"""The algorithms that solve only weighted sums."""
 WARM_UP_SOLVES = 2
-"""For each generator of the dual cone."""
+"""The length of a warm-up run, for each generator of the dual cone."""
 FINAL = ("infeasible", "unbounded", "interrupted")
 """After a run that ends so, no other is begun."""
 
@@ -49,14 +49,15 @@ class Measured:
 
 
 def indicators_together(
-    runs: Sequence[Measured], seed: int, precision: float = PRECISION
+    runs: Sequence[Measured], seed: int, precision: float = PRECISION, bounding: int | None = None
 ) -> list[dict[str, float]]:
-    """Each run's PE, and its HV in the polytope that holds the vertices of them all."""
+    """Each run's PE, and its HV in one polytope that holds the first `bounding` runs, or all."""
     if not runs:
         return []
     first = runs[0]
     vertices, points, weights, bounds = zip(*(run.moved(first.frame) for run in runs), strict=True)
-    box = Box.around(np.vstack(points), np.vstack(vertices), first.enclosure.cone, first.enclosure.spread)
+    held = np.vstack(points[:bounding]), np.vstack(vertices[:bounding])
+    box = Box.around(*held, first.enclosure.cone, first.enclosure.spread)
     return [
         named(run.primal_error, Shell(box, seed, precision).measure(*sets))
         for run, *sets in zip(runs, points, weights, bounds, strict=True)
@@ -71,24 +72,27 @@ def compare(
         options = replace(options, rel_eps=OPEN_ENDED)
     results: list[Result] = []
     measured: dict[int, Measured] = {}
-    _warm_up(problem, options)
+    _warm_up(problem, options, algorithms)
     for algorithm in algorithms:
         begin(algorithm)
         with prepared(problem, replace(options, algorithm=algorithm)) as run:
-            results.append(result_of(run, run.execute()))
-            if results[-1].status in FINAL:
+            result = result_of(run, run.execute())
+            if run.rule.name == "exact" and result.status == "solved":
+                result = replace(result, indicators=of_whole_image(result.gap or 0.0))
+            elif run.algorithm is not None and result.status not in FINAL:
+                measured[len(results)] = Measured.of(run, run.algorithm.enclosure)
+            results.append(result)
+            if result.status in FINAL or run.monitor.deadline.interrupted:
                 break
-            if run.algorithm is not None:
-                measured[len(results) - 1] = Measured.of(run, run.algorithm.enclosure)
-            if run.monitor.deadline.interrupted:
-                break
-    found = dict(zip(measured, indicators_together(list(measured.values()), options.seed), strict=True))
-    return [replace(result, indicators=found.get(place)) for place, result in enumerate(results)]
+    for place, found in zip(measured, indicators_together([*measured.values()], options.seed), strict=True):
+        results[place] = replace(results[place], indicators=found)
+    return results
 
 
-def _warm_up(problem: Problem, options: Options) -> None:
+def _warm_up(problem: Problem, options: Options, algorithms: Sequence[str]) -> None:
+    """A short run of each kind loads the libraries and kernels, which the first would otherwise pay for."""
     solves = WARM_UP_SOLVES * len(problem.cone.dual_rays)
-    for algorithm in WARM_UP:
+    for algorithm in {name in BY_WEIGHTS: name for name in algorithms}.values():
         with prepared(
             problem, replace(options, algorithm=algorithm, max_solves=solves, callback=None)
         ) as run:

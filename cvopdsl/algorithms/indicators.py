@@ -48,6 +48,11 @@ def named(error: float, shell: Estimate) -> dict[str, float]:
     return {"primal_error": error, "hypervolume": shell.percent, "hypervolume_stderr": shell.stderr}
 
 
+def of_whole_image(gap: float) -> dict[str, float]:
+    """The indicators of a finished exact run, whose outer set may be far too costly to enumerate."""
+    return named(gap, Estimate(0.0, 0.0))
+
+
 def outer_vertices(cone: Polyhedral) -> tuple[Ints, Floats]:
     """The ids and the places of the vertices of the set that `cone` is over, each once."""
     ids = cone.live()

@@ -28,7 +28,9 @@ SAME_RAY = 1e-9
 INDEPENDENT = 1e-12
 """A unit row depends on others when it is this near to their span."""
 MOST_ENTRIES = 40_000_000
-"""An enumeration is given up once the rays that it has made have this many coordinates."""
+"""An enumeration is given up once the rays that it has made have this many coordinates..."""
+MOST_DEGENERATE_RAYS = 300_000
+"""...or are this many, where each cut compares the rays that it removes with all others."""
 BLOCK_GROWTH = 1.1
 """The size of the cone is checked each time that the rows applied have grown by this factor."""
 
@@ -93,7 +95,7 @@ def _enumerate(rows: Floats, first: Ints, degenerate: bool) -> tuple[Floats, Spa
     try:
         while cone.labels < len(rows):
             cone.cut(rows[order[cone.labels : int(BLOCK_GROWTH * cone.labels) + 1]])
-            if cone.made * d > MOST_ENTRIES:
+            if cone.made > (MOST_ENTRIES / d if isinstance(cone, SimpleCone) else MOST_DEGENERATE_RAYS):
                 raise ResultError("this polyhedron has too many vertices or facets to list")
     except InconsistentCone:
         return _enumerate(rows, first, False)

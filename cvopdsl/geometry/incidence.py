@@ -44,7 +44,9 @@ def _overlaps(sets: Sparse, least: Ints) -> Iterator[tuple[Ints, Ints]]:
 
 
 def maximal(sets: Sparse) -> Ints:
-    """The rows that are not empty and that no other row contains; of equal rows, the first."""
+    """The rows that no other row contains; of equal rows, the first."""
+    if np.prod(sets.shape) <= CHUNK:
+        return maximal_rows(sets.toarray())
     sets = sets.tocsr()
     sizes = np.diff(sets.indptr)
     kept = sizes > 0
@@ -62,7 +64,9 @@ def neighbours(incidence: Sparse, dimension: int) -> list[Ints]:
     first, second = map(np.concatenate, zip(*_overlaps(sets, np.full(count, dimension - 2)), strict=True))
     found, facets = listed(from_pairs(first, second, (count, count))), listed(sets)
     # Sharing that many facets is enough up to dimension 4, and for a ray on no more facets than it needs.
+    rays_of = incidence.tocsr()
     for ray in range(count if dimension > 4 else 0):
         if len(facets[ray]) >= dimension:
-            found[ray] = found[ray][maximal_rows(sets[found[ray]][:, facets[ray]].toarray())]
+            shared = rays_of[facets[ray]].toarray()[:, found[ray]]
+            found[ray] = found[ray][maximal_rows(shared.T)]
     return found

@@ -100,7 +100,9 @@ class Duality:
         """The same with m taken facet by facet from this result's cuts, each raised by ε."""
         eps, cuts = self._dual_error(eps), self._result.cuts
         raised = cuts.bounds + eps * self._norm.dual.of(cuts.weights * self._result.scale)
-        found = description.of_cuts(*self._scaled_cuts(raised), self._linear)
+        # Raising the cuts of a whole image by round-off would only split its facets, at great cost.
+        found = self._whole if eps <= (self._result.gap or 0) else None
+        found = found or description.of_cuts(*self._scaled_cuts(raised), self._linear)
         weights = self._unit_weights(found.facets[:-1, :-1] / self._units)
         at_vertices = incidence.listed(found.incidence[:, : int(found.generators[:, -1].sum())].T)
         return eps / min(least_dual_norm(weights[rows], self._norm) for rows in at_vertices)
