@@ -26,14 +26,17 @@ class Indicators:
         self._tracked: tuple[Enclosure, Shell] | None = None
 
     def track(self, enclosure: Enclosure) -> Estimate:
-        """HV, in the Q of the first call with this enclosure."""
+        """HV, in the Q round the points of the first call with this enclosure.
+
+        Early outer vertices lie far out, and a Q that held them would flatter every later round.
+        """
         if self._tracked is None or self._tracked[0] is not enclosure:
-            self._tracked = enclosure, Shell(_box(enclosure), self._seed)
+            self._tracked = enclosure, Shell(_box(enclosure, enclosure.points), self._seed)
         return self._tracked[1].measure(enclosure.points, enclosure.weights, enclosure.bounds)
 
     def final(self, enclosure: Enclosure, pool: Pool, setting: Setting) -> dict[str, float]:
         """PE, and HV in the Q of the present vertices."""
-        box = _box(enclosure)
+        box = _box(enclosure, outer_vertices(enclosure.outer())[1])
         if (
             self._tracked is None
             or self._tracked[0] is not enclosure
@@ -91,7 +94,5 @@ def _distances_to_inner(enclosure: Enclosure, ids: Ints) -> Floats:
     return np.array([meter.distance(ray, inner) for ray in ids.tolist()])
 
 
-def _box(enclosure: Enclosure) -> Box:
-    return Box.around(
-        enclosure.points, outer_vertices(enclosure.outer())[1], enclosure.cone, enclosure.spread
-    )
+def _box(enclosure: Enclosure, vertices: Floats) -> Box:
+    return Box.around(enclosure.points, vertices, enclosure.cone, enclosure.spread)

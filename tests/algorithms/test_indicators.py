@@ -102,3 +102,7 @@ def test_compare_explains_what_it_cannot_do(run):
     assert status == 3 and "infeasible" in out and "primal" not in out
     status, out, _ = run(BALL, "--max-solves", "1", "--json")
     assert status == 0 and json.loads(out)["results"][0]["hypervolume"] is None
+
+
+def test_the_final_hypervolume_meets_the_gap_asked_for():
+    assert cvopdsl.parse(BALL, {"q": 3}).solve(hv_gap=1).indicators["hypervolume"] <= 1
