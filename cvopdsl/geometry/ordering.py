@@ -112,14 +112,30 @@ def _rank(rows: Floats) -> int:
 
 def _facet_normals(rows: Floats) -> Floats:
     """The extreme rays of {w : rows @ w >= 0}, for rows of full rank."""
-    import cdd
-
     if len(rows) == rows.shape[1]:
         return unit_rows(np.linalg.inv(rows).T.astype(float))
+    # On degenerate rows cdd can drop rays without a word, so the cut kernel gives a second opinion.
+    first, second = _by_cdd(rows), _by_kernel(rows)
+    return first if len(first) >= len(second) else second
+
+
+def _by_cdd(rows: Floats) -> Floats:
+    import cdd
+
     matrix = cdd.matrix_from_array(np.c_[np.zeros(len(rows)), rows], rep_type=cdd.RepType.INEQUALITY)
     try:
         found = cdd.copy_generators(cdd.polyhedron_from_matrix(matrix)).array
-    except RuntimeError as error:
-        raise ConeError(_ILL_CONDITIONED) from error
+    except RuntimeError:
+        found = []
     rays = np.array(found, float).reshape(-1, rows.shape[1] + 1)[:, 1:]
     return unit_rows(rays[rays.any(axis=1)])
+
+
+def _by_kernel(rows: Floats) -> Floats:
+    from cvopdsl.geometry.polyhedral import ON_EXACT_PLANE, DegenerateCone, InconsistentCone
+
+    try:
+        cone = DegenerateCone(rows, np.ones(rows.shape[1]), ON_EXACT_PLANE)
+    except InconsistentCone:
+        return rows[:0]
+    return unit_rows(cone.coordinates(cone.live()))

@@ -33,3 +33,15 @@ def test_rows_that_are_no_ordering_cone(rows, primal, dual):
     for convert, words in ((OrderingCone.from_rays, primal), (OrderingCone.from_dual_rays, dual)):
         with pytest.raises(ConeError, match=words):
             convert(np.array(rows, float))
+
+
+def test_random_cones_survive_the_round_trip_in_any_units():
+    rng = np.random.default_rng(0)
+    for _ in range(200):
+        q = rng.integers(2, 7)
+        rows = rng.uniform(-0.3, 1, (2 * q, q)).round(rng.integers(1, 4))
+        rows[:, 0] = np.abs(rows[:, 0]) + 0.1
+        plain, scaled = (OrderingCone.from_rays(rows * u) for u in (1, 10.0 ** rng.integers(-8, 8, q)))
+        again = OrderingCone.from_dual_rays(scaled.dual_rays)
+        assert plain.rays.shape == scaled.rays.shape == again.rays.shape
+        assert plain.dual_rays.shape == scaled.dual_rays.shape == again.dual_rays.shape
