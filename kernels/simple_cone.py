@@ -17,10 +17,8 @@ Rays are scaled onto one cross-section, so a linear function has no false minima
     counts  (2,)               rays made so far, and the last stamp
 """
 
-import numpy as np
-
 from cvopdsl.arrays import Flags, Floats, Ints
-from cvopdsl.kernels.jit import kernel, leaf
+from cvopdsl.kernels.jit import leaf
 
 
 @leaf
@@ -35,7 +33,6 @@ def _value(row: Floats, rays: Floats, ray: int) -> float:
 def _descend(
     row: Floats,
     start: int,
-    enough: float,
     zero: float,
     rays: Floats,
     links: Ints,
@@ -44,13 +41,13 @@ def _descend(
     stack: Ints,
     counts: Ints,
 ) -> int:
-    """Walk down `row` to a ray below `enough`, or to the lowest, crossing plateaus of height `zero`."""
+    """Walk down `row` to a ray that it cuts off, or to the lowest, crossing plateaus of height `zero`."""
     while heirs[start] >= 0:
         start = heirs[start]
     counts[1] += 1
     best, lowest = start, _value(row, rays, start)
     marks[start], stack[0], size = counts[1], start, 1
-    while size and lowest >= enough:
+    while size and lowest >= -zero:
         size -= 1
         ray = stack[size]
         for slot in range(links.shape[1]):
@@ -107,7 +104,7 @@ def cut(
     for index in range(len(rows)):
         row, first = rows[index], counts[0]
         start = hints[index] if hints[index] >= 0 else first - 1
-        seed = _descend(row, start, -zero, zero, rays, links, heirs, marks, stack, counts)
+        seed = _descend(row, start, zero, rays, links, heirs, marks, stack, counts)
         if _value(row, rays, seed) >= -zero:
             continue
 
@@ -159,25 +156,3 @@ def cut(
                             _close_facet(stack[k], left, turn, first, facets, links, backs)
         counts[0], removes[index] = new, True
     return len(rows)
-
-
-@kernel
-def lowest(
-    rows: Floats,
-    hints: Ints,
-    zero: float,
-    rays: Floats,
-    links: Ints,
-    heirs: Ints,
-    marks: Ints,
-    stack: Ints,
-    counts: Ints,
-) -> Ints:
-    """For each row, a live ray of the cross-section on which it is least."""
-    found = np.empty(len(rows), np.int64)
-    last = counts[0] - 1
-    for index in range(len(rows)):
-        start = hints[index] if hints[index] >= 0 else last
-        last = _descend(rows[index], start, -np.inf, zero, rays, links, heirs, marks, stack, counts)
-        found[index] = last
-    return found

@@ -18,7 +18,7 @@ from cvopdsl.algorithms.conclusion import (
 from cvopdsl.algorithms.dlsw import Dlsw
 from cvopdsl.algorithms.dual import Dual, LruDual
 from cvopdsl.algorithms.gauge import Gauge, Rule, Setting, stated_direction
-from cvopdsl.algorithms.indicators import Indicators
+from cvopdsl.algorithms.indicators import Indicators, of_whole_image
 from cvopdsl.algorithms.ledger import Ledger, findings
 from cvopdsl.algorithms.monitor import Monitor
 from cvopdsl.algorithms.opening import Opening
@@ -243,7 +243,10 @@ class Run:
         entry = monitor.record(outcome.gap)
         if self.indicators is not None and not monitor.deadline.interrupted:
             with monitor.timing("indicators"):
-                outcome.indicators = self.indicators.final(algorithm.enclosure, self.pool, self.setting)
+                if self.rule.name == "exact" and ending.status == "solved":
+                    outcome.indicators = of_whole_image(conclusion.gap)
+                else:
+                    outcome.indicators = self.indicators.final(algorithm.enclosure, self.pool, self.setting)
             entry["hypervolume"] = outcome.indicators["hypervolume"]
         return self._completed(outcome)
 

@@ -15,7 +15,7 @@ from cvopdsl.algorithms.outcome import Ended
 from cvopdsl.arrays import Floats
 from cvopdsl.geometry.polyhedral import InconsistentCone
 from cvopdsl.scalarization import diagnosis
-from cvopdsl.scalarization.ladder import ACCURATE, PRECISE
+from cvopdsl.scalarization.ladder import accuracy_needed
 from cvopdsl.scalarization.messages import Answers, Frame, Queries, Verdict
 from cvopdsl.scalarization.polishing import polish_sums
 from cvopdsl.scalarization.pool import Pool
@@ -29,6 +29,8 @@ AS_GOOD = 1e-9
 SHRINKAGE = 10.0
 """Polishing is repeated while it shrinks an objective's range by this factor: it is relative to them."""
 PASSES = 3
+HUGE = 1e6
+"""A range this many times an objective's coefficients and its best value may be an artefact."""
 REMOTE = 1e4
 """An anchor this many times farther from the ideal than the central point is chases a value not attained."""
 REMOTE_LOSS = 0.1
@@ -89,7 +91,7 @@ class Opening:
                 self.gauge = Gauge.of(compiled, gauge.rule, gauge.norm, gauge.cone, units)
                 self._improve(anchors, self.gauge.rough(self.gauge.sizes, ALLOWANCE))
         frame = replace(self._frame(anchors), polish=False)
-        if _slack(anchors, frame).max() > max(ACCURATE * frame.allowance, PRECISE):
+        if _slack(anchors, frame).max() > accuracy_needed(frame):
             self._improve(anchors, frame)
         return anchors
 
@@ -101,6 +103,9 @@ class Opening:
     def _undominate(self, anchors: Answers) -> None:
         """Anchors are weak minimisers, and may be far worse in the other objectives than they need be."""
         frame = replace(self._frame(anchors), polish=False)
+        natural = np.maximum(self.gauge.sizes, np.abs(anchors.values).min(axis=0))
+        if (frame.spread > HUGE * natural).any():  # such a range says nothing about where the middle is
+            frame = replace(self.gauge.rough(np.minimum(frame.spread, natural), ALLOWANCE), units=None)
         central = self._ask(frame.inward[None], frame, "polishing")
         if central.has_point[0]:
             noise = (
@@ -115,7 +120,9 @@ class Opening:
                 central.values,
                 True,
             )
-            self._bring_near(anchors, np.where(same, np.inf, reach), central)
+            self._bring_near(
+                anchors, np.where(same, np.abs(anchors.weights) @ natural, reach), central, natural
+            )
         for _ in range(PASSES):
             frame = self._frame(anchors)
             self._polish(anchors, frame)
@@ -128,16 +135,15 @@ class Opening:
         self.monitor.tally.update(anchors.tally)
         anchors.tally = Counter()
 
-    def _bring_near(self, anchors: Answers, reach: Floats, central: Answers) -> None:
+    def _bring_near(self, anchors: Answers, reach: Floats, central: Answers, natural: Floats) -> None:
         """Trade a sliver of a best value that is not attained for values of ordinary size in the others."""
         remote = (anchors.values @ anchors.weights.T - anchors.bounds > REMOTE * reach).any(axis=1)
         if not remote.any():
             return
         lengths = np.linalg.norm(anchors.weights, axis=1)
-        reach = np.where(np.isfinite(reach), reach, 0.0) / lengths
-        spread = np.abs(np.linalg.pinv(anchors.weights / lengths[:, None])) @ reach
+        spread = np.abs(np.linalg.pinv(anchors.weights / lengths[:, None])) @ (reach / lengths)
         self.gauge = replace(self.gauge, units=self.pool.compiled.units_for(central.magnitudes))
-        setting = self.gauge.setting(0 * spread, spread)
+        setting = self.gauge.setting(0 * spread, np.minimum(spread, natural))
         far = anchors[remote]
         far.unique[:] = False
         self._polish(far, replace(setting.frame, allowance=REMOTE_LOSS * setting.tolerance), REMOTE_TILTS)

@@ -26,6 +26,9 @@ from cvopdsl.kernels.jit import clock
 SPARE_RAYS = 100_000
 """The lower image is enumerated for `dual_gap` while it has made at most this many rays, plus a multiple of
 the upper image's; with many objectives it can have far more."""
+PRODUCTS = 1_000_000
+MOST_STEPS = 200
+"""Vertices meet facets in steps of that many products. After this many, the next distance stands in."""
 
 
 class Additions(NamedTuple):
@@ -144,16 +147,15 @@ class Enclosure:
             return None
         facets = lower.coordinates(lower.live())
         facets = self.norm.normalised(facets[facets[:, :q].any(axis=1)], q)
-        levels, rows, hints = facets[:, q].copy(), np.arange(len(facets)), np.full(len(facets), -1)
-        while len(rows):  # lower each level to that of the vertex that undercuts it most, until none does
-            hints = outer.lowest(upper_rows(facets[rows, :q], levels[rows]), hints)
-            rays = outer.coordinates(hints)
-            with np.errstate(all="ignore"):
-                found = np.einsum("ki,ki->k", facets[rows, :q], rays[:, :q]) / rays[:, q]
-            lower_still = (rays[:, q] > 0) & (found < levels[rows] - outer.zero)
-            rows, hints = rows[lower_still], hints[lower_still]
-            levels[rows] = found[lower_still]
-        return float((facets[:, q] - levels).max())
+        # A vertex undercuts no facet by more than its distance, so few of them need to be looked at.
+        ids, limits = self._measured(0.0)[1].by_distance()
+        step, found = 1 + PRODUCTS // len(facets), 0.0
+        for start in range(0, len(ids), step):
+            if limits[start] <= found or start >= MOST_STEPS * step:
+                return max(found, float(limits[start]))
+            rays = outer.coordinates(ids[start : start + step])
+            found = max(found, float((facets[:, q] - rays[:, :q] / rays[:, q:] @ facets[:, :q].T).max()))
+        return found
 
 
 def _coarse_to_fine(points: Floats) -> list[Ints]:

@@ -85,6 +85,15 @@ class GapMeter:
         self._given_up = [ray for ray in self._given_up if self._outer.heirs[ray] < 0]
         return max([self.bound, *(self.distance(ray, inner) for ray in self._given_up)])
 
+    def by_distance(self) -> tuple[Ints, Floats]:
+        """The vertices as of the last search, with upper bounds on their distances, the largest first."""
+        size = self._heap.counts[0]
+        ids = np.append(self._heap.rays[:size], self._given_up).astype(np.int64)
+        limits = np.append(self._heap.keys[:size], np.full(len(self._given_up), np.inf))
+        order = np.argsort(-limits)
+        order = order[self._outer.heirs[ids[order]] < 0]
+        return ids[order], limits[order]
+
     def distance(self, ray: int, inner: projection.Inner) -> float:
         return projection.project(ray, 0.0, self._arrays(), inner, self._work)
 

@@ -76,10 +76,6 @@ class Polyhedral(ABC):
         return self.rays[ids] * self.units
 
     @abstractmethod
-    def lowest(self, rows: Floats, hints: Ints) -> Ints:
-        """For each row, the extreme ray that violates it most, if any does."""
-
-    @abstractmethod
     def _start(self, rays: Floats) -> None:
         """Become the simplicial cone whose k-th ray is off the facet `basis[k]` alone."""
 
@@ -128,10 +124,6 @@ class SimpleCone(Polyhedral):
                 return
             for name, array in zip(names, arrays, strict=True):
                 setattr(self, name, grown(array, len(array) + 1024))
-
-    def lowest(self, rows: Floats, hints: Ints) -> Ints:
-        state = self.rays, self.links, self.heirs, self.marks, self.stack, self.counts
-        return simple_cone.lowest(unit_rows(rows * self.units), hints, self.zero, *state)
 
 
 class DegenerateCone(Polyhedral):
@@ -192,12 +184,6 @@ class DegenerateCone(Polyhedral):
             if all(self._apply(row) != degenerate_cone.BROKEN for row in rows):
                 return
         raise InconsistentCone
-
-    def lowest(self, rows: Floats, hints: Ints) -> Ints:
-        ids = self.live()
-        rays = self.rays[ids].T
-        chunks = np.array_split(rows * self.units, 1 + len(rows) * len(ids) // 4_000_000)
-        return np.concatenate([ids[(chunk @ rays).argmin(axis=1)] for chunk in chunks])
 
 
 def polyhedral(rows: Floats, units: Floats, basis: Ints, linear: bool) -> Polyhedral:

@@ -12,7 +12,7 @@ from cvopdsl.scalarization.subproblems import Backend, Instance, Reply
 
 TOLERANCE = 1e-9
 """Of both feasibilities, with the largest cost scaled to 1."""
-LONG_RUNNING = 300_000
+LONG_RUNNING = 20_000
 """With more nonzeros than this, a solve is asked at each iteration whether it should stop."""
 
 FAR_START = 30

@@ -16,13 +16,15 @@ from cvopdsl.scalarization.subproblems import Backend, Distances, Instance, Repl
 
 FEASIBLE = 2e-7
 """The violation that a returned point may have; the guarantee promises 1e-6."""
+CLEAN = 1e-8
+"""An answer whose point is off by more than this is retried, and kept only if no better one comes."""
 TRUSTED = 1e-6
 """A bound is a proof only if its margin is below this share of the objective, or below the accuracy asked."""
 ACCURATE = 20.0
 """An answer is final when its value and its bound agree to this many allowances..."""
 PRECISE = 1e-8
 """...or to this, which is about the best that an interior-point method does."""
-HOPELESS = 10.0
+HOPELESS = 20.0
 """A first-order solver is worth its time only for an answer this many times less accurate than that."""
 SOLVER_TOLERANCE = (1e-12, 1e-9)
 """The finest and the coarsest tolerance given to a solver."""
@@ -30,7 +32,7 @@ LEAST_UNIT = 1e-3
 """Rescaling shrinks a variable's unit by at most this, since a small value may be noise about zero."""
 ON_BOUND = 1e-7
 """An entry within this share of the point's largest one of a bound is put on it..."""
-STILL = 1e-5
+STILL = 1e-3
 """...if no objective moves by more than this share of its spread."""
 VALUE_ROUND_OFF = 4e-16
 
@@ -70,13 +72,14 @@ def rungs(solver: str | None, linear: bool) -> list[Rung]:
     return [*clarabel, Rung(partial(_cvxpy, "SCS"), last_resort=True)]
 
 
-def checked(problem: Problem, points: Floats, weights: Floats) -> Answers:
-    """Answers without bounds. Values are the model's own at each point, and NaN if it is not feasible."""
+def checked(problem: Problem, points: Floats, weights: Floats) -> tuple[Answers, Floats]:
+    """Answers without bounds, and their violations. Values are the model's own, or NaN if not feasible."""
     count = len(points)
     with np.errstate(all="ignore"):
         values = problem.signs * problem.evaluate(points)
-        values[~((problem.violation(points) <= FEASIBLE) & np.isfinite(values).all(axis=1))] = np.nan
-    return Answers(
+        violations = problem.violation(points)
+        values[~((violations <= FEASIBLE) & np.isfinite(values).all(axis=1))] = np.nan
+    answers = Answers(
         np.full(count, Verdict.FAILED),
         points,
         values,
@@ -84,6 +87,7 @@ def checked(problem: Problem, points: Floats, weights: Floats) -> Answers:
         np.full(count, -np.inf),
         np.zeros(count, bool),
     )
+    return answers, violations
 
 
 def set_bounds(answers: Answers, bounds: Floats) -> None:
@@ -100,8 +104,9 @@ def _settle_on_bounds(problem: Problem, answers: Answers, frame: Frame) -> None:
     settled = np.where(problem.upper - points < near, problem.upper, points)
     settled = np.where(points - problem.lower < near, problem.lower, settled)
     if len(rows := np.flatnonzero((settled != points).any(axis=1) & answers.has_point)):
-        old, new = answers[rows], checked(problem, settled[rows], answers.weights[rows])
+        old, (new, violations) = answers[rows], checked(problem, settled[rows], answers.weights[rows])
         same = np.abs(new.levels - old.levels) <= frame.allowance * frame.length(old.weights)
+        same &= violations <= CLEAN
         same &= (np.abs(new.values - old.values) <= STILL * frame.spread).all(axis=1)
         answers[rows[same]] = new[same]
 
@@ -132,7 +137,7 @@ class Ladder:
     def solve(self, tasks: list[Any], frame: Frame, deadline: Deadline) -> Attempt:
         """Each task holds the arguments of the family's `instance`."""
         best = self._attempt(0, self._family, tasks, frame, deadline)
-        enough = max(ACCURATE * frame.allowance, PRECISE)
+        enough = accuracy_needed(frame)
         for k in np.flatnonzero(best.errors > enough).tolist():
             for rung in range(1, len(self._rungs)):
                 needed = enough * (HOPELESS if self._rungs[rung].last_resort else 1.0)
@@ -185,13 +190,21 @@ class Ladder:
             trusted = margins <= np.maximum(
                 TRUSTED * np.maximum(sizes, 1.0), ACCURATE * frame.allowance * lengths
             )
-            answers = checked(problem, x[:, form.columns[: len(problem.lower)]], weights)
+            answers, violations = checked(problem, x[:, form.columns[: len(problem.lower)]], weights)
             _settle_on_bounds(problem, answers, frame)
             bounds = np.where(trusted & np.isfinite(bounds), bounds, -np.inf)
             errors = np.abs(answers.levels - bounds) / np.where(lengths > 0, lengths, 1.0)
+            errors = np.where(
+                violations > CLEAN, np.maximum(errors, accuracy_needed(frame) * violations / CLEAN), errors
+            )
             set_bounds(answers, bounds)
         answers.verdicts = np.where(claims == Verdict.SOLVED, answers.verdicts, claims)
         return Attempt(answers, np.where(np.isnan(errors), np.inf, errors), x)
+
+
+def accuracy_needed(frame: Frame) -> float:
+    """How nearly an answer's value and bound must agree."""
+    return max(ACCURATE * frame.allowance, PRECISE)
 
 
 def _merit(answer: Answers, error: float) -> tuple[bool, bool, float, bool]:

@@ -101,7 +101,7 @@ class Oracle:
         assert self._continuation is not None
         problem, weights = self.compiled.problem, mixes @ self.compiled.generators
         points, outcomes, errors = self._continuation.solve(mixes, weights, frame, deadline, starts)
-        answers = checked(problem, points[:, : len(problem.lower)], weights)
+        answers = checked(problem, points[:, : len(problem.lower)], weights)[0]
         answers.values[outcomes == newton.FAILED] = np.nan
         set_bounds(answers, np.einsum("ki,ki->k", weights, answers.values) - errors)
         answers.unique = outcomes == newton.UNIQUE
@@ -144,6 +144,7 @@ class Oracle:
             (a.bounds - (a.weights * vertices[rows]).sum(axis=1)) / frame.length(a.weights)
             for a in (old, new)
         ]
+        answers.bounds[rows[grazes(old.weights, frame, NOISE[1])]] = -np.inf  # better no cut than such a one
         as_deep = new.has_cut & (
             (depths[1] >= depths[0] - frame.allowance) | grazes(old.weights, frame, NOISE[1])
         )

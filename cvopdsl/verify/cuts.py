@@ -9,7 +9,7 @@ import numpy as np
 
 from cvopdsl.arrays import Floats
 from cvopdsl.geometry.least_squares import nonnegative_fit
-from cvopdsl.problem import Problem, split
+from cvopdsl.problem import Problem
 from cvopdsl.results.ranges import spread
 from cvopdsl.results.result import Result
 from cvopdsl.results.text import counted
@@ -39,21 +39,12 @@ class WeightedSums:
     def __init__(self, problem: Problem) -> None:
         self.problem, self._program = problem, problem.convex_program()
         self._named = {name: list(group) for name, group in self._program.constraints.items()}
-        for name, bounds in self._bounds():
+        for name, bounds in problem.bound_constraints(self._program.variables).items():
             self._named.setdefault(name, []).extend(bounds)
         self._shares = cp.Parameter(len(self._program.generators), nonneg=True)
         total = cp.sum([self._shares[j] * term for j, term in enumerate(self._program.generators)])
         self._sum = cp.Problem(cp.Minimize(total), self._constraints(self._named))
         self._attempts = (_SIMPLEX, *_CONIC) if self._sum.is_lp() else _CONIC
-
-    def _bounds(self) -> Iterator[tuple[str, list[cp.Constraint]]]:
-        lower, upper = (
-            split(self.problem.variables, side) for side in (self.problem.lower, self.problem.upper)
-        )
-        for variable, unknown in zip(self.problem.variables, self._program.variables, strict=True):
-            for sign, bound in ((1, lower[variable.name].ravel()), (-1, upper[variable.name].ravel())):
-                if len(finite := np.flatnonzero(np.isfinite(bound))):
-                    yield variable.name, [sign * (unknown.flatten(order="C")[finite] - bound[finite]) >= 0]
 
     def _constraints(self, names: Collection[str]) -> list[cp.Constraint]:
         return [*self._program.implied, *(each for name in names for each in self._named[name])]
