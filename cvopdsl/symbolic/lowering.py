@@ -14,8 +14,10 @@ from cvopdsl.language.atoms.entrywise import Power
 from cvopdsl.language.checked import Constraint
 from cvopdsl.language.tape import Step, Tape, blocks
 from cvopdsl.problem import Variable
-from cvopdsl.symbolic.facts import AFFINE, Facts
+from cvopdsl.symbolic.facts import AFFINE
+from cvopdsl.symbolic.proof import ConicModel
 from cvopdsl.symbolic.region import Domain
+from cvopdsl.symbolic.sizes import base_sizes
 
 FEW = 16
 """Up to this many variables, rows or norms are written out one by one; more are joined into arrays."""
@@ -31,14 +33,14 @@ class Lowering:
     Asked for with None, it is built as written.
     """
 
-    def __init__(self, variables: Sequence[Variable], tape: Tape, facts: Facts) -> None:
+    def __init__(self, variables: Sequence[Variable], conic: ConicModel) -> None:
         self.variables = [cp.Variable(variable.shape, name=variable.name) for variable in variables]
         self.implied: list[Any] = []
         """The definitions of auxiliary variables."""
-        self._tape, self._facts = tape, facts
+        self._tape, self._facts, self._nonpositive = conic.tape, conic.facts, conic.nonpositive
         self._firsts = np.array([0, *itertools.accumulate(variable.size for variable in variables)])
         self._flat = [v if v.ndim == 1 else cp.reshape(v, (v.size,), order="C") for v in self.variables]
-        self._cuts = _cuts(tape)
+        self._cuts = _cuts(conic.tape)
         self._applied: dict[tuple[int, bytes, int | None], Any] = {}
 
     def constraints(self, constraint: Constraint | Domain) -> list[Any]:
@@ -137,12 +139,21 @@ class Lowering:
     def _apply(self, step: Step, applications: Ints, wanted: int | None) -> Any:
         key = (step.first, applications.tobytes(), wanted)
         if key not in self._applied:
-            built = self._built(step, step.arguments(applications), len(applications), wanted)
+            built = self._rescaled(step, step.arguments(applications), len(applications), wanted)
             if wanted is not None and step.first in self._cuts:
                 built, whole = cp.Variable(built.shape), built
                 self.implied.append(wanted * (whole - built) <= 0 if wanted else whole == built)
             self._applied[key] = built
         return self._applied[key]
+
+    def _rescaled(self, step: Step, args: Sequence[Affine], count: int, wanted: int | None) -> Any:
+        """u^p as s^p·(u/s)^p, for the size s of u. Squares go to solvers as matrices, which they scale."""
+        if isinstance(atom := step.atom, Power) and atom.exponent != 2:
+            sizes = base_sizes(args[0], atom.exponent, self._facts, self._nonpositive)
+            if (sizes != 1).any():
+                tidy = self._built(step, [args[0].scale(1 / sizes)], count, wanted)
+                return cp.multiply(sizes**atom.exponent, tidy)
+        return self._built(step, args, count, wanted)
 
     def _built(self, step: Step, args: Sequence[Affine], count: int, wanted: int | None) -> Any:
         atom, sign = step.atom, 1.0

@@ -69,6 +69,8 @@ class Algebra:
         self._monomials: dict[int, Monomial] = {}
         self._nonnegative: set[Form] = set()
         self._sums_of_powers: dict[Node, Form] = {}
+        self.scales: dict[Form, float] = {}
+        """The factor that the model gives a base under a power: 1/1000 for the x of `(x/1000)^4`."""
 
     def assume_nonnegative(self, form: Form) -> None:
         """For a form that a domain or a separate proof keeps nonnegative."""
@@ -134,6 +136,7 @@ class Algebra:
             case Product():
                 return self.product(self.monomial(operand), self.monomial(node.args[1][0]))
             case Power(exponent=power):
+                self._note_scale(self.monomial(operand))
                 return self._power_of(operand, power)
             case GeoMean(weights=weights):
                 return self.product(*map(self._power_of, node.args[0], weights))
@@ -157,6 +160,10 @@ class Algebra:
                 logs = self.shop.apply(Log(), operand).plus(self.shop.apply(Log(), node.args[1][0]), -1)
                 return self.product(self.monomial(operand), self.monomial(logs))
         return None
+
+    def _note_scale(self, term: Monomial) -> None:
+        if len(term.factors) == 1 and term.factors[0][1] == 1 and abs(term.coefficient) != 1:
+            self.scales.setdefault(term.factors[0][0], abs(term.coefficient))
 
     def _power_of(self, form: Form, power: float) -> Monomial:
         return self.raised(self.monomial(form), power) or Monomial(1.0, ((form, power),))

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from cvopdsl.language.atoms.base import CONCAVE, CONVEX
 from cvopdsl.language.atoms.entrywise import Abs, Exp, ExpPerspective, Power
-from cvopdsl.language.atoms.reductions import GeoMean, Norm, PowerOverLin, QuadOverLin
+from cvopdsl.language.atoms.reductions import GeoMean, Max, Norm, PowerOverLin, QuadOverLin
 from cvopdsl.symbolic.forms import Form, total
 from cvopdsl.symbolic.monomials import Factors, Monomial, tidy
 from cvopdsl.symbolic.quadratics import Quadratic
@@ -36,6 +36,8 @@ def shaped(rewriter: "Rewriter", term: Monomial | None, wanted: int) -> Form | N
         and (term.has_exponential or len(term.factors) > 1 or term.degree != 1)
     ):
         found = _by_logarithm(rewriter, unit)
+    if found is None and len(term.factors) + term.has_exponential > 1:
+        found = _under_maximum(rewriter, unit, wanted)
     found = found and rewriter.checked(found, wanted)
     return found and found.times(term.coefficient)
 
@@ -55,10 +57,12 @@ def _power(rewriter: "Rewriter", base: Form, power: float, wanted: int) -> Form 
         return _norm(rewriter, base, power, wanted)
     for direction in (CONVEX, CONCAVE):
         if inner := rewriter.signed(base, direction):
-            is_signed = algebra.is_nonnegative(base)
+            # Solvers lose their way in 1e-15·x^5, and not in (x/1000)^5.
+            scale = algebra.scales.get(base, 1.0)
+            inner, is_signed = inner.times(scale), algebra.is_nonnegative(base)
             found = _raise(rewriter, inner, power) if is_signed else shop.apply(Power(power), inner)
             if rewriter.checked(found, wanted):
-                return found
+                return found.times(scale**-power)
     return _norm(rewriter, base, power, wanted) if wanted == CONCAVE and not 0 < power < 1 else None
 
 
@@ -160,3 +164,17 @@ def _by_logarithm(rewriter: "Rewriter", term: Monomial) -> Form | None:
     logarithm = rewriter.algebra.logarithm(term)
     exponent = logarithm and rewriter.shape(logarithm, CONVEX)
     return exponent and rewriter.shop.apply(Exp(), exponent)
+
+
+def _under_maximum(rewriter: "Rewriter", term: Monomial, wanted: int) -> Form | None:
+    """u·max(a, b) is max(u·a, u·b), for a nonnegative u."""
+    algebra, shop = rewriter.algebra, rewriter.shop
+    for base, power in term.factors:
+        node, rest = shop.node_of(base), term.without(base)
+        is_maximum = node and isinstance(node.atom, Max) and power == 1 and base.terms[0][1] == wanted
+        if node and is_maximum and algebra.is_positive(rest):
+            products = (algebra.product(rest, algebra.monomial(entry)) for entry in node.args[0])
+            entries = [rewriter.shape(algebra.form(product), CONVEX) for product in products]
+            if None not in entries:
+                return shop.apply(Max(), [entry for entry in entries if entry]).times(wanted)
+    return None

@@ -13,7 +13,7 @@ from cvopdsl.symbolic.proof import ConicModel, Prover
 
 
 def convex_program(model: CheckedModel, conic: ConicModel) -> ConvexProgram:
-    lowering = Lowering(model.variables, conic.tape, conic.facts)
+    lowering = Lowering(model.variables, conic)
     generators = _scalars(lowering, conic.goals, conic.curvatures)
     named, implied = _restrictions(lowering, conic)
     return ConvexProgram(lowering.variables, generators, named, implied)
@@ -23,7 +23,7 @@ def cvxpy_form(model: CheckedModel) -> CvxpyForm:
     """Of a model that is known to have a conic form."""
     conic = Prover(model).prove(each_objective=True)
     assert conic is not None
-    lowering = Lowering(model.variables, conic.tape, conic.facts)
+    lowering = Lowering(model.variables, conic)
     terms = zip(model.objectives, _scalars(lowering, conic.goals, conic.curvatures), strict=True)
     objectives = [(cp.Minimize if o.sense == "minimize" else cp.Maximize)(term) for o, term in terms]
     named, implied = _restrictions(lowering, conic)

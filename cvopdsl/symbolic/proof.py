@@ -65,6 +65,8 @@ class ConicModel:
     domains: tuple[Domain, ...]
     rewritten: int
     """The number of rows that needed more than those rules."""
+    nonpositive: Affine
+    """The linear rows that every feasible point keeps nonpositive."""
 
 
 class Prover:
@@ -72,10 +74,10 @@ class Prover:
 
     def __init__(self, model: CheckedModel, box: tuple[Floats, Floats] | None = None) -> None:
         self.model, self.domains = model, region.domains(model)
-        linear = region.linear_rows(model, self.domains)
-        self.box = box or region.box(model, linear)
+        self._linear = region.linear_rows(model, self.domains)
+        self.box = box or region.box(model, self._linear)
         self.facts = analyse(model.tape, *self.box)
-        self.shop = Workshop(model.tape, self.facts, linear)
+        self.shop = Workshop(model.tape, self.facts, self._linear)
         self.rewriter = Rewriter(self.shop)
         self.doubts: list[Doubt] = []
         self._rewritten = 0
@@ -83,7 +85,9 @@ class Prover:
     def prove(self, each_objective: bool = False) -> ConicModel | None:
         """The model in conic form, or None with `doubts` filled in."""
         generators = None if each_objective else self._generators()
-        constraints = self._restrictions([*self.model.constraints, *self.model.structure])
+        constraints = self._restrictions(
+            [*map(self._one_sided, self.model.constraints), *self.model.structure]
+        )
         domains = self._restrictions([self._needed(domain) for domain in self.domains])
         if self.doubts:
             return None
@@ -94,7 +98,14 @@ class Prover:
             constraints = [replace(one, rows=one.rows.renumber(numbers)) for one in constraints]
             domains = [replace(one, rows=one.rows.renumber(numbers)) for one in domains]
         return ConicModel(
-            tape, facts, goals, curvatures, _binding(constraints), _binding(domains), self._rewritten
+            tape,
+            facts,
+            goals,
+            curvatures,
+            _binding(constraints),
+            _binding(domains),
+            self._rewritten,
+            self._linear,
         )
 
     def _generators(self) -> tuple[Affine, tuple[int | None, ...]]:
@@ -105,6 +116,16 @@ class Prover:
                 Doubt(form, CONVEX, k, self.model.objective_spans[int(np.abs(weights[k]).argmax())])
             )
         return mended, (CONVEX,) * rows.size
+
+    def _one_sided(self, constraint: Constraint) -> Constraint:
+        """An equation such as `norm(x) == 0`, of a function that is never negative, is an inequality."""
+        if constraint.kind != "==" or constraint.rows.columns.max(initial=0) < self.model.tape.inputs:
+            return constraint
+        for rows in (constraint.rows, constraint.rows.scale(-1.0)):
+            known = self.facts.of(rows)
+            if (known.convex & ~known.concave & (known.lower >= 0)).all():
+                return replace(constraint, kind="<=", rows=rows)
+        return constraint
 
     def _restrictions(self, restrictions: Sequence[Restriction]) -> list[Restriction]:
         """Those of one kind are analysed as one array, however many statements they come from."""

@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterator
 
 from cvopdsl.language.atoms.base import CONCAVE, CONVEX, Symmetry
-from cvopdsl.language.atoms.entrywise import Log, Power
-from cvopdsl.language.atoms.reductions import Norm
+from cvopdsl.language.atoms.entrywise import Abs, Log, Power
+from cvopdsl.language.atoms.reductions import Max, Norm
 from cvopdsl.symbolic.forms import ONE, Form
 from cvopdsl.symbolic.monomials import Monomial
 from cvopdsl.symbolic.quadratics import Quadratic
@@ -37,7 +37,28 @@ def same_set(rewriter: Rewriter, form: Form, wanted: int) -> Form | None:
                 return found
             following.append(equivalent)
         level = list(dict.fromkeys(following))[: 2 * MOST_SIDES]
-    return None
+    return _intersection(rewriter, form) if wanted == CONVEX else None
+
+
+def _intersection(rewriter: Rewriter, form: Form) -> Form | None:
+    """max(a, b) <= c holds where a <= c and b <= c do, and |a| is max(a, -a)."""
+    shop = rewriter.shop
+    maxima = [
+        (slot, factor, node)
+        for slot, factor in form.terms
+        if factor > 0 and (node := shop.node(slot)) and isinstance(node.atom, Max | Abs)
+    ]
+    if len(maxima) != 1:
+        return None
+    ((slot, factor, node),) = maxima
+    entries = node.args[0] if isinstance(node.atom, Max) else (node.operand, node.operand.times(-1))
+    rest, parts = form.plus(Form.of_slot(slot), -factor), []
+    for entry in entries:
+        rewriter.spend(len(form.terms))
+        if (found := same_set(rewriter, rest.plus(entry, factor), CONVEX)) is None:
+            return None
+        parts.append(found)
+    return shop.apply(Max(), parts)
 
 
 def _same_sign(rewriter: Rewriter, form: Form) -> Iterator[Form]:

@@ -52,6 +52,9 @@ FUNCTIONS = {
     "exp(x) / y": lambda x, y: exp(x) / y,
     "x^2 * exp(x) + y*exp(x/y/9)": lambda x, y: x**2 * exp(x) + y * exp(x / y / 9),
     "x * (1 + (x/2)^4)": lambda x, y: x + x**5 / 16,
+    "x * pos(x - 1) + y * max(y, 2)": lambda x, y: x * max(x - 1, 0) + y * max(y, 2),
+    "-x * min(1, 3.5 - x)": lambda x, y: -x * min(1, 3.5 - x),
+    "x * (x/100)^4 * 1e8 + 1e-3 * (10*y)^3": lambda x, y: x**5 + y**3,
     "x^4 - 4*x^3 + 6*x^2": lambda x, y: x**4 - 4 * x**3 + 6 * x**2,
     "x^4 + 2*x^2*y^2 + y^4": lambda x, y: (x * x + y * y) ** 2,
     "x^3 - 0.5*x^2": lambda x, y: x**3 - 0.5 * x**2,
@@ -72,6 +75,9 @@ SETS = {
     "x^2 + 1 <= y^2": lambda x, y: y * y - x * x - 1,
     "x^2 <= y * (x + 1)": lambda x, y: y * (x + 1) - x * x,
     "(x + 2) / (y + 1) >= 1.5": lambda x, y: (x + 2) / (y + 1) - 1.5,
+    "abs(x/y - 1) <= 0.2": lambda x, y: 0.2 - abs(x / y - 1),
+    "max(x/y, y/x) <= 2": lambda x, y: 2 - np.maximum(x / y, y / x),
+    "min(x*y, 2*x) >= 2": lambda x, y: np.minimum(x * y, 2 * x) - 2,
     "x^2 >= 2": lambda x, y: x * x - 2,
     "sqrt(x + y) <= 1.7": lambda x, y: 1.7 - sqrt(x + y),
     "log(1 + x^2) <= 1": lambda x, y: 1 - log(1 + x * x),
@@ -146,6 +152,13 @@ def test_domain_is_not_narrowed(expression, value):
     assert conic_value(pair(f"minimize {expression}", low=-2), np.array([-2, 0])) == pytest.approx(
         value, rel=1e-5
     )
+
+
+@pytest.mark.parametrize("constraint", ["norm([x - 1, y - 2]) == 0", "0 == pos(1 - x) + abs(y - 2)"])
+def test_equation_of_a_function_that_is_never_negative(constraint):
+    problem = pair(f"minimize 0\n{constraint}")
+    assert conic_value(problem, np.array([1, 2])) == 0
+    assert conic_value(problem, np.array([0.9, 2])) == np.inf
 
 
 def test_pole_whose_side_only_a_constraint_gives():
