@@ -123,6 +123,8 @@ def block_of_columns(
             texts[j] = cells[j]
         elif len(used) > 1 and (days := dates.from_numbers(headings[j], cells[j])):
             texts[j] = days
+        elif first and dates.is_heading(headings[j]):
+            texts[j] = cells[j]
     row_labels = _row_labels(texts, headings, used[0])
     notation = numerals.Notation([cells[j] for j in used if j not in texts], separator)
 

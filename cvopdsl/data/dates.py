@@ -85,6 +85,11 @@ def _parse(cell: str, day_first: bool) -> datetime:
     return datetime(int(year), months, int(day), hours, int(minute or 0), int(seconds or 0))
 
 
+def is_heading(cell: str) -> bool:
+    """Whether a cell is just "date", which unlike "due date" never stands above a quantity."""
+    return bool(_HEADING.fullmatch(cell))
+
+
 def from_numbers(heading: str, cells: Sequence[str]) -> list[str] | None:
     """The dates of a column headed "date" that holds 20240131, or a spreadsheet's day numbers."""
     if not _HEADING.search(heading.replace("_", " ")):

@@ -14,10 +14,12 @@ _SEPARATORS = "\t;|, "
 """In order of preference: a comma may be part of a number, and a space part of anything."""
 _SAMPLE_LINES = 60
 _SAMPLE_WIDTH = 2000
+_SAMPLE_WORDS = 20
 _DECLARATION = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
 _COMMENT = re.compile(r"#+(?: |$)|```")
 _DECIMAL_COMMA = re.compile(r"[-+−]?[\d.]+(,\d+)?([eE][-+]?\d+)? ?[%€]?")
 _SPACED_THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2}( \d{3})*([.,]\d+)?")
+_WIDE_GAP = re.compile(r" {2,}")
 _STRAY = " \t\xa0\u202f\u2009\u3000\u200b\ufeff\n"
 _UNTIDY = re.compile(f'["{_STRAY}]')
 
@@ -39,9 +41,24 @@ def _grid(text: str, origin: str) -> Grid:
     if separator == " ":
         check_entries([sum(len(line.split()) for line in lines)], origin)
         lines = [line.replace("\t", " ").strip() for line in lines]
+        if _has_spaced_labels(lines):
+            separator, lines = "\t", [_WIDE_GAP.sub("\t", line) for line in lines]
     grid = _split(lines, separator, origin)
     _restore_header(grid, comments)
     return grid
+
+
+def _has_spaced_labels(lines: list[str]) -> bool:
+    """Whether wide gaps part the columns in every line, and single spaces only the words of `New York`."""
+    widths, has_phrase = set(), False
+    for line in filter(None, lines):
+        cells = _WIDE_GAP.split(line)
+        words = [word for cell in cells if " " in cell for word in cell.split()]
+        widths.add(len(cells))
+        if len(widths) > 1 or any(map(is_number, words)):
+            return False
+        has_phrase |= bool(words)
+    return has_phrase
 
 
 def _blank_comments(lines: list[str]) -> dict[int, str]:
@@ -97,7 +114,8 @@ def _separator(lines: list[str], origin: str) -> str:
     best = max(scores, key=lambda separator: scores[separator])
     if scores[best] == 0:
         return ";" if any(";" in line for line in sample) else ","
-    mixed = best == "\t" and any(
+    may_be_spaces = best == "\t" or (best == "," and _commas_are_in_numbers(sample))
+    mixed = may_be_spaces and any(
         _holds_several(cell) for line in sample for cell in _sample_cells(line, best)
     )
     return " " if mixed else best
@@ -117,6 +135,12 @@ def _sample_cells(line: str, separator: str) -> list[str]:
     line = line[:_SAMPLE_WIDTH].strip(" ")
     cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
     return [cell.strip(_STRAY) for cell in cells]
+
+
+def _commas_are_in_numbers(sample: list[str]) -> bool:
+    """Whether lines are like `1,5 2,5`."""
+    words = (word for line in sample for word in line[:_SAMPLE_WIDTH].split()[:_SAMPLE_WORDS])
+    return all("," not in word or is_number(word) for word in words)
 
 
 def _holds_several(cell: str) -> bool:

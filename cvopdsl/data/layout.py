@@ -30,6 +30,7 @@ _UNIT = re.compile(
 _TOTAL = re.compile(
     r"(grand )?(totals?|totale|totaal|sum|summe|suma|gesamt|insgesamt|合计|合計):?", re.IGNORECASE
 )
+_AVERAGE = re.compile(r"(average|avg\.?|mean|mittelwert|durchschnitt|moyenne|promedio):?", re.IGNORECASE)
 _FOOTNOTE = re.compile(r"(sources?|notes?|quelle) ?:|[*©]", re.IGNORECASE)
 
 
@@ -61,7 +62,9 @@ def find_layout(grid: Grid) -> Layout:
         end -= 1
     if end <= start:
         raise DataError(f"{grid.origin}: there are no rows of numbers below the header")
-    return Layout(header, range(start, end - _is_total(grid, range(start, end), numeric)))
+    body = range(start, end - _is_total(grid, range(start, end), numeric))
+    _check_no_average(grid, body, numeric)
+    return Layout(header, body[_is_leading_total(grid, body, numeric) :])
 
 
 def _numeric_columns(grid: Grid) -> list[int]:
@@ -195,9 +198,11 @@ def _is_numeric_header(grid: Grid, row: int, numeric: list[int]) -> bool:
 
 
 def _is_units(grid: Grid, row: int, numeric: list[int]) -> bool:
-    """Whether the row below a header gives the units of its columns."""
+    """Whether the row below a header gives the units of its columns, or names the row labels."""
     cells = [cell for cell in _cells(grid, row, numeric) if cell]
-    if not cells or any(map(is_number, cells)):
+    if not cells:
+        return dates.is_heading(grid.cell(row, 0))  # pandas names its index below a header of two rows.
+    if any(map(is_number, cells)):
         return False
     others = [cell for column, cell in enumerate(grid.rows[row]) if cell and column not in numeric]
     if len(numeric) > 1 and any(map(is_word, cells)) and all(map(_UNIT.fullmatch, cells)):
@@ -236,13 +241,30 @@ def _is_total(grid: Grid, body: range, numeric: list[int]) -> bool:
     return False
 
 
-def _adds_up(grid: Grid, body: range, column: int) -> bool:
+def _is_leading_total(grid: Grid, body: range, numeric: list[int]) -> bool:
+    is_named = len(body) > 2 and any(map(_TOTAL.fullmatch, grid.rows[body[0]]))
+    return is_named and all(_adds_up(grid, body[::-1], column) for column in numeric)
+
+
+def _check_no_average(grid: Grid, body: range, numeric: list[int]) -> None:
+    """Unlike a total, an average may well be data: a scenario beside a low and a high one."""
+    corner = grid.first_filled(body[-1])
+    name, count = grid.cell(body[-1], corner), len(body) - 1
+    if count > 1 and _AVERAGE.fullmatch(name) and all(_adds_up(grid, body, j, count) for j in numeric):
+        raise DataError(
+            f"{grid.place(body[-1], corner)}: {quote(name)} holds the averages of the rows above; "
+            "delete the row, or move it up if it is data"
+        )
+
+
+def _adds_up(grid: Grid, body: range, column: int, times: int = 1) -> bool:
+    """Whether the last row's number, taken this many times, is the sum of the others."""
     cells = (grid.cell(row, column) for row in body)
     readings = [read_cell(cell) for cell in cells if not is_missing(cell)]
     for values in zip(*readings, strict=True):
         if None not in values:
             *terms, total = values
             size = sum(map(abs, terms))
-            if 0 < size < math.inf and abs(sum(terms) - total) <= TOTAL_ROUNDING * size:
+            if 0 < size < math.inf and abs(sum(terms) - times * total) <= TOTAL_ROUNDING * size:
                 return True
     return False

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from io import BytesIO
 from typing import Any
+from zipfile import ZipFile
 
 from openpyxl import load_workbook
 
@@ -19,6 +20,9 @@ from cvopdsl.data.values import cell_text
 from cvopdsl.errors import DataError
 
 _LAST_ROW = 1 << 20
+_CHUNK_BYTES = 1 << 24
+_CELL_TAGS = (b"<c ", b"<c>", b"<c/", b":c ", b"<si")
+"""How a cell or a shared text opens, with and without a namespace."""
 
 
 @dataclass(frozen=True)
@@ -60,7 +64,7 @@ def read_xlsx(content: bytes, origin: str) -> Workbook:
             f"{origin}: it is empty, protected by a password or not an .xlsx workbook; save it again as one"
         )
     with parsing(origin, "an .xlsx workbook"):
-        open_zip(content, origin)
+        _check_cells(open_zip(content, origin), origin)
         book = load_workbook(BytesIO(content), read_only=True, data_only=True, keep_links=False)
         visible = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
         grids = {sheet.title: _grid(sheet, f"{origin}, sheet {quote(sheet.title)}") for sheet in visible}
@@ -72,6 +76,16 @@ def read_xlsx(content: bytes, origin: str) -> Workbook:
             f"{origin}: no sheet holds numbers; formulas count only once a spreadsheet has saved them"
         )
     return Workbook(sheets, origin)
+
+
+def _check_cells(archive: ZipFile, origin: str) -> None:
+    """Count the cells of each part in its bytes, since parsing too many would take minutes."""
+    for member in archive.infolist():
+        with archive.open(member) as stream:
+            count = 0
+            while chunk := stream.read(_CHUNK_BYTES):
+                count += sum(map(chunk.count, _CELL_TAGS))
+                check_entries([count], origin)
 
 
 def _grid(sheet: Any, origin: str) -> Grid:
