@@ -64,6 +64,7 @@ _RESERVED = {
     "NOT",
     "INF",
 }
+_DECLARATIONS = ("PARAM", "SET", "VAR", "LET")
 _OPERAND_ENDS = {"NUMBER", "NAME", "RPAR", "RSQB", "PRIME", "STRING", "INF"}
 _OPERAND_STARTS = {"NUMBER", "NAME", "LPAR", "STRING", "INF"}
 _EXPECTED = {"NAME": "a name", "_EQUALS": "`=`", "IN": "`in`", "COMMA": "`,`", "RPAR": "`)`", "RSQB": "`]`"}
@@ -96,7 +97,14 @@ def stray_token(layout: Layout, token: Token, accepted: set[str]) -> Fault:
     before = layout.statement
     if not before:
         return _bad_start(token)
-    for recognise in (_missing_bracket, _reserved_word, _wrong_statement, _foreign_sign, _missing_operator):
+    for recognise in (
+        _missing_bracket,
+        _reserved_word,
+        _wrong_statement,
+        _foreign_sign,
+        _foreign_phrase,
+        _missing_operator,
+    ):
         if fault := recognise(layout, token, accepted):
             return fault
     wanted = "an expression" if "NUMBER" in accepted else _wanted(accepted)
@@ -155,6 +163,8 @@ def _foreign_sign(layout: Layout, token: Token, accepted: set[str]) -> Fault | N
     remedy = ""
     if token == ":" and layout.text.startswith(":=", span_of(token)[0]):
         remedy = "write `=`"
+    elif token == ":" and last.type in ("MINIMIZE", "MAXIMIZE"):
+        remedy = f"a colon follows a name: write `{last} e` or `{last} name: e`"
     elif token == ":" and first.type != "PARAM" and not inside and last == "]":
         remedy = "name a family once, and end it with a loop: `cap: x[i] <= 1 for i in S`"
     elif token == ":" or (last == ":" and inside == "["):
@@ -173,7 +183,7 @@ def _foreign_sign(layout: Layout, token: Token, accepted: set[str]) -> Fault | N
         remedy = "to keep a matrix semidefinite, declare `var S[n, n] psd` and set `S` equal to it"
     elif token == "(" and first.type in ("VAR", "PARAM") and len(layout.statement) == 2:
         remedy = f"dimensions go in square brackets: `{first} {shorten(last)}[n]`"
-    elif first.type == "VAR" and token.type in ("_EQUALS", "IN"):
+    elif first.type == "VAR" and token.type in ("_EQUALS", "IN") and not inside:
         remedy = "bounds are written `var x >= 0, <= 1`; to name an expression, use `let`"
     elif first.type == "PARAM" and token.type == "RELATION":
         remedy = "a param has a value and no bounds: `param p = 1`"
@@ -186,14 +196,28 @@ def _foreign_sign(layout: Layout, token: Token, accepted: set[str]) -> Fault | N
     return Fault(f"unexpected `{token}`", remedy, span_of(token)) if remedy else None
 
 
+def _foreign_phrase(layout: Layout, token: Token, accepted: set[str]) -> Fault | None:
+    first, last = layout.statement[0], layout.statement[-1]
+    is_constraint = any(other.type in ("RELATION", "_EQUALS") for other in layout.statement[1:])
+    remedy = ""
+    if token.type == "_SUBJECT_TO":
+        remedy = "start the constraints on a new line"
+    elif token == "forall" or (token == "where" and is_constraint):
+        remedy = "end the statement with a loop: `x[i] >= 0 for i in S if i != j`"
+    elif token == "," and not layout.brackets and is_constraint and first.type not in _DECLARATIONS:
+        remedy = "put each constraint on its own line"
+    elif last.type == "VAR" and token.type in ("NUMBER", "SIGN"):
+        remedy = "bounds follow the name: `var x >= 0, <= 1`"
+    elif token.type == "IN" and first.type in ("VAR", "PARAM") and layout.brackets:
+        remedy = "a dimension takes no index: write `x[S]`, and give values as `[e for i in S]`"
+    elif token.type == "VAR" and layout.text.startswith("(", span_of(token)[1]):
+        remedy = "write a variance as `sum_squares(e - mean(e)) / (len(e) - 1)`"
+    return Fault(f"unexpected `{shorten(token)}`", remedy, span_of(token)) if remedy else None
+
+
 def _missing_operator(layout: Layout, token: Token, accepted: set[str]) -> Fault | None:
     last = layout.statement[-1]
-    is_declared_name = len(layout.statement) == 2 and layout.statement[0].type in (
-        "PARAM",
-        "SET",
-        "VAR",
-        "LET",
-    )
+    is_declared_name = len(layout.statement) == 2 and layout.statement[0].type in _DECLARATIONS
     if last.type not in _OPERAND_ENDS or token.type not in _OPERAND_STARTS:
         return None
     if is_declared_name or accepted <= {"IN", "_EQUALS"}:

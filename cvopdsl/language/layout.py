@@ -76,7 +76,8 @@ class Layout:
             and (last := self.statement[-1]).type == "NUMBER"
             and last.end_pos == token.start_pos
         ):
-            raise no_operator(last, token)
+            is_grouped = token.replace("_", "").isdigit()
+            raise no_operator(last, token, "write a number without separators" if is_grouped else "")
         if token.type in ("LPAR", "LSQB"):
             self.brackets.append(token)
             if len(self.brackets) > limits.NESTING:

@@ -1,6 +1,7 @@
 """The value of a `param`: supplied or default, fitted to its declared shape."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -18,6 +19,7 @@ from cvopdsl.language.source import Fault, Source, did_you_mean, listing, shorte
 from cvopdsl.language.values import Axes, LabelSet, Meaning, Shape, Text, Value, numeric
 
 _WRITTEN_PREFIX = "let value = "
+_QUOTED = re.compile(r'"([^"]*)"')
 
 
 def check_names(statements: Sequence[syntax.Node], supplied: Mapping[str, Any]) -> None:
@@ -40,7 +42,9 @@ def supplied_value(interpreter: Interpreter, statement: syntax.ParamStatement, g
         isinstance(default, syntax.Name) and isinstance(interpreter.scope.get(default.text), Text)
     )
     if isinstance(given, Written):
-        return Text.of(given.text) if is_text else _written(interpreter, name, given.text, takes_anything)
+        if is_text:
+            return Text.of(quoted[1] if (quoted := _QUOTED.fullmatch(given.text)) else given.text)
+        return _written(interpreter, name, given.text, takes_anything)
     lists_text = isinstance(default, syntax.Stack) and any(
         isinstance(e, syntax.String) for e in default.operands
     )

@@ -4,6 +4,7 @@ import functools
 import math
 import unicodedata
 from importlib import resources
+from itertools import pairwise
 from typing import Any
 
 from lark import Lark, Token, Transformer, UnexpectedCharacters, UnexpectedToken
@@ -66,6 +67,16 @@ def _shallow(*expressions: Node | None) -> None:
         if not level:
             return
     raise too_deep(level[0].span)
+
+
+def _is_spaced_list(node: Node) -> bool:
+    """Whether it is MATLAB's `1 -2`: numbers with a sign and just one space between them."""
+    if not isinstance(node, syntax.Sum):
+        return False
+    first, *others = node.operands
+    numbers = [*(syntax.children(first) or [first]), *others]
+    gaps = {right.span[0] - left.span[1] for left, right in pairwise(node.operands)}
+    return gaps == {len(" -")} and all(isinstance(part, syntax.Number) for part in numbers)
 
 
 class _Builder(Transformer[Token, list[Node]]):
@@ -162,6 +173,12 @@ class _Builder(Transformer[Token, list[Node]]):
         return syntax.Subscript(_cover(parts[0], parts[-1]), tuple(parts[:-1]))
 
     def stack(self, parts: list[Any]) -> Node:
+        if len(parts) == 3 and _is_spaced_list(parts[1]):
+            raise Fault(
+                "this reads as one sum, but looks like several entries",
+                "separate entries with commas, as in `[1, -2]`",
+                parts[1].span,
+            )
         return syntax.Stack(_cover(parts[0], parts[-1]), tuple(parts[1:-1]))
 
     def call(self, parts: list[Any]) -> Node:

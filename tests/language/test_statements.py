@@ -135,3 +135,8 @@ def test_fingerprint_follows_the_model_and_its_data_only(tmp_path):
         fingerprint(body="maximize k * c' * x\nx >= 0"),
     ]
     assert len({base, *changed, fingerprint(body="minimize k * c' * x\nx <= 0")}) == 5
+
+
+def test_written_text_may_keep_its_quotes():
+    model = problem('param key = "a"\nvar x[["a", "b"]]\nminimize x[key]', key=Written('"b"'))
+    assert model.evaluate(np.array([[1.0, 2.0]])).tolist() == [[2]]
