@@ -12,6 +12,9 @@ from cvopdsl.results.text import counted
 from cvopdsl.verify.distances import outside_cone
 from cvopdsl.verify.findings import FEASIBILITY, ROUND_OFF, SLACK, Finding, noise, sensitivity
 
+MISSTATED = 1e-6
+"""The most by which a stated value may be off, as a share of its objective's range, however wide the gap."""
+
 STEPS = (1e2, 1e5, 1e8)
 """How far a direction of the variables is followed, in sizes of the starting point."""
 
@@ -29,7 +32,8 @@ def check_points(problem: Problem, result: Result) -> Finding:
     for k in np.flatnonzero(~(violations <= FEASIBILITY)):
         return Finding("points", False, f"point {k + 1} breaks a constraint, by {violations[k]:.3g}")
     true = np.vstack([problem.evaluate(block) for block in blocks(result.points)])
-    excess = np.abs(true - result.values) - SLACK * (result.gap or 0) * result.scale - noise(result)
+    allowed = np.minimum(SLACK * (result.gap or 0) * result.scale, MISSTATED * spread(result))
+    excess = np.abs(true - result.values) - allowed - noise(result)
     for k, i in np.argwhere(~(excess <= 0)):
         if not excess[k, i] <= ROUND_OFF * sensitivity(problem, result.points[k])[i]:
             stated = f"{result.names[i]} = {result.values[k, i]:.10g}"

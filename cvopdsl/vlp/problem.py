@@ -71,14 +71,13 @@ class MatrixProblem(Problem):
 
     def to_cvxpy(self) -> CvxpyForm:
         import cvxpy as cp
-        from scipy.sparse import eye_array
 
         x = cp.Variable(len(self.lower), name="x")
         values = self._program.objective @ x
         objectives = [
             (cp.Minimize if sign > 0 else cp.Maximize)(values[k]) for k, sign in enumerate(self.signs)
         ]
-        bounds = _between(eye_array(x.size, format="csr"), x, self.lower, self.upper)
+        bounds = self.bound_constraints([x]).get("x", [])
         return CvxpyForm(objectives, self._rows(x, slice(None)) + bounds, {"x": x})
 
     def fingerprint(self) -> str:

@@ -115,3 +115,7 @@ def test_a_false_statement(name, changes, claim):
 def test_a_result_of_another_shape_is_refused():
     with pytest.raises(cvopdsl.ResultError, match="another model"):
         verify_result(run("units")[0], run("ball")[1])
+
+
+def test_a_wide_gap_does_not_excuse_a_misstated_value():
+    assert "points" in failures("ball", values=run("ball")[1].values - 1e-5)
