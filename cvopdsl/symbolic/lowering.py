@@ -42,6 +42,7 @@ class Lowering:
         self._flat = [v if v.ndim == 1 else cp.reshape(v, (v.size,), order="C") for v in self.variables]
         self._cuts = _cuts(conic.tape)
         self._applied: dict[tuple[int, bytes, int | None], Any] = {}
+        self._sizes: dict[int, Floats] = {}
 
     def constraints(self, constraint: Constraint | Domain) -> list[Any]:
         rows = constraint.rows
@@ -139,18 +140,22 @@ class Lowering:
     def _apply(self, step: Step, applications: Ints, wanted: int | None) -> Any:
         key = (step.first, applications.tobytes(), wanted)
         if key not in self._applied:
-            built = self._rescaled(step, step.arguments(applications), len(applications), wanted)
+            built = self._rescaled(step, applications, wanted)
             if wanted is not None and step.first in self._cuts:
                 built, whole = cp.Variable(built.shape), built
                 self.implied.append(wanted * (whole - built) <= 0 if wanted else whole == built)
             self._applied[key] = built
         return self._applied[key]
 
-    def _rescaled(self, step: Step, args: Sequence[Affine], count: int, wanted: int | None) -> Any:
+    def _rescaled(self, step: Step, applications: Ints, wanted: int | None) -> Any:
         """u^p as s^p·(u/s)^p, for the size s of u. Squares go to solvers as matrices, which they scale."""
+        args, count = step.arguments(applications), len(applications)
         if isinstance(atom := step.atom, Power) and atom.exponent != 2:
-            sizes = base_sizes(args[0], atom.exponent, self._facts, self._nonpositive)
-            if (sizes != 1).any():
+            if step.first not in self._sizes:
+                self._sizes[step.first] = base_sizes(
+                    step.args[0], atom.exponent, self._facts, self._nonpositive
+                )
+            if ((sizes := self._sizes[step.first][applications]) != 1).any():
                 tidy = self._built(step, [args[0].scale(1 / sizes)], count, wanted)
                 return cp.multiply(sizes**atom.exponent, tidy)
         return self._built(step, args, count, wanted)

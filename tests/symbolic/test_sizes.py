@@ -29,3 +29,17 @@ def test_front_of_a_power(cost, factor, power, total, low, high):
     )
     room = (front @ result.cuts.weights.T - result.cuts.bounds) / (np.abs(result.cuts.weights) @ result.scale)
     assert room.min() > -1e-7
+
+
+@pytest.mark.parametrize("far", [1e3, 1e6])
+def test_powers_about_distant_centres(far):
+    result = cvopdsl.parse(f"var x\nminimize x^4\nminimize (x - {far})^4").solve()
+    assert result.status == "solved"
+    assert (result.values**0.25).sum(axis=1) == pytest.approx(far, rel=0.02)
+    assert result.values.max(axis=0) == pytest.approx(far**4, rel=0.1)
+
+
+def test_a_distant_centre_leaves_near_ones_alone():
+    result = cvopdsl.parse("var x\nminimize x^4\nminimize (x - 1)^4\n(x - 1000)^4 <= 1e13").solve()
+    assert result.status == "solved"
+    assert result.values.max(axis=0) == pytest.approx(1, rel=0.1)
