@@ -15,6 +15,7 @@ from pathlib import Path
 
 import numpy as np
 from threadpoolctl import threadpool_limits
+from workloads import example3_data
 
 import cvopdsl
 from cvopdsl.algorithms.driver import Run
@@ -105,10 +106,7 @@ def plan() -> dict[Setup, list[Row]]:
 def model(setup: Setup, seed: int) -> cvopdsl.Model:
     name, params = setup.problem.replace("Example ", "example"), {}
     if n := setup.size:
-        random = np.random.default_rng(seed)
-        costs, square = random.uniform(0, 50, (n, 3)), random.uniform(0, 50, (n, n))
-        spectrum, basis = np.linalg.eigh((square + square.T) / 2)
-        name, params = "example3", {"A": costs, "P": (basis * np.abs(spectrum)) @ basis.T}
+        name, params = "example3", example3_data(n, np.random.default_rng(seed))
     text = (ROOT / "models" / f"{name}.cvop").read_text(encoding="utf-8")
     return cvopdsl.parse(f"{text}\norder by cone({CONES[setup.cone]})", params)
 

@@ -429,8 +429,20 @@ def _pop(keys: Floats, rays: Ints, counts: Ints) -> tuple[float, int]:
     return top
 
 
+@leaf
+def enter(most: int, outer: Outer, inner: Inner, heap: Heap, work: Work) -> bool:
+    """Put up to `most` of the new rays into the heap, each with a first bound. True when none is left."""
+    first, q = heap.counts[1], len(work.vertex)
+    heap.counts[1] = min(first + most, outer.counts[0])
+    for ray in range(first, heap.counts[1]):
+        if outer.heirs[ray] < 0 and outer.rays[ray, q] > 0.0:
+            _push(project(ray, np.inf, outer, inner, work), ray, heap.keys, heap.rays, heap.counts)
+    return bool(heap.counts[1] == outer.counts[0])
+
+
 @kernel
 def farthest(
+    most: int,
     floor: float,
     leeway: float,
     skip: Flags,
@@ -444,19 +456,14 @@ def farthest(
     """Fill `chosen` with vertices beyond `floor` that share few facets, about the farthest first.
 
     `found[k]` gets the vertex, its offset and its normal. The first is within a factor `leeway` of the
-    farthest, and all within its cube. Vertices flagged in `skip` leave the heap. Returns the number
-    chosen, and an upper bound on the distance of every vertex that is not skipped.
+    farthest, and all within its cube. Vertices flagged in `skip` leave the heap. It stops after `most`
+    projections. Returns the number chosen, and an upper bound on the distance of every vertex not skipped.
     """
     keys, entries, counts, facets = heap.keys, heap.rays, heap.counts, outer.facets
     q = len(work.vertex)
-    for ray in range(counts[1], outer.counts[0]):
-        if outer.heirs[ray] < 0 and outer.rays[ray, q] > 0.0:
-            _push(project(ray, np.inf, outer, inner, work), ray, keys, entries, counts)
-    counts[1] = outer.counts[0]
-
     taken = np.zeros(len(inner.touching), np.bool_)
     count, aside, bound = 0, 0, 0.0  # entries set aside wait at the far end of the heap's arrays
-    while counts[0] and count < len(chosen) and keys[0] > max(floor, leeway**3 * bound):
+    while counts[0] and count < len(chosen) and keys[0] > max(floor, leeway**3 * bound) and most:
         key, ray = _pop(keys, entries, counts)
         if outer.heirs[ray] >= 0 or skip[ray]:
             continue
@@ -464,6 +471,7 @@ def farthest(
         for slot in range(facets.shape[1]):
             shared += taken[facets[ray, slot]]
         if 2 * shared < q:
+            most -= 1
             rival = max(leeway * keys[0] if counts[0] else 0.0, floor)
             key = min(key, project(ray, max(floor, rival / 2), outer, inner, work))
             if key < rival or key <= floor:

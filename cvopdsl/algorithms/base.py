@@ -42,6 +42,8 @@ class Algorithm(ABC):
         """Rounds begun."""
         self.hints: Ints | None = None
         """For each query last proposed, a ray of the enclosure's outer set near its cut, if one is known."""
+        self.measures = goal.rule != "exact"
+        """Whether it enumerates the outer set for its gap. If not, the gap comes from `proved_gap`."""
         self.residual = 0.0
         """The largest error that was let stand without a cut; inf after a failed solve."""
 
@@ -63,4 +65,4 @@ class Algorithm(ABC):
 
     def gap(self) -> float:
         """An upper bound on the gap, as far as it is cheap to know."""
-        return np.inf if self.goal.rule == "exact" else self.enclosure.gap()
+        return self.enclosure.gap() if self.measures else np.inf

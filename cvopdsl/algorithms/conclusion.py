@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from cvopdsl.algorithms import wording
 from cvopdsl.algorithms.gauge import Gauge, Setting
 from cvopdsl.algorithms.ledger import Entries
 from cvopdsl.algorithms.outcome import Ended, Outcome, finite
@@ -23,7 +24,7 @@ INCIDENT = 1e-8
 INCIDENCE_CHUNK = 4_000_000
 EXACT_GAP = 1e-6
 """An exact run has succeeded if its gap is below this, where the front is 1 across."""
-PARTING_SECONDS = 2.0
+PARTING_SECONDS = 1.0
 """How long a stopped run may spend on enumerating the outer set. Less of it means a larger, valid gap."""
 
 
@@ -102,13 +103,11 @@ class Conclusion:
     def gap(self) -> float:
         return self.selection.gap * self._unit
 
-    def dual_gap(self, enclosure: Enclosure, solved: bool) -> float | None:
-        """It never exceeds the gap, which stands in for it where the lower image is too large to list."""
-        rule, known = self.gauge.rule, self.gap
-        if rule.name == "dual_eps" and solved:
-            known = min(known, rule.tolerance)
-        measured = None if rule.name == "exact" else enclosure.dual_gap(self.selection.points)
-        return finite(known if measured is None else min(known, max(measured, 0.0) * self._unit))
+    def dual_gap(self, enclosure: Enclosure, seconds: float) -> float | None:
+        """It never exceeds the gap, which stands in for it if the lower image takes too long to list."""
+        with enclosure.briefly(seconds):
+            return min(self.gap, enclosure.dual_gap(self.selection.points) * self._unit)
+        return finite(self.gap)
 
     def outcome(self, ending: Ended) -> Outcome:
         old, points, cuts = self.entries, self.selection.points, self.selection.cuts
@@ -127,7 +126,7 @@ def unmeasured(entries: Entries, gauge: Gauge, ending: Ended) -> Outcome:
     extremes = entries.values.min(axis=0, initial=np.inf), entries.values.max(axis=0, initial=-np.inf)
     return Outcome(
         ending.status,
-        ending.message,
+        wording.without_gap(ending.message),
         entries,
         gauge.cone.rays,
         gauge.scale(*extremes),

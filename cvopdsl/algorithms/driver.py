@@ -1,9 +1,9 @@
 """The one loop that runs every algorithm, serial or parallel."""
 
+import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
-
-import numpy as np
 
 from cvopdsl.algorithms import wording
 from cvopdsl.algorithms.base import Algorithm
@@ -28,7 +28,7 @@ from cvopdsl.algorithms.sandwich import Sandwich
 from cvopdsl.geometry.enclosure import Enclosure
 from cvopdsl.geometry.norm import Norm
 from cvopdsl.geometry.ordering import OrderingCone
-from cvopdsl.geometry.polyhedral import InconsistentCone
+from cvopdsl.geometry.polyhedral import SIMPLE_DIMENSION, InconsistentCone
 from cvopdsl.options import Options
 from cvopdsl.scalarization.messages import Queries, Verdict
 from cvopdsl.scalarization.pool import Pool
@@ -70,7 +70,8 @@ class Run:
         )
         compiled = pool.compiled
         self.problem, self.rule = compiled.problem, Rule.of(options, compiled)
-        automatic = "dual" if self.rule.name in ("exact", "dual_eps") else "sandwich"
+        wide = compiled.form.is_linear and len(self.problem.objectives) >= SIMPLE_DIMENSION
+        automatic = "dual" if self.rule.name in ("exact", "dual_eps") or wide else "sandwich"
         self.name = automatic if options.algorithm == "auto" else options.algorithm
         self.direction = stated_direction(options, self.problem)
         self.gauge = Gauge.of(compiled, self.rule, Norm(options.norm), self.problem.cone)
@@ -89,14 +90,8 @@ class Run:
             return self._finish(self._verdict(conclusion), conclusion)
         except Ended as ending:
             return self._finish(ending)
-        except (KeyboardInterrupt, MemoryError) as error:  # either may have left the geometry half changed
-            self.monitor.deadline.interrupted = True
-            if self.algorithm is not None:
-                self._begin(warm=True)
-            short = isinstance(error, MemoryError)
-            return self._finish(
-                Ended("stalled", wording.STOPPED["memory"]) if short else Ended.by("interrupted")
-            )
+        except MemoryError:
+            return self._finish(Ended("stalled", wording.STOPPED["memory"]))
 
     def _open(self) -> None:
         """Solve the anchors, unless an earlier run has, and start the algorithm."""
@@ -110,7 +105,7 @@ class Run:
             self.gauge, self._moves = opening.gauge, opening.moves
             self.ledger.add(anchors)
             if not opening.complete(anchors):
-                monitor.check_limits(0)
+                monitor.check_solves()
         elif earlier.moves is not None:
             dual_rays = OrderingCone.from_rays(earlier.directions).dual_rays
             self.gauge = replace(self.gauge, cone=OrderingCone(earlier.directions, dual_rays))
@@ -124,6 +119,7 @@ class Run:
         self.setting = setting = self.gauge.setting(self.ledger.lowest, self.ledger.highest)
         frame, first = setting.frame, self.ledger.entries().in_frame(setting.frame)
         enclosure = Enclosure(first, setting.cone, frame.norm, frame.spread / frame.scale, self._degenerate)
+        enclosure.check = self._check_resources
         self.algorithm = ALGORITHMS[self.name](
             enclosure, setting.goal(self.direction, self.options.eager, warm)
         )
@@ -146,10 +142,15 @@ class Run:
         self._begin(warm=True)
         return None
 
-    def _check_limits(self) -> None:
-        self.monitor.check_limits(
+    def _check_resources(self) -> None:
+        self.monitor.check_deadline()
+        self.monitor.check_memory(
             self.ledger.count * (len(self.problem.lower) + 2 * len(self.problem.objectives))
         )
+
+    def _check_limits(self) -> None:
+        self.monitor.check_solves()
+        self._check_resources()
         if self.setting.hopeless and self.monitor.tally["solves"] >= HOPELESS_SOLVES:
             raise Ended("stalled", wording.STOPPED["precision"])
 
@@ -180,7 +181,7 @@ class Run:
         if self._save is not None and monitor.save_is_due:
             with monitor.saving():
                 ending = Ended("interrupted", wording.STOPPED["checkpoint"])
-                self._save(self._completed(self._conclusion(algorithm).outcome(ending)))
+                self._save(self._completed(self._conclusion(algorithm.enclosure).outcome(ending)))
 
     def _outgrown(self) -> bool:
         if self.rule.name == "exact" or self.monitor.tally["frames"] > RENEWALS:
@@ -190,19 +191,23 @@ class Run:
         self.gauge = self.gauge.settled(self.ledger.lowest, self.ledger.highest)
         return True
 
-    def _conclusion(self, algorithm: Algorithm, seconds: float = PARTING_SECONDS) -> Conclusion:
-        enclosure = algorithm.enclosure
-        selection = undominated(enclosure, self.setting.tolerance, enclosure.gap(seconds))
+    def _conclusion(self, enclosure: Enclosure, gap: float = math.inf) -> Conclusion:
+        """Without a known `gap`, it is measured as well as a moment allows."""
+        gap = gap if gap < math.inf else enclosure.gap_within(PARTING_SECONDS)
+        selection = undominated(enclosure, self.setting.tolerance, gap)
         return Conclusion(selection, self.ledger.entries(), self.gauge, self.setting)
 
     def _conclude(self, algorithm: Algorithm) -> Conclusion | None:
         """What to return now that the algorithm is done, or None if there is more to do after all."""
         enclosure, goal = algorithm.enclosure, algorithm.goal
-        if goal.rule == "exact" and (gap := algorithm.proved_gap()) <= EXACT_GAP:
-            selection = faces(enclosure, gap)
-            if selection.gap <= EXACT_GAP:
-                return Conclusion(selection, self.ledger.entries(), self.gauge, self.setting)
-        conclusion = self._conclusion(algorithm, np.inf if goal.rule == "gap" else PARTING_SECONDS)
+        gap = enclosure.gap() if algorithm.measures else algorithm.proved_gap()
+        if (
+            goal.rule == "exact"
+            and gap <= EXACT_GAP
+            and (selection := faces(enclosure, gap)).gap <= EXACT_GAP
+        ):
+            return Conclusion(selection, self.ledger.entries(), self.gauge, self.setting)
+        conclusion = self._conclusion(enclosure, gap)
         missed = goal.rule == "gap" and conclusion.selection.gap > self.setting.tolerance
         if missed and not isinstance(algorithm, Sandwich):
             # Failed or inexact solves have left a gap that the algorithm's own test does not see.
@@ -237,17 +242,23 @@ class Run:
         algorithm, monitor = self.algorithm, self.monitor
         if algorithm is None:
             return self._completed(unmeasured(self.ledger.entries(), self.gauge, ending))
-        conclusion = conclusion or self._conclusion(algorithm)
-        outcome = conclusion.outcome(ending)
-        outcome.dual_gap = conclusion.dual_gap(algorithm.enclosure, ending.status == "solved")
+        conclusion = conclusion or self._conclusion(algorithm.enclosure)
+        outcome, solved = conclusion.outcome(ending), ending.status == "solved"
+        if algorithm.measures:
+            patience = PARTING_SECONDS + (0.0 if monitor.deadline.passed else monitor.seconds / 2)
+            outcome.dual_gap = conclusion.dual_gap(algorithm.enclosure, patience)
+        if solved and self.rule.name == "dual_eps":
+            outcome.dual_gap = min(outcome.dual_gap or 0.0, self.rule.tolerance)
         entry = monitor.record(outcome.gap)
         if self.indicators is not None and not monitor.deadline.interrupted:
-            with monitor.timing("indicators"):
-                if self.rule.name == "exact" and ending.status == "solved":
+            monitor.deadline.extend()  # they were asked for, so only a signal or the memory stops them
+            with monitor.timing("indicators"), suppress(Ended, MemoryError):
+                if self.rule.name == "exact" and solved:
                     outcome.indicators = of_whole_image(conclusion.gap)
                 else:
                     outcome.indicators = self.indicators.final(algorithm.enclosure, self.pool, self.setting)
-            entry["hypervolume"] = outcome.indicators["hypervolume"]
+                entry["hypervolume"] = outcome.indicators["hypervolume"]
+        algorithm.enclosure.check = lambda: None  # the run's limits no longer bind whoever uses its geometry
         return self._completed(outcome)
 
     def _completed(self, outcome: Outcome) -> Outcome:

@@ -15,7 +15,7 @@ from cvopdsl.arrays import Floats, Ints
 from cvopdsl.geometry.enclosure import Enclosure
 from cvopdsl.geometry.gap import least_dual_norm
 from cvopdsl.geometry.ordering import unit_rows
-from cvopdsl.geometry.polyhedral import lower_rows, outer_of_lower
+from cvopdsl.geometry.polyhedral import SIMPLE_DIMENSION, lower_rows, outer_of_lower
 from cvopdsl.scalarization.messages import Queries
 
 
@@ -23,6 +23,8 @@ class Dual(InRounds):
     def __init__(self, enclosure: Enclosure, goal: Goal) -> None:
         super().__init__(enclosure, goal)
         self._q = len(enclosure.spread)
+        # With many objectives, a linear problem's outer set costs far more than the algorithm itself.
+        self.measures &= not (enclosure.linear and self._q >= SIMPLE_DIMENSION)
         self._generators = self.normalised(enclosure.cone.dual_rays)
         self.epsilon = goal.tolerance * (self.least_norm() if goal.rule == "gap" else 1.0)
         # What is known of each solved weight: p(w) for the weight of dual norm 1, and the point.
@@ -44,7 +46,7 @@ class Dual(InRounds):
         return self.residual / self.least_norm()
 
     def is_met(self) -> bool:
-        return self.goal.rule == "gap" and self.enclosure.gap() <= self.goal.tolerance
+        return self.goal.rule == "gap" and self.gap() <= self.goal.tolerance
 
     def propose(self, least: int, most: int) -> Queries:
         if not self._started:
@@ -76,7 +78,9 @@ class Dual(InRounds):
 
     def _start_from(self, points: Floats) -> None:
         enclosure, self._started = self.enclosure, True
-        self.cone = outer_of_lower(points, enclosure.cone.rays, enclosure.spread, enclosure.linear)
+        first = outer_of_lower(points[:1], enclosure.cone.rays, enclosure.spread, enclosure.linear)
+        self.cone = enclosure.watched(first)
+        self.note_cuts(lower_rows(points[1:]), np.full(len(points) - 1, -1))
 
     def _compare(self, rays: Ints, rows: Floats, facts: Floats) -> None:
         """Cut where α − p(w) > ε. A solve that failed, or whose point would not cut, confirms nothing."""

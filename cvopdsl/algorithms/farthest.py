@@ -10,10 +10,12 @@ from cvopdsl.geometry.enclosure import Enclosure
 from cvopdsl.geometry.gap import FarVertices
 from cvopdsl.scalarization.messages import Queries
 
-BATCH_SHARE = 0.15
+BATCH_SHARE = 0.5
 """A batch may hold this share of the cuts so far. Its vertices lie apart, so few of its solves are wasted."""
-LEEWAY = 0.9
+LEEWAY = 0.95
 """A batch takes a vertex that is at least this share as far as the farthest."""
+IDLE_LEEWAY = 0.7
+"""The same when a worker would otherwise be idle."""
 PROGRESS = 0.999
 """A vertex that is still there has made progress if its distance has fallen below this share."""
 TRIES = 3
@@ -35,10 +37,8 @@ class FarthestFirst(Algorithm):
         """A subproblem for each vertex; `stuck` counts its last solves that made no progress."""
 
     def propose(self, least: int, most: int) -> Queries:
-        count = min(most, least * max(1, int(BATCH_SHARE * len(self.enclosure.bounds) / least)))
-        leeway = 1.0 if count == 1 else LEEWAY if count > least else LEEWAY**3
         while self._strikes < PATIENCE:
-            far = self.enclosure.farthest(count, self.goal.tolerance, leeway)
+            far = self._batch(least, most)
             if not len(far.ids):
                 break
             stuck = self._count_visits(far)
@@ -48,6 +48,14 @@ class FarthestFirst(Algorithm):
                 self._far, self.hints, self.rounds = far[hopeful], far.ids[hopeful], self.rounds + 1
                 return self.aim(self._far, stuck[hopeful])
         return Queries()
+
+    def _batch(self, least: int, most: int) -> FarVertices:
+        """A multiple of `least` vertices if there are that many, so that workers finish together."""
+        count = min(most, max(least, int(BATCH_SHARE * len(self.enclosure.bounds))))
+        far = self.enclosure.farthest(count, self.goal.tolerance, LEEWAY if count > 1 else 1.0)
+        if 0 < len(far.ids) < min(least, count):
+            return self.enclosure.farthest(min(least, count), self.goal.tolerance, IDLE_LEEWAY)
+        return far[: len(far.ids) // least * least or None]
 
     def _count_visits(self, far: FarVertices) -> Ints:
         stuck = np.zeros(len(far.ids), int)

@@ -77,6 +77,7 @@ def primal_error(enclosure: Enclosure, pool: Pool, setting: Setting) -> float:
     frame = replace(setting.frame, polish=False, allowance=allowance)
     waiting, size, error = np.argsort(-limits), float(pool.width), min(limits.max(), EXACT)
     while len(waiting := waiting[limits[waiting] > error]):
+        enclosure.check()
         rows, waiting, size = waiting[: int(size)], waiting[int(size) :], BATCH_GROWTH * size
         answers = pool.answer(Queries(vertices=vertices[rows]), frame, Deadline())
         solved = rows[answers.has_point]

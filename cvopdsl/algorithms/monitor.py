@@ -36,6 +36,10 @@ class Monitor:
         self._next_save = self._started + CHECKPOINT_SECONDS
 
     @property
+    def seconds(self) -> float:
+        return clock() - self._started
+
+    @property
     def solves_left(self) -> float:
         return (self._options.max_solves or np.inf) - self.tally["solves"]
 
@@ -56,11 +60,13 @@ class Monitor:
         if self.deadline.passed:
             raise Ended.by("interrupted" if self.deadline.interrupted else "time_limit")
 
-    def check_limits(self, numbers: int) -> None:
-        """Raises `Ended` if no further solve may start. The result so far holds this many `numbers`."""
+    def check_solves(self) -> None:
         self.check_deadline()
         if self.solves_left <= 0:
             raise Ended.by("solve_limit")
+
+    def check_memory(self, numbers: int) -> None:
+        """The result so far holds this many `numbers`."""
         if self._memory.is_short(numbers):
             raise Ended("stalled", wording.STOPPED["memory"])
 
@@ -72,13 +78,16 @@ class Monitor:
         """The history's entry for the solves so far."""
         if not self.history or self.history[-1]["solves"] < self.tally["solves"]:
             self.history.append({})
-        self.history[-1].update(solves=self.tally["solves"], gap=finite(gap), seconds=clock() - self._started)
+        self.history[-1].update(solves=self.tally["solves"], gap=finite(gap), seconds=self.seconds)
         return self.history[-1]
 
     def tell(self, eps: float | None) -> None:
         if self._options.callback is not None:
             gap = self.history[-1]["gap"] if self.history else None
-            self._options.callback(Progress(self.tally["solves"], gap, eps, clock() - self._started))
+            try:
+                self._options.callback(Progress(self.tally["solves"], gap, eps, self.seconds))
+            except KeyboardInterrupt:
+                self.deadline.interrupted = True
 
     @property
     def save_is_due(self) -> bool:
@@ -91,7 +100,7 @@ class Monitor:
         self._next_save = clock() + max(CHECKPOINT_SECONDS, (clock() - start) / CHECKPOINT_SHARE)
 
     def stats(self, rounds: int) -> dict[str, Any]:
-        tally, seconds = self.tally, clock() - self._started
+        tally, seconds = self.tally, self.seconds
         return {
             **{name: int(tally[name]) for name in ("solves", "polishing", "retries", "failures", "lost")},
             "rounds": tally["rounds"] + rounds,

@@ -21,8 +21,11 @@ from cvopdsl.scalarization.messages import Queries
 class Primal(InRounds):
     def __init__(self, enclosure: Enclosure, goal: Goal) -> None:
         super().__init__(enclosure, goal)
-        self.cone = outer_of_upper(enclosure.weights, enclosure.bounds, enclosure.spread, enclosure.linear)
-        self._inherited = self.cone.made if goal.warm else 0
+        weights, bounds, first = enclosure.weights, enclosure.bounds, enclosure.anchor_count()
+        self.cone = enclosure.watched(
+            outer_of_upper(weights[:first], bounds[:first], enclosure.spread, enclosure.linear)
+        )
+        self.note_cuts(upper_rows(weights[first:], bounds[first:]), np.full(len(bounds) - first, -1))
         self._seen: set[bytes] = set()
         self._asked: tuple[Ints, Floats]
 
@@ -43,7 +46,9 @@ class Primal(InRounds):
         }
         self._seen.update(new)
         places = np.array(list(new.values()), np.int64)
-        if len(places) and rays[0] < self._inherited:  # earlier work may have settled these vertices
+        if (
+            len(places) and self.goal.warm and self.rounds == 1
+        ):  # earlier work may have settled these vertices
             places = places[self._distances(vertices[places], self.enclosure.points) > self.goal.tolerance]
         self._asked, slant = (rays[places], vertices[places]), self.slant()
         return Queries(
@@ -63,7 +68,7 @@ class Primal(InRounds):
             self.residual = max(self.residual, np.inf if np.isnan(offsets).any() else reach.max(initial=0.0))
 
     def proved_gap(self) -> float:
-        return max(self.residual, self.goal.tolerance if self._inherited else 0.0)
+        return max(self.residual, self.goal.tolerance if self.goal.warm else 0.0)
 
     def _distances(self, vertices: Floats, points: Floats) -> Floats:
         norm = self.enclosure.norm

@@ -39,6 +39,10 @@ def solved(problem: Problem, rule: str, points: int, constant: Flags, moves: Flo
     return message
 
 
+def without_gap(message: str) -> str:
+    return message.replace(_VALID, "There is no gap yet: the best value of some objective is still unknown.")
+
+
 def infeasible(names: list[str]) -> str:
     cause = "the functions' domains have no point in common"
     if names:

@@ -1,5 +1,7 @@
 """The inner and outer sets that enclose the upper image, and the gap between them."""
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +12,6 @@ from cvopdsl.geometry.gap import FarVertices, GapMeter, inner_set
 from cvopdsl.geometry.norm import Norm
 from cvopdsl.geometry.ordering import OrderingCone
 from cvopdsl.geometry.polyhedral import (
-    DegenerateCone,
     InconsistentCone,
     Polyhedral,
     grown,
@@ -23,9 +24,8 @@ from cvopdsl.kernels import projection
 from cvopdsl.kernels.dominance import undominated
 from cvopdsl.kernels.jit import clock
 
-SPARE_RAYS = 100_000
-"""The lower image is enumerated for `dual_gap` while it has made at most this many rays, plus a multiple of
-the upper image's; with many objectives it can have far more."""
+MEASURE_EVERY = 1.1
+"""While time is short, the gap is measured whenever the cuts applied have grown by this factor."""
 PRODUCTS = 1_000_000
 MOST_STEPS = 200
 """Vertices meet facets in steps of that many products. After this many, the next distance stands in."""
@@ -60,6 +60,8 @@ class Enclosure:
         self._loose: Ints = np.zeros(0, np.int64)
         self._point_count = self._cut_count = 0
         self._outer: tuple[Polyhedral, GapMeter] | None = None
+        self.check: Callable[[], None] = lambda: None
+        """Called now and then during long work, which it may end by raising."""
         self.add(first)
 
     @property
@@ -82,35 +84,40 @@ class Enclosure:
         """`hints` has, for each cut, an outer ray at or near what it removes."""
         points = np.arange(self._point_count, self._point_count + len(new.points))
         cuts = np.arange(self._cut_count, self._cut_count + len(new.bounds))
-        self._point_count, self._cut_count = self._point_count + len(points), self._cut_count + len(cuts)
-        self._points, self._cuts = grown(self._points, self._point_count), grown(self._cuts, self._cut_count)
-        self._touching, self._hints = (grown(a, self._cut_count + 1) for a in (self._touching, self._hints))
+        totals = self._point_count + len(points), self._cut_count + len(cuts)
+        self._points, self._cuts = grown(self._points, totals[0]), grown(self._cuts, totals[1])
+        self._touching, self._hints = (grown(a, totals[1] + 1) for a in (self._touching, self._hints))
+        self._point_count, self._cut_count = totals
         self._points[points], self._cuts[cuts] = new.points, upper_rows(new.weights, new.bounds)
         self._touching[cuts + 1], self._hints[cuts + 1] = new.touching, -1 if hints is None else hints
         if not np.array_equal(points, new.touching):
             self._loose = np.append(self._loose, np.setdiff1d(points, new.touching))
 
-    def outer(self, seconds: float = np.inf) -> Polyhedral:
-        """The cone over the outer set; if `seconds` do not suffice, over that of the earlier cuts."""
-        return self._measured(seconds)[0]
+    def outer(self) -> Polyhedral:
+        """The cone over the outer set."""
+        return self._measured(self._cut_count)[0]
 
-    def _measured(self, seconds: float = np.inf) -> tuple[Polyhedral, GapMeter]:
-        end = clock() + seconds
+    def _measured(self, cuts: int) -> tuple[Polyhedral, GapMeter]:
+        """With at least the first `cuts` applied."""
         if self._outer is None:
-            first = self._anchor_count()
+            first = self.anchor_count()
             cone = outer_of_upper(self.weights[:first], self.bounds[:first], self.spread, self.linear)
-            self._outer = cone, GapMeter(cone)
+            self._outer = self.watched(cone), GapMeter(cone)
         cone = self._outer[0]
-        while cone.labels <= self._cut_count and clock() < end:
-            step = 1 if isinstance(cone, DegenerateCone) else 4096
-            labels = slice(cone.labels, min(cone.labels + step, self._cut_count + 1))
-            removes = cone.cut(self._cuts[labels.start - 1 : labels.stop - 1], self._hints[labels])
+        if cone.labels <= cuts:
+            labels = slice(cone.labels, cuts + 1)
+            removes = cone.cut(self._cuts[labels.start - 1 : cuts], self._hints[labels])
             if not removes.all():
                 idle = self._touching[labels][~removes]
                 self._loose = np.union1d(self._loose, idle[idle >= 0])
         return self._outer
 
-    def _anchor_count(self) -> int:
+    def watched(self, cone: Polyhedral) -> Polyhedral:
+        """Have long work on `cone` call this enclosure's `check`."""
+        cone.check = lambda: self.check()
+        return cone
+
+    def anchor_count(self) -> int:
         """How many leading cuts it takes to include every generator of the dual cone."""
         generators = self.norm.normalised(self.cone.dual_rays)
         return 1 + max(int(np.abs((self.weights - g) * self.spread).sum(axis=1).argmin()) for g in generators)
@@ -119,36 +126,60 @@ class Enclosure:
         return inner_set(self.points, self.cone.rays, self._touching, self._loose, self.norm)
 
     def farthest(self, count: int, floor: float, leeway: float) -> FarVertices:
-        return self._measured()[1].farthest(self._inner(), count, floor, leeway)
+        return self._measured(self._cut_count)[1].farthest(self._inner(), count, floor, leeway)
 
     def give_up(self, ray: int) -> None:
-        self._measured()[1].give_up(ray)
+        self._measured(0)[1].give_up(ray)
 
-    def gap(self, seconds: float = np.inf) -> float:
+    def gap(self) -> float:
         """The largest distance from the outer set to the inner one."""
-        meter = self._measured(seconds)[1]
-        return meter.gap(self._inner())
+        self.farthest(1, 0.0, 1.0)
+        return self.last_gap
 
     @property
     def last_gap(self) -> float:
         """An upper bound on the gap that costs nothing, from the last search."""
         return np.inf if self._outer is None else self._outer[1].bound
 
-    def dual_gap(self, kept: Ints) -> float | None:
-        """The largest α − min w·y over the outer set, for facets (w, α) of the inner; None if too many."""
-        outer, points, q = self.outer(0.0), self.points[kept], len(self.spread)
-        lower = outer_of_lower(points[:1], self.cone.rays, self.spread, self.linear)
+    @contextmanager
+    def briefly(self, seconds: float) -> Iterator[None]:
+        """Abandon the work in this block if it takes longer than `seconds`, or cannot be done."""
+        end, usual = clock() + seconds, self.check
+
+        def check() -> None:
+            if clock() > end:
+                raise TimeoutError
+
+        self.check = check
         try:
-            for block in _coarse_to_fine(points):
-                lower.cut(lower_rows(points[block]))
-                if lower.made > SPARE_RAYS + 3 * outer.made:
-                    return None
-        except InconsistentCone:
-            return None
+            with suppress(TimeoutError, MemoryError, InconsistentCone):
+                yield
+        finally:
+            self.check = usual
+
+    def gap_within(self, seconds: float) -> float:
+        """The gap; or, if it takes too long to find, that of the earlier cuts, which is larger."""
+        with self.briefly(seconds):
+            cone, meter = self._measured(0)
+            while cone.stride == 1 and cone.labels <= self._cut_count:
+                meter.farthest(self._inner(), 1, 0.0, 1.0)
+                self._measured(min(self._cut_count, int(MEASURE_EVERY * cone.labels)))
+            if not np.isfinite(self.last_gap):
+                meter.farthest(self._inner(), 1, 0.0, 1.0)
+            self.gap()
+        return self.last_gap
+
+    def dual_gap(self, kept: Ints) -> float:
+        """The largest α − min w·y over the outer set, for facets (w, α) of the hull of the `kept` points."""
+        self.gap()
+        outer, points, q = self.outer(), self.points[kept], len(self.spread)
+        lower = self.watched(outer_of_lower(points[:1], self.cone.rays, self.spread, self.linear))
+        for block in _coarse_to_fine(points):
+            lower.cut(lower_rows(points[block]))
         facets = lower.coordinates(lower.live())
         facets = self.norm.normalised(facets[facets[:, :q].any(axis=1)], q)
         # A vertex undercuts no facet by more than its distance, so few of them need to be looked at.
-        ids, limits = self._measured(0.0)[1].by_distance()
+        ids, limits = self._measured(0)[1].by_distance()
         step, found = 1 + PRODUCTS // len(facets), 0.0
         for start in range(0, len(ids), step):
             if limits[start] <= found or start >= MOST_STEPS * step:

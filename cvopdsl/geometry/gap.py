@@ -10,6 +10,9 @@ from cvopdsl.geometry.ordering import unit_rows
 from cvopdsl.geometry.polyhedral import Polyhedral, SimpleCone, grown
 from cvopdsl.kernels import projection
 
+SLICE = 20_000_000
+"""Projections between checks, times the fourth power of the dimension, which their cost goes with."""
+
 
 @dataclass(frozen=True)
 class FarVertices:
@@ -20,7 +23,7 @@ class FarVertices:
     offsets: Floats
     normals: Floats
 
-    def __getitem__(self, rows: Flags) -> "FarVertices":
+    def __getitem__(self, rows: Flags | slice) -> "FarVertices":
         return FarVertices(self.ids[rows], self.vertices[rows], self.offsets[rows], self.normals[rows])
 
 
@@ -67,7 +70,7 @@ class GapMeter:
         self._skip: Flags = np.zeros(0, bool)
         self._given_up: list[int] = []
         self.bound = np.inf
-        """An upper bound on the distance of the vertices not given up, as of the last search."""
+        """An upper bound on the distance of every vertex, as of the last search."""
 
     def farthest(self, inner: projection.Inner, count: int, floor: float, leeway: float) -> FarVertices:
         """Up to `count` vertices farther than `floor`, apart from each other, about the farthest first."""
@@ -76,14 +79,16 @@ class GapMeter:
         self._skip = grown(self._skip, room)
         ids, found = np.zeros(count, np.int64), np.zeros((count, 3, len(self._work.vertex)))
         state = self._arrays(), inner, self._heap, self._work
-        count, self.bound = projection.farthest(floor, leeway, self._skip, *state, ids, found)
-        return FarVertices(ids[:count], *found[:count].transpose(1, 0, 2))
-
-    def gap(self, inner: projection.Inner) -> float:
-        """The largest distance of all."""
-        self.farthest(inner, 1, 0.0, 1.0)
-        self._given_up = [ray for ray in self._given_up if self._outer.heirs[ray] < 0]
-        return max([self.bound, *(self.distance(ray, inner) for ray in self._given_up)])
+        most = 1 + SLICE // len(self._outer.units) ** 4
+        while not projection.enter(most, *state):
+            self._outer.check()
+        while True:
+            chosen, bound = projection.farthest(most, floor, leeway, self._skip, *state, ids, found)
+            self._given_up = [ray for ray in self._given_up if self._outer.heirs[ray] < 0]
+            self.bound = max([bound, *(self.distance(ray, inner) for ray in self._given_up)])
+            if chosen or bound <= floor:
+                return FarVertices(ids[:chosen], *found[:chosen].transpose(1, 0, 2))
+            self._outer.check()
 
     def by_distance(self) -> tuple[Ints, Floats]:
         """The vertices as of the last search, with upper bounds on their distances, the largest first."""
@@ -98,7 +103,7 @@ class GapMeter:
         return projection.project(ray, 0.0, self._arrays(), inner, self._work)
 
     def give_up(self, ray: int) -> None:
-        """Offer this vertex no more. It still counts in `gap`."""
+        """Offer this vertex no more. It still counts in `bound`."""
         self._skip[ray] = True
         self._given_up.append(ray)
 

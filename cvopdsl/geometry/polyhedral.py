@@ -4,6 +4,7 @@ Both the outer set of the upper image and that of the lower image are such cones
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,12 @@ ON_EXACT_PLANE = 1e-10
 
 SIMPLE_DIMENSION = 5
 """Up to this dimension, splitting the degenerate rays of a linear problem costs little."""
+
+QUICK_CUTS = 4096
+"""Up to that dimension this many cuts take a moment. Above it, a single one may take long."""
+
+LARGEST_CUT = 2e9
+"""The most new rays of one cut, times the square of the dimension: a few seconds' work."""
 
 
 class InconsistentCone(Exception):
@@ -46,6 +53,8 @@ class Polyhedral(ABC):
     rays: Floats
     heirs: Ints
     counts: Ints
+    check: Callable[[], None] = staticmethod(lambda: None)
+    """Called between cuts. It may raise, which leaves the cone whole, with the cuts so far."""
 
     def __init__(self, rows: Floats, units: Floats, zero: float, basis: Ints | None = None) -> None:
         """Start from `rows` of full rank: first from those in `basis`, by default any independent ones."""
@@ -59,9 +68,18 @@ class Polyhedral(ABC):
         """Intersect with `rows`, each searched for from a ray in `hints`. Flags those that removed a ray."""
         removes = np.zeros(len(rows), bool)
         hints = np.full(len(rows), -1) if hints is None else hints.astype(np.int64)
-        self._cut(unit_rows(rows * self.units), hints, removes)
-        self.labels += len(rows)
+        rows = unit_rows(rows * self.units)
+        for start in range(0, len(rows), self.stride):
+            self.check()
+            part = slice(start, start + self.stride)
+            self._cut(rows[part], hints[part], removes[part])
+            self.labels += len(rows[part])
         return removes
+
+    @property
+    def stride(self) -> int:
+        """How many cuts to apply between checks."""
+        return QUICK_CUTS if len(self.units) <= SIMPLE_DIMENSION else 1
 
     @property
     def made(self) -> int:
@@ -122,8 +140,10 @@ class SimpleCone(Polyhedral):
             done += simple_cone.cut(*request, *arrays, self.counts)  # type: ignore[call-arg]
             if done == len(rows):
                 return
-            for name, array in zip(names, arrays, strict=True):
-                setattr(self, name, grown(array, len(array) + 1024))
+            if (len(self.rays) - self.made) * len(self.units) ** 2 > LARGEST_CUT:
+                raise MemoryError
+            # All or none of them grow, even if memory runs out.
+            vars(self).update(zip(names, [grown(array, len(array) + 1024) for array in arrays], strict=True))
 
 
 class DegenerateCone(Polyhedral):
@@ -172,8 +192,8 @@ class DegenerateCone(Polyhedral):
             if outcome != degenerate_cone.FULL:
                 return outcome
             if len(self.rays) - self.made > len(self._live) - self.counts[1]:
-                self._live = grown(self._live, len(self._live) + 1024)
-                self._bits = np.pad(self._bits, ((0, 0), (0, len(self._live) - self._bits.shape[1])))
+                live = grown(self._live, len(self._live) + 1024)
+                self._live, self._bits = live, np.pad(self._bits, ((0, 0), (0, len(live) - len(self._live))))
             else:
                 self.rays, self.heirs = (grown(a, len(a) + 1024) for a in (self.rays, self.heirs))
 

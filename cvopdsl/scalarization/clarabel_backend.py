@@ -1,5 +1,8 @@
 """Clarabel, driven directly and updated in place."""
 
+import threading
+from collections.abc import Callable
+from concurrent import futures
 from typing import Any
 
 import clarabel
@@ -11,6 +14,10 @@ from cvopdsl.scalarization.forms import LARGE_SIDE, Cone, Region
 from cvopdsl.scalarization.messages import Deadline, Verdict
 from cvopdsl.scalarization.subproblems import Backend, Instance, Reply
 
+LONG_RUNNING = 500_000
+"""With more nonzeros than this, one iteration may take seconds, and Clarabel looks up only between them."""
+POLL_SECONDS = 0.05
+
 _CLAIMS = {
     "PrimalInfeasible": Verdict.INFEASIBLE,
     "AlmostPrimalInfeasible": Verdict.INFEASIBLE,
@@ -18,6 +25,23 @@ _CLAIMS = {
     "AlmostDualInfeasible": Verdict.UNBOUNDED,
     "CallbackTerminated": Verdict.SKIPPED,
 }
+
+
+def _until(deadline: Deadline, job: Callable[[], tuple[Any, Any]]) -> tuple[Any, Any] | None:
+    """Run `job` in a thread, and stop waiting for it at the deadline. It ends by itself soon after."""
+    future: futures.Future[tuple[Any, Any]] = futures.Future()
+
+    def work() -> None:
+        try:
+            future.set_result(job())
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=work, daemon=True).start()
+    while not futures.wait([future], POLL_SECONDS).done:
+        if deadline.passed:
+            return None
+    return future.result()
 
 
 def _cone(cone: Cone) -> Any:
@@ -79,13 +103,22 @@ class ClarabelBackend(Backend):
         if instance.slopes is not None:
             self._matrix.data[self._matrix.indptr[-2] :][: len(instance.slopes)] = instance.slopes
             changes["A"] = self._matrix.data
-        if self._solver is None:
-            data = self.hessian(instance), instance.cost, self._matrix, self._sides, self._cones
-            self._solver = clarabel.DefaultSolver(*data, self.settings())
-        else:
-            self._solver.update(**{name: entries.tolist() for name, entries in changes.items()})
-        self._solver.set_termination_callback(lambda _: deadline.passed)
-        solution = self._solver.solve()
+        solver, self._solver = self._solver, None  # one that is abandoned must not be used again
+
+        def run() -> tuple[Any, Any]:
+            own = solver
+            if own is None:
+                data = self.hessian(instance), instance.cost, self._matrix, self._sides, self._cones
+                own = clarabel.DefaultSolver(*data, self.settings())
+            else:
+                own.update(**{name: entries.tolist() for name, entries in changes.items()})
+            own.set_termination_callback(lambda _: deadline.passed)
+            return own, own.solve()
+
+        outcome = _until(deadline, run) if self._matrix.nnz + self.pattern.nnz > LONG_RUNNING else run()
+        if outcome is None:
+            return self.nothing(Verdict.SKIPPED)
+        self._solver, solution = outcome
         if (claim := _CLAIMS.get(str(solution.status))) is not None:
             return self.nothing(claim)
         duals, count = np.array(solution.z), len(self.region.row_lower)

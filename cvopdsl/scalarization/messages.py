@@ -154,5 +154,9 @@ class Deadline:
     def passed(self) -> bool:
         return self.left <= 0
 
+    def extend(self) -> None:
+        """Lift the time limit."""
+        self._end = math.inf
+
     def __reduce__(self) -> tuple[Any, ...]:
         return Deadline, (self.left,)

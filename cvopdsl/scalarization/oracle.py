@@ -15,7 +15,7 @@ from cvopdsl.scalarization.messages import Answers, Deadline, Frame, Queries, Ve
 from cvopdsl.scalarization.polishing import grazes, polish, polish_sums
 from cvopdsl.scalarization.subproblems import Distances, WeightedSums
 
-NOISE = (1e-13, 1e-7)
+NOISE = (1e-12, 1e-7)
 """A generator's share of an asked weight is dropped below a tenth of the allowance, kept within these."""
 MULTIPLIER_NOISE = 1e-3
 """A share of a multiplier below this may be noise, which can be the square root of the solver's gap."""
@@ -66,7 +66,8 @@ class Oracle:
     def _weighted_sums(self, queries: Queries, frame: Frame, deadline: Deadline) -> Answers:
         assert queries.weights is not None
         weights = queries.weights / frame.scale
-        noise = float(np.clip(frame.allowance / 10, *NOISE)) if frame.polish else NOISE[0]
+        curved = not self.compiled.form.is_linear
+        noise = float(np.clip(frame.allowance / 10, *NOISE)) if curved and frame.polish else NOISE[0]
         answers = self._minimise(weights, noise, frame, deadline)
         polish_sums(answers, lambda tilted: self._minimise(tilted, 0.0, frame, deadline), frame)
         return answers

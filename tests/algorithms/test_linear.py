@@ -1,5 +1,6 @@
 """Exact and unbounded linear problems against cdd."""
 
+import cases
 import cdd
 import numpy as np
 import pytest
@@ -102,3 +103,7 @@ def test_an_unbounded_run_can_be_stopped_and_resumed(options):
     assert resumed.status == "solved"
     assert KDTree(resumed.values).query(vertices)[0].max() < 0.5
     assert_same_rows(unit(resumed.directions), unit(directions))
+
+
+def test_many_objectives_to_a_tolerance():
+    assert cases.polytope(q=5, rows=12).solve(eps=0.05).algorithm == "dual"

@@ -1,15 +1,19 @@
 """Limits, signals, checkpoints and resuming."""
 
 import signal
+import threading
 
 import cases
 import numpy as np
 import pytest
-from truth import assert_guarantee
+from truth import assert_guarantee, distance
 
 import cvopdsl
 from cvopdsl.algorithms import monitor, watch
+from cvopdsl.geometry import polyhedral
+from cvopdsl.geometry.ordering import unit_rows
 from cvopdsl.options import ALGORITHMS
+from cvopdsl.scalarization import clarabel_backend
 from cvopdsl.scalarization.clarabel_backend import ClarabelBackend
 from cvopdsl.scalarization.compiled import Compiled
 from cvopdsl.scalarization.messages import Deadline, Verdict
@@ -94,3 +98,25 @@ def test_resuming_with_maximised_objectives_and_another_rule():
 def test_resuming_refuses_other_data():
     with pytest.raises(cvopdsl.ResultError, match="another model"):
         cases.portfolio(seed=1).model().solve(resume=cases.portfolio(seed=2).model().solve())
+
+
+def test_a_long_conic_solve_runs_in_a_thread_that_can_be_left_behind(monkeypatch):
+    monkeypatch.setattr(clarabel_backend, "LONG_RUNNING", 0)
+    cases.lasso().solve(rel_eps=0.05)
+    deadline, release = Deadline(), threading.Event()
+
+    def stuck():
+        deadline.interrupted = True
+        release.wait()
+
+    assert clarabel_backend._until(deadline, stuck) is None
+    release.set()
+
+
+@pytest.mark.parametrize("algorithm", ["sandwich", "dual", "primal"])
+def test_geometry_that_explodes_ends_the_run_with_a_valid_gap(monkeypatch, algorithm):
+    monkeypatch.setattr(polyhedral, "LARGEST_CUT", 500 * 8**2)
+    result = cases.sphere(7).model().solve(algorithm=algorithm, eps=0.01)
+    assert result.status == "stalled" and "memory" in result.message
+    outside = 1 - np.abs(unit_rows(np.random.default_rng(0).normal(size=(20, 7))))
+    assert max(distance(y, result.values, np.eye(7), "2") for y in outside) <= result.gap < 3
