@@ -21,7 +21,9 @@ SAME_POINT_RANGE = (1e-14, 1e-6)
 """...kept within these, where the front is 1 across."""
 INCIDENT = 1e-8
 """A vertex of a linear problem lies on a facet when it is this near, where the front is 1 across."""
-INCIDENCE_CHUNK = 4_000_000
+CLEAR = 1e-11
+"""If all such vertices are this near, they are off by round-off alone."""
+INCIDENCE_CHUNK = 100_000
 EXACT_GAP = 1e-6
 """An exact run has succeeded if its gap is below this, where the front is 1 across."""
 PARTING_SECONDS = 1.0
@@ -52,17 +54,18 @@ def faces(enclosure: Enclosure, gap: float) -> Selection:
     """
     points, weights, bounds = enclosure.points, enclosure.weights, enclosure.bounds
     touches, worst = np.empty((len(points), len(bounds)), bool), 0.0
+    normals = np.ascontiguousarray(weights.T)
     for rows in np.array_split(np.arange(len(points)), 1 + touches.size // INCIDENCE_CHUNK):
-        heights = points[rows] @ weights.T - bounds
-        touches[rows] = heights < INCIDENT
-        worst = max(worst, np.abs(heights[touches[rows]]).max(initial=0.0))
+        heights = points[rows] @ normals - bounds
+        touches[rows] = near = heights < INCIDENT
+        worst = max(worst, np.abs(heights[near]).max(initial=0.0))
     vertices = maximal_rows(touches)
     along = unit_rows(enclosure.cone.rays) @ weights.T < INCIDENT
     facets = maximal_rows(np.vstack([touches[vertices], along]).T)
     q = points.shape[1]
-    if q >= SIMPLE_DIMENSION:
+    if worst < CLEAR or q >= SIMPLE_DIMENSION:
         return Selection(vertices, facets, gap + q * worst)
-    # With few objectives it is cheap to measure the gap of just what is returned.
+    # Some incidences are in doubt, so measure the gap of just what is returned.
     touching = touches[np.ix_(vertices, facets)].argmax(axis=0)
     chosen = Additions(points[vertices], weights[facets], bounds[facets], touching)
     return Selection(
