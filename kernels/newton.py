@@ -31,8 +31,12 @@ CHORD = 0.05
 """A factorisation is reused while each step shrinks the error by this factor."""
 SMALL = 24
 """With fewer free variables, factorising costs no more than reusing."""
-STEPS = 12
-"""Newton steps allowed on one working set."""
+STEPS = 100
+"""Newton steps allowed on one working set; on a high power they converge only linearly."""
+HALVINGS = 12
+"""How often a step that leaves the domain is shortened."""
+NOISE = 30.0
+"""An error within this many round-offs of the gradient's terms cannot be reduced."""
 
 
 class Smooth(NamedTuple):
@@ -315,7 +319,7 @@ def _advance(x: Floats, duals: Floats, count: int, reach: Floats, model: Smooth,
         start[i] = x[i]
         if not abs(length * step[i]) <= RUNAWAY * reach[i]:
             return -1
-    for _ in range(STEPS):
+    for _ in range(HALVINGS):
         for i in range(n):
             x[i] = min(max(start[i] + length * step[i], model.lower[i]), model.upper[i])
         if 0 <= blocking < n:
@@ -350,8 +354,18 @@ def _measure(x: Floats, duals: Floats, reach: Floats, model: Smooth, work: Work)
             violated, worst = f, work.values[f] / work.sizes[f]
     for i in range(n):
         if work.side[i] == 0:
-            error += abs(residual[i]) * reach[i]
+            error += abs(residual[i]) * max(reach[i], min(2 * abs(x[i]), model.upper[i] - model.lower[i]))
     return error, holds, violated
+
+
+@leaf
+def _round_off(duals: Floats, reach: Floats, work: Work) -> float:
+    """How much of the measured error may be lost in, or made by, the sum of the gradients."""
+    total = 0.0
+    for f in range(len(duals)):
+        for i in range(len(reach) if duals[f] != 0.0 else 0):
+            total += abs(duals[f] * work.gradients[f, i]) * reach[i] * (work.side[i] == 0)
+    return ROUND_OFF * total
 
 
 @leaf
@@ -420,8 +434,10 @@ def _solve(
     for _ in range(4 * (n + len(duals)) + 4 * STEPS):
         error, holds, violated = _measure(x, duals, reach, model, work)
         weakest, least, wrong = _weakest(duals, reach, model, work)
-        if steps and holds and violated < 0 and error + wrong <= tolerance:
-            return (UNIQUE if regular and least > STRICT else OPTIMAL), error + wrong
+        if steps and holds and violated < 0:
+            noise = _round_off(duals, reach, work)
+            if error + wrong <= tolerance + NOISE * noise:
+                return (UNIQUE if regular and least > STRICT else OPTIMAL), error + wrong + noise
         if steps and wrong > tolerance / 2 and -least > 10 * error:
             if weakest < n:
                 work.side[weakest] = 0

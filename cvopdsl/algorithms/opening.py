@@ -103,7 +103,8 @@ class Opening:
     def _undominate(self, anchors: Answers) -> None:
         """Anchors are weak minimisers, and may be far worse in the other objectives than they need be."""
         frame = replace(self._frame(anchors), polish=False)
-        natural = np.maximum(self.gauge.sizes, np.abs(anchors.values).min(axis=0))
+        least_point = max(1.0, np.abs(anchors.points).max(axis=1).min())
+        natural = np.maximum(least_point * self.gauge.sizes, np.abs(anchors.values).min(axis=0))
         if (frame.spread > HUGE * natural).any():  # such a range says nothing about where the middle is
             frame = replace(self.gauge.rough(np.minimum(frame.spread, natural), ALLOWANCE), units=None)
         central = self._ask(frame.inward[None], frame, "polishing")
@@ -160,7 +161,7 @@ class Opening:
         if not found.has_point[0] and anchors.has_point.any():
             found = anchors[anchors.has_point]
         if found.verdicts[0] == Verdict.INFEASIBLE:
-            raise self._infeasible()
+            self._confirm_infeasible()
         if found.has_point[0] and compiled.form.is_linear and self.moves is None:
             return self._with_recession(found.points[0], anchors, frame)
         for weight in failed if found.has_point[0] else ():
@@ -196,12 +197,14 @@ class Opening:
         anchors = self._anchors(self.gauge.rough(self.gauge.sizes, ALLOWANCE), "solves")
         return anchors if self.monitor.deadline.passed else self._diagnose(anchors)
 
-    def _infeasible(self) -> Ended:
+    def _confirm_infeasible(self) -> None:
+        """Raises `Ended` if the constraints agree: huge objective values alone can mislead a solver."""
         from cvopdsl.scalarization.conflict import smallest_conflict
 
         compiled = self.pool.compiled
         names = smallest_conflict(compiled.problem, compiled.program, self.monitor.deadline)
-        return Ended("infeasible", wording.infeasible(names), names)
+        if names is not None:
+            raise Ended("infeasible", wording.infeasible(names), names)
 
 
 def _slack(answers: Answers, frame: Frame) -> Floats:

@@ -13,8 +13,11 @@ SUBSETS = 300
 """How many subsets are tried in search of a smaller conflict than the irreducible one found first."""
 
 
-def smallest_conflict(problem: Problem, program: ConvexProgram, deadline: Deadline) -> list[str]:
-    """Names of constraints and of bounded variables. None can be left out, unless time ran out."""
+def smallest_conflict(problem: Problem, program: ConvexProgram, deadline: Deadline) -> list[str] | None:
+    """Names of constraints and of bounded variables, of which none can be left out unless time ran out.
+
+    None if the constraints by themselves, without the objectives' cones, are not found infeasible.
+    """
     groups = dict(program.constraints)
     for name, bounds in problem.bound_constraints(program.variables).items():
         groups[name] = [*groups.get(name, ()), *bounds]
@@ -31,6 +34,8 @@ def smallest_conflict(problem: Problem, program: ConvexProgram, deadline: Deadli
                 return False
         return bool(trial.status in (cp.INFEASIBLE, cp.INFEASIBLE_INACCURATE))
 
+    if not conflicts(list(groups)):
+        return None
     found = _irreducible(list(groups), conflicts)
     smaller = itertools.chain(*(itertools.combinations(groups, size) for size in range(1, len(found))))
     return next(

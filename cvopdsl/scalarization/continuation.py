@@ -54,21 +54,33 @@ class Continuation:
         self._conic, self._conic_solves = self._conic + seconds, self._conic_solves + solves
 
     def solve(
-        self, mixes: Floats, weights: Floats, frame: Frame, deadline: Deadline, starts: Floats | None = None
+        self,
+        mixes: Floats,
+        weights: Floats,
+        frame: Frame,
+        deadline: Deadline,
+        starts: Floats | None = None,
+        stretch: float = 1.0,
     ) -> tuple[Floats, Ints, Floats]:
-        """Points, outcomes and errors; from a conic solver's `starts` if given, else from the neighbours."""
+        """Points, outcomes and errors; from a conic solver's `starts` if given, else from the neighbours.
+
+        `stretch` widens the search, for a start that may be very far off.
+        """
         if starts is None:
             nearest = self._nearest(weights, frame)
             points, duals = self._points[nearest], self._duals[nearest]
             duals /= np.linalg.norm(self._weights[nearest] * frame.spread, axis=1, keepdims=True)
         else:
-            points, duals = np.array(starts, order="C"), np.zeros((len(starts), self._duals.shape[1]))
-            self._largest = np.maximum(self._largest, np.abs(starts).max(axis=0))
+            points, duals = (
+                np.ascontiguousarray(np.where(np.isfinite(starts), starts, self._inside())),
+                np.zeros((len(starts), self._duals.shape[1])),
+            )
+            self._largest = np.maximum(self._largest, np.abs(points).max(axis=0))
         duals[:, : mixes.shape[1]] = mixes
         outcomes, errors = np.zeros(len(points), np.int64), np.full(len(points), np.inf)
         budget = OPERATIONS * max(self._conic / max(self._conic_solves, 1), 1e-3)
         tolerance = min(TOLERANCE, frame.allowance)
-        settings = starts is not None, tolerance, budget, self._reach(frame), self._model, self._work
+        settings = starts is not None, tolerance, budget, self._reach(frame, stretch), self._model, self._work
         done = 0
         while done < len(points) and self.pays and not deadline.passed:
             rows = slice(
@@ -85,13 +97,18 @@ class Continuation:
         self._remember(points[solved], duals[solved], weights[solved])
         return points, outcomes, errors
 
-    def _reach(self, frame: Frame) -> Floats:
+    def _inside(self) -> Floats:
+        """A start for when there is no other: near zero, and off the bounds."""
+        margin = np.minimum(1.0, (self._model.upper - self._model.lower) / 2)
+        return np.clip(0.0, self._model.lower + margin, self._model.upper - margin)
+
+    def _reach(self, frame: Frame, stretch: float) -> Floats:
         sizes = np.maximum(self._largest, LEAST_SIZE * self._largest.max())
         width = self._model.upper - self._model.lower
         ordinary = 1.0 if frame.units is None else min(float(frame.units.max()), 1.0)
         if sizes.max() < NEAR_ZERO * ordinary:
             sizes = np.full(len(sizes), ordinary)
-        return np.where(width > 0, np.minimum(REACH * sizes, width), 1.0)
+        return np.where(width > 0, np.minimum(stretch * REACH * sizes, width), 1.0)
 
     def _remember(self, points: Floats, duals: Floats, weights: Floats) -> None:
         if not len(points):

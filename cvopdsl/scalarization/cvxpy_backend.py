@@ -1,6 +1,8 @@
 """Any solver that cvxpy knows, by its ordinary route."""
 
 import signal
+import sys
+import threading
 from typing import Any
 
 import cvxpy as cp
@@ -17,6 +19,35 @@ from cvopdsl.scalarization.subproblems import Backend, Instance, Reply
 FIRST_ORDER_LIMIT = 1e-9
 """The finest tolerance worth asking of SCS or OSQP."""
 _SCS_INTERRUPTED = -5
+
+
+class _Silence:
+    """Stands in for stdout, and drops what threads inside it write: SCS prints even when told not to."""
+
+    def __init__(self) -> None:
+        self._threads: set[int] = set()
+        self._lock, self._real = threading.Lock(), sys.stdout
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._threads:
+                self._real, sys.stdout = sys.stdout, self
+            self._threads.add(threading.get_ident())
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._threads.remove(threading.get_ident())
+            if not self._threads:
+                sys.stdout = self._real
+
+    def write(self, text: str) -> int:
+        return len(text) if threading.get_ident() in self._threads else self._real.write(text)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._real, name)
+
+
+_silence = _Silence()
 
 
 def installed(name: str) -> str:
@@ -41,7 +72,8 @@ class CvxpyBackend(Backend):
         with using_cvxpy():
             x, problem, rows, conic = self._problem(instance)
         try:
-            reply = solve_unlocked(problem, self._solver, self._options(deadline))
+            with _silence:
+                reply = solve_unlocked(problem, self._solver, self._options(deadline))
         except cp.SolverError as error:
             if "cannot solve" in str(error) or "does not support" in str(error):
                 raise OptionError(f"the solver {self._solver} cannot solve this kind of model") from error

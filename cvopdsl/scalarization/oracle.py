@@ -21,6 +21,8 @@ MULTIPLIER_NOISE = 1e-3
 """A share of a multiplier below this may be noise, which can be the square root of the solver's gap."""
 NO_NORMAL = 1e-6
 """A multiplier shorter than this says that the vertex is attainable, and gives no cut."""
+STRETCHES = (1.0, 1e3, 1e6, 1e9)
+"""How much farther than usual Newton steps look, in turn, for a sum that no conic solver could do."""
 CHUNK_ENTRIES = 2_000_000
 """The most numbers that one batch of solver replies may hold."""
 
@@ -84,24 +86,43 @@ class Oracle:
             return answers
 
         start = clock()
-        conic, _, x = self._ladder("WS", frame).solve([(mix,) for mix in mixes[rest]], frame, deadline)
-        answers[rest] = conic
-        answers.tally.update(conic.tally)
+        conic, errors, x = self._ladder("WS", frame).solve([(mix,) for mix in mixes[rest]], frame, deadline)
         if not frame.polish and not compiled.form.is_linear and conic.has_cut.any():
             answers.magnitudes = compiled.form.magnitudes(x[conic.has_cut])
-        if continuation and continuation.pays and (found := conic.verdicts == Verdict.SOLVED).any():
+        if continuation and continuation.pays:
             continuation.note_conic(clock() - start, len(rest))
-            sharper = self._newton(mixes[rest[found]], frame, deadline, x[found][:, compiled.form.columns])
-            solved = sharper.verdicts == Verdict.SOLVED
-            answers[rest[found][solved]] = sharper[solved]
+            self._refine(conic, errors, mixes[rest], x[:, compiled.form.columns], frame, deadline)
+        answers[rest] = conic
+        answers.tally.update(conic.tally)
         return answers
 
+    def _refine(
+        self, conic: Answers, errors: Floats, mixes: Floats, starts: Floats, frame: Frame, deadline: Deadline
+    ) -> None:
+        """Newton steps from the conic solver's points sharpen them, and give later weights a start.
+
+        They are blind to scale, so they also rescue sums whose cones are too large or small to solve.
+        """
+        rows = np.arange(len(conic))
+        for stretch in STRETCHES:
+            new = self._newton(mixes[rows], frame, deadline, starts[rows], stretch)
+            slack = (new.levels - new.bounds) / frame.length(new.weights)
+            better = (new.verdicts == Verdict.SOLVED) & (slack <= np.maximum(errors[rows], frame.allowance))
+            conic[rows[better]] = new[better]
+            if not len(rows := np.flatnonzero(conic.verdicts != Verdict.SOLVED)) or deadline.passed:
+                return
+
     def _newton(
-        self, mixes: Floats, frame: Frame, deadline: Deadline, starts: Floats | None = None
+        self,
+        mixes: Floats,
+        frame: Frame,
+        deadline: Deadline,
+        starts: Floats | None = None,
+        stretch: float = 1.0,
     ) -> Answers:
         assert self._continuation is not None
         problem, weights = self.compiled.problem, mixes @ self.compiled.generators
-        points, outcomes, errors = self._continuation.solve(mixes, weights, frame, deadline, starts)
+        points, outcomes, errors = self._continuation.solve(mixes, weights, frame, deadline, starts, stretch)
         answers = checked(problem, points[:, : len(problem.lower)], weights)[0]
         answers.values[outcomes == newton.FAILED] = np.nan
         set_bounds(answers, np.einsum("ki,ki->k", weights, answers.values) - errors)

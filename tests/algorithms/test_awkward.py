@@ -120,3 +120,19 @@ def test_infeasible_models_name_a_smallest_conflict(text, conflict):
     result = cvopdsl.parse(text).solve()
     assert result.status == "infeasible" and sorted(result.conflict) == conflict
     assert all(name in result.message for name in conflict)
+
+
+@pytest.mark.parametrize(
+    "text, best",
+    [
+        ("var v[2] >= 0\nminimize sum(exp(v))\nminimize v[1]\nsum(v) == 60", [2 * np.exp(30), 0]),
+        ("var x\nvar y\nminimize x^4\nminimize (y - 1e6)^4\nx == y", [0, 0]),
+        ("var f[2] >= 0, <= 1e6\nminimize sum(f.^3)\nminimize -f[1] - 2*f[2]", [0, -3e6]),
+        ("var f[2] >= 0\nminimize -sum(entr(f))\nminimize f[1]\nsum(f) == 1e7", [1e7 * np.log(5e6), 0]),
+    ],
+)
+def test_values_too_large_for_a_cone(text, best, capfd):
+    result = cvopdsl.parse(text).solve(time_limit=60)
+    assert result.status == "solved" and capfd.readouterr().out == ""
+    assert (np.abs(result.values.min(axis=0) - best) <= 0.01 * result.scale).all()
+    assert cvopdsl.parse(text).solve(solver="CLARABEL", max_solves=10).status != "infeasible"
