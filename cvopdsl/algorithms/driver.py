@@ -212,6 +212,7 @@ class Run:
         if missed and not isinstance(algorithm, Sandwich):
             # Failed or inexact solves have left a gap that the algorithm's own test does not see.
             self.monitor.tally["rounds"] += algorithm.rounds
+            enclosure.reconsider()
             self.algorithm = Sandwich(enclosure, goal)
             return None
         if (conclusion.scale < SHRUNK * self.setting.scale).any() and self.monitor.tally[

@@ -156,24 +156,21 @@ class Oracle:
 
         The bound of a moved weight comes from a weighted sum of its own.
         """
+
+        def depths(cuts: Answers, rows: Ints) -> Floats:
+            heights = (cuts.weights * vertices[rows]).sum(axis=1)
+            return np.asarray((cuts.bounds - heights) / np.maximum(frame.length(cuts.weights), NO_NORMAL))
+
         rows = np.flatnonzero(answers.has_cut)
-        rows = rows[grazes(answers.weights[rows], frame, MULTIPLIER_NOISE)]
-        if not len(rows):
-            return
-        old, new = answers[rows], self._minimise(answers.weights[rows], MULTIPLIER_NOISE, frame, deadline)
-        answers.tally.update(new.tally)
-        depths = [
-            (a.bounds - (a.weights * vertices[rows]).sum(axis=1)) / frame.length(a.weights)
-            for a in (old, new)
-        ]
-        answers.bounds[rows[grazes(old.weights, frame, NOISE[1])]] = -np.inf  # better no cut than such a one
-        as_deep = new.has_cut & (
-            (depths[1] >= depths[0] - frame.allowance) | grazes(old.weights, frame, NOISE[1])
-        )
-        answers.weights[rows[as_deep]], answers.bounds[rows[as_deep]] = (
-            new.weights[as_deep],
-            new.bounds[as_deep],
-        )
+        for noise in (MULTIPLIER_NOISE, NOISE[1]):
+            if not len(rows := rows[grazes(answers.weights[rows], frame, noise)]):
+                return
+            old, new = answers[rows], self._minimise(answers.weights[rows], noise, frame, deadline)
+            answers.tally.update(new.tally)
+            # The last, slight move is made whatever it costs: better no cut than one that grazes so closely.
+            moved = (depths(new, rows) >= depths(old, rows) - frame.allowance) | (noise == NOISE[1])
+            answers.weights[rows[moved]], answers.bounds[rows[moved]] = new.weights[moved], new.bounds[moved]
+            rows = rows[~moved]
 
 
 def _reach(vertices: Floats, answers: Answers, frame: Frame) -> Floats:
