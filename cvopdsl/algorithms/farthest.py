@@ -16,6 +16,7 @@ LEEWAY = 0.95
 """A batch takes a vertex that is at least this share as far as the farthest."""
 IDLE_LEEWAY = 0.7
 """The same when a worker would otherwise be idle."""
+TASKS_EACH = 2
 PROGRESS = 0.999
 """A vertex that is still there has made progress if its distance has fallen below this share."""
 TRIES = 3
@@ -50,12 +51,13 @@ class FarthestFirst(Algorithm):
         return Queries()
 
     def _batch(self, least: int, most: int) -> FarVertices:
-        """A multiple of `least` vertices if there are that many, so that workers finish together."""
-        count = min(most, max(least, int(BATCH_SHARE * len(self.enclosure.bounds))))
+        """With workers, about two vertices each, so that uneven solves even out."""
+        full = least if least == 1 else TASKS_EACH * least
+        count = min(most, max(full, int(BATCH_SHARE * len(self.enclosure.bounds))))
         far = self.enclosure.farthest(count, self.goal.tolerance, LEEWAY if count > 1 else 1.0)
-        if 0 < len(far.ids) < min(least, count):
-            return self.enclosure.farthest(min(least, count), self.goal.tolerance, IDLE_LEEWAY)
-        return far[: len(far.ids) // least * least or None]
+        if 0 < len(far.ids) < min(full, count):
+            return self.enclosure.farthest(min(full, count), self.goal.tolerance, IDLE_LEEWAY)
+        return far
 
     def _count_visits(self, far: FarVertices) -> Ints:
         stuck = np.zeros(len(far.ids), int)

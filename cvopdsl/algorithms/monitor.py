@@ -54,7 +54,7 @@ class Monitor:
     def room(self, least: int) -> int:
         """The largest batch to ask for next."""
         lively = BATCH_SECONDS * self.tally["solves"] / max(self._seconds["solves"], 1e-9)
-        return max(1, int(min(LARGEST_BATCH, max(least, lively), self.solves_left)))
+        return max(1, int(min(LARGEST_BATCH, max(4 * least if least > 1 else 1, lively), self.solves_left)))
 
     def check_deadline(self) -> None:
         if self.deadline.passed:

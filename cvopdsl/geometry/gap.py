@@ -23,7 +23,7 @@ class FarVertices:
     offsets: Floats
     normals: Floats
 
-    def __getitem__(self, rows: Flags | slice) -> "FarVertices":
+    def __getitem__(self, rows: Flags) -> "FarVertices":
         return FarVertices(self.ids[rows], self.vertices[rows], self.offsets[rows], self.normals[rows])
 
 

@@ -12,8 +12,11 @@ from cvopdsl.scalarization.subproblems import Backend, Instance, Reply
 
 TOLERANCE = 1e-9
 """Of both feasibilities, with the largest cost scaled to 1."""
-LONG_RUNNING = 20_000
-"""With more nonzeros than this, a solve is asked at each iteration whether it should stop."""
+PIVOT_THRESHOLD = 0.5
+"""The most careful factorisation; the default leaves dense bases too infeasible to pass the checks."""
+LONG_RUNNING = 10_000
+"""With more nonzeros than this, a solve is asked at each iteration whether it should stop, and bases
+are kept."""
 
 FAR_START = 30
 """Once solves take this many iterations on average, it pays to go back to the nearest weight's basis."""
@@ -26,7 +29,6 @@ _CLAIMS = {
     _STATUS.kInfeasible: Verdict.INFEASIBLE,
     _STATUS.kUnbounded: Verdict.UNBOUNDED,
     _STATUS.kUnboundedOrInfeasible: Verdict.UNBOUNDED,
-    _STATUS.kTimeLimit: Verdict.SKIPPED,
     _STATUS.kInterrupt: Verdict.SKIPPED,
 }
 
@@ -70,6 +72,7 @@ class HighsBackend(Backend):
         highs.setOptionValue("output_flag", False)
         highs.setOptionValue("solver", "simplex")
         highs.setOptionValue("simplex_scale_strategy", _BY_LARGEST_ENTRY)
+        highs.setOptionValue("factor_pivot_threshold", PIVOT_THRESHOLD)
         highs.setOptionValue("small_matrix_value", 1e-12)
         highs.setOptionValue("primal_feasibility_tolerance", TOLERANCE)
         highs.setOptionValue("dual_feasibility_tolerance", TOLERANCE)
@@ -80,7 +83,8 @@ class HighsBackend(Backend):
         )
         self._columns = np.arange(len(region.lower), dtype=np.int32)
         self._deadline, self._bases = Deadline(), _Bases()
-        if rows.nnz > LONG_RUNNING:
+        self._warm, self._long = False, rows.nnz + len(region.lower) > LONG_RUNNING
+        if self._long:
             highs.cbSimplexInterrupt.subscribe(self._interrupt)
 
     def _interrupt(self, event: Any) -> None:
@@ -100,7 +104,6 @@ class HighsBackend(Backend):
                 highs.changeCoeff(row, size - 1, slope)
         if instance.levels is None and (basis := self._bases.nearest(instance.cost)) is not None:
             highs.setBasis(basis)
-        highs.setOptionValue("time_limit", highs.getRunTime() + max(deadline.left, 0.0))
         highs.run()
         status = highs.getModelStatus()
         if status != _STATUS.kOptimal:
@@ -108,8 +111,11 @@ class HighsBackend(Backend):
                 highs.clearSolver()
             return self.nothing(_CLAIMS.get(status, Verdict.FAILED))
         if instance.levels is None:
-            highs.setOptionValue("simplex_strategy", _PRIMAL)
-            self._bases.note(highs, instance.cost)
+            if not self._warm:
+                highs.setOptionValue("simplex_strategy", _PRIMAL)
+            if self._long:
+                self._bases.note(highs, instance.cost)
+        self._warm = True
         solution = highs.getSolution()
         x, y = np.fromiter(solution.col_value, float, size), np.fromiter(solution.row_dual, float, count)
         return Reply(Verdict.SOLVED, x, -largest * y, self.region.sides)

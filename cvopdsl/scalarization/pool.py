@@ -18,6 +18,7 @@ from cvopdsl.problem import Problem
 from cvopdsl.scalarization.compiled import Compiled
 from cvopdsl.scalarization.messages import Answers, Deadline, Frame, Queries
 from cvopdsl.scalarization.oracle import Oracle
+from cvopdsl.scalarization.polishing import BOUNDARY, grazes
 
 CONNECT_SECONDS = 5
 """How long to wait for a scheduler, and then for its first worker."""
@@ -91,7 +92,7 @@ class ExecutorPool(Pool):
         """A task that a worker turned away goes out again with the model, or waits for one that has."""
         running: dict[futures.Future[Answers | str], tuple[int, str | None]] = {}
         done: dict[int, Answers] = {}
-        waiting: list[tuple[int, str | None]] = [(k, None) for k in range(len(tasks))]
+        waiting: list[tuple[int, str | None]] = [(k, None) for k in _longest_first(tasks, frame)]
         quiet = 0
         while (running or waiting) and not deadline.passed and self._executor is not None:
             supplying = {asker for _, asker in running.values()} - {None}
@@ -134,6 +135,14 @@ class ExecutorPool(Pool):
     def _abandon(self, reason: str) -> None:
         logging.getLogger("cvopdsl").info("%s; going on in this process.", reason)
         self._executor = None
+
+
+def _longest_first(tasks: list[Queries], frame: Frame) -> list[int]:
+    """A weight on the boundary of the dual cone is likely to need a second, polishing solve."""
+    extra = [
+        0 if t.weights is None else grazes(t.weights / frame.scale, frame, BOUNDARY).sum() for t in tasks
+    ]
+    return sorted(range(len(tasks)), key=lambda k: -len(tasks[k]) - extra[k])
 
 
 def _reply(future: "futures.Future[Answers | str]") -> Answers | str | None:
