@@ -68,4 +68,4 @@ def bensolve_seconds(path: Path, gap: float | None) -> float:
     with tempfile.TemporaryDirectory() as folder:
         command = ["bensolve", shutil.copy(path, folder), "-a", "dual", "-A", "dual"]
         command += ["-e", str(gap)] if gap else []
-        return quickest(lambda: subprocess.run(command, check=True, capture_output=True), 1 if gap else 3)[0]
+        return quickest(lambda: subprocess.run(command, check=True, capture_output=True), 2)[0]

@@ -65,12 +65,13 @@ def scaling() -> Rows:
     )
     few, many = (r.stats["solves"] / s for s, r in (ball().solve(eps=eps) for eps in (5e-4, 5e-5)))
     yield "Solves a second with ten times the points (ball)", f"{many / few:.2f} of the rate"
-    for eps in (5e-5, 1e-5):
-        report = "print(len(r.values), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)"
-        script = f"import cvopdsl, resource; r = cvopdsl.parse({ball().text!r}).solve(eps={eps}); {report}"
+    for eps in (5e-5, 1e-5) if sys.platform == "linux" else ():
+        # getrusage would report this process's own peak, which a child inherits.
+        report = "print(len(r.values), re.search(r'VmHWM:\\s*(\\d+)', open('/proc/self/status').read())[1])"
+        script = f"import cvopdsl, re; r = cvopdsl.parse({ball().text!r}).solve(eps={eps}); {report}"
         count, kilobytes = map(int, _run([sys.executable, "-c", script]).split())
         yield f"Peak memory of the process, {count:,} points (ball)", f"{kilobytes / 1024:.0f} MB"
-    one, two = (portfolio().solve(1, solver="CLARABEL", workers=n)[0] for n in (1, 2))
+    one, two = (portfolio().solve(2, solver="CLARABEL", workers=n)[0] for n in (1, 2))
     yield "Two workers (457 assets, `--solver CLARABEL`)", f"{one / two:.2f} times faster"
 
 
@@ -127,9 +128,7 @@ def bensolve(files: list[str]) -> Rows:
         name, _, text = entry.partition("=")
         path, gap = Path(name), float(text) if text else None
         options = {"eps": gap, "norm": "inf"} if gap else {}
-        ours = quickest(
-            lambda path=path, options=options: cvopdsl.load(path).solve(**options), 1 if gap else 3
-        )[0]
+        ours = quickest(lambda path=path, options=options: cvopdsl.load(path).solve(**options), 2)[0]
         theirs = peers.bensolve_seconds(path, gap)
         yield path.stem, text or "exact", f"{ours:.3g} s", f"{theirs:.3g} s", f"{theirs / ours:.2f}"
 
