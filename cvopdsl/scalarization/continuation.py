@@ -100,7 +100,7 @@ class Continuation:
     def _inside(self) -> Floats:
         """A start for when there is no other: near zero, and off the bounds."""
         margin = np.minimum(1.0, (self._model.upper - self._model.lower) / 2)
-        return np.clip(0.0, self._model.lower + margin, self._model.upper - margin)
+        return np.asarray(np.clip(0.0, self._model.lower + margin, self._model.upper - margin))
 
     def _reach(self, frame: Frame, stretch: float) -> Floats:
         sizes = np.maximum(self._largest, LEAST_SIZE * self._largest.max())
