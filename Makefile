@@ -17,7 +17,7 @@ check: $(VENV)/.installed-dev
 	rm -rf build/wheel
 	$(BIN)/python -m pip install --quiet --no-deps --target build/wheel .
 	cd build/wheel && $(abspath $(BIN))/mypy --config-file ../../pyproject.toml --cache-dir ../mypy cvopdsl
-	cd build/wheel && $(abspath $(BIN))/lint-imports --config ../../pyproject.toml --no-cache
+	cd build/wheel && $(abspath $(BIN))/lint-imports ../../pyproject.toml --no-cache --no-logo
 
 clean:
 	rm -rf $(VENV) build

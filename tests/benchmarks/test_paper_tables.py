@@ -8,7 +8,8 @@ import pytest
 SCRIPT = Path(__file__).parents[2] / "benchmarks" / "paper.py"
 
 
-def test_the_ball_has_the_papers_primal_errors():
+def test_the_ball_has_the_papers_primal_errors(monkeypatch):
+    monkeypatch.syspath_prepend(SCRIPT.parent)
     script = runpy.run_path(str(SCRIPT))
     setup = script["Setup"]("3", "Example 4", "C1", "2")
     rows = script["plan"]()[setup]
