@@ -5,18 +5,20 @@ from abc import abstractmethod
 import numpy as np
 
 from cvopdsl.algorithms.base import Algorithm, Findings, Goal
-from cvopdsl.arrays import Ints
+from cvopdsl.arrays import Flags, Ints
 from cvopdsl.geometry.enclosure import Enclosure
 from cvopdsl.geometry.gap import FarVertices
+from cvopdsl.geometry.ordering import unit_rows
 from cvopdsl.scalarization.messages import Queries
+from cvopdsl.scalarization.polishing import BOUNDARY
 
 BATCH_SHARE = 0.5
 """A batch may hold this share of the cuts so far. Its vertices lie apart, so few of its solves are wasted."""
 LEEWAY = 0.95
 """A batch takes a vertex that is at least this share as far as the farthest."""
-IDLE_LEEWAY = 0.7
+IDLE_LEEWAY = 0.5
 """The same when a worker would otherwise be idle."""
-TASKS_EACH = 2
+TASKS_EACH = 3
 PROGRESS = 0.999
 """A vertex that is still there has made progress if its distance has fallen below this share."""
 TRIES = 3
@@ -51,13 +53,26 @@ class FarthestFirst(Algorithm):
         return Queries()
 
     def _batch(self, least: int, most: int) -> FarVertices:
-        """With workers, about two vertices each, so that uneven solves even out."""
+        """With workers, several vertices each, so that uneven solves even out."""
         full = least if least == 1 else TASKS_EACH * least
         count = min(most, max(full, int(BATCH_SHARE * len(self.enclosure.bounds))))
         far = self.enclosure.farthest(count, self.goal.tolerance, LEEWAY if count > 1 else 1.0)
         if 0 < len(far.ids) < min(full, count):
-            return self.enclosure.farthest(min(full, count), self.goal.tolerance, IDLE_LEEWAY)
-        return far
+            far = self.enclosure.farthest(min(full, count), self.goal.tolerance, IDLE_LEEWAY)
+        return far if least == 1 else far[self._even_share(far, least)]
+
+    def _even_share(self, far: FarVertices, workers: int) -> Flags:
+        """Leave out the last few vertices, if that gives every worker as many solves. They come up again.
+
+        A normal on the boundary of the dual cone counts twice, since its point will need polishing.
+        """
+        solves = 1 + ((unit_rows(far.normals) @ self.enclosure.cone.rays.T).min(axis=1) < BOUNDARY)
+        kept, spare = np.ones(len(solves), bool), solves.sum() % workers
+        if solves.sum() > workers >= 2 * spare:
+            for k in range(len(solves) - 1, 0, -1):
+                if solves[k] <= spare:
+                    kept[k], spare = False, spare - solves[k]
+        return kept
 
     def _count_visits(self, far: FarVertices) -> Ints:
         stuck = np.zeros(len(far.ids), int)
