@@ -388,13 +388,19 @@ def _weakest(duals: Floats, reach: Floats, model: Smooth, work: Work) -> tuple[i
 @leaf
 def _begin(x: Floats, duals: Floats, cold: bool, reach: Floats, model: Smooth, work: Work) -> bool:
     """Read the working set off the starting point."""
+    start, share = work.scratch, AT_BOUND if cold else 0.0
     for i in range(len(x)):
-        near = AT_BOUND * reach[i] if cold else 0.0
-        work.side[i] = -1 if x[i] <= model.lower[i] + near else int(x[i] >= model.upper[i] - near)
-        if work.side[i]:
-            x[i] = model.lower[i] if work.side[i] < 0 else model.upper[i]
-    if not _evaluate(x, duals, model, work):
-        return False
+        start[i] = x[i]
+    while True:
+        for i in range(len(x)):
+            near = share * reach[i]
+            side = -1 if start[i] <= model.lower[i] + near else int(start[i] >= model.upper[i] - near)
+            work.side[i], x[i] = side, model.lower[i] if side < 0 else model.upper[i] if side else start[i]
+        if _evaluate(x, duals, model, work):
+            break
+        if share == 0.0:
+            return False
+        share = 0.0  # a bound that the point is merely near lies outside the domain
     for f in range(model.objectives, len(duals)):
         size = 0.0
         for i in range(len(x)):

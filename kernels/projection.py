@@ -21,6 +21,8 @@ ROUND_OFF = 1e-14
 """The error of a product, relative to its factors."""
 PIVOT = 1e-11
 """A column is dependent on the others when all but this share of it lies in their span."""
+SQUARE = 1e-3
+"""A normal that leans along its face by more than this belongs to a distance that is itself round-off."""
 SCAN = 512
 """Up to this many points, looking at all is quicker than walking the outer set's edges."""
 WALK_COST = 8
@@ -173,6 +175,18 @@ def _affine_minimum(size: int, points: Floats, directions: Floats, work: Work) -
 
 
 @leaf
+def _square_up(size: int, work: Work) -> None:
+    """Take out of the normal what round-off left along the face. On a long face that swamps its true tilt."""
+    normal, m = work.normal, work.matrices
+    for k in range(1, size):
+        along = 0.0
+        for i in range(len(normal)):
+            along += m[0, k, i] * normal[i]
+        for i in range(len(normal) if abs(along) < SQUARE else 0):
+            normal[i] -= along * m[0, k, i]
+
+
+@leaf
 def _wolfe(count: int, points: Floats, directions: Floats, work: Work) -> float:
     """The Euclidean distance to the candidates' hull, by Wolfe's method with directions."""
     basis, vectors, offset, normal = work.basis, work.vectors, work.offset, work.normal
@@ -188,6 +202,7 @@ def _wolfe(count: int, points: Floats, directions: Floats, work: Work) -> float:
             break
         for i in range(q):
             normal[i] = offset[i] / distance
+        _square_up(size, work)
         entering = _price(distance, count, points, directions, work)
         if entering == BALL or distance > before:
             break

@@ -30,6 +30,8 @@ ALLOWANCE = 0.005
 """The share of the tolerance that one inexact solve, or one polished point, may use up..."""
 ALLOWANCE_RANGE = (1e-13, 1e-5)
 """...kept within these, so that a coarse run can be resumed to a fine gap."""
+LEEWAY = 0.4
+"""The share of the tolerance that is given up to keep near a point whose best value is not attained."""
 NO_RANGE = 1e-8
 """An objective that varies by less than this share of its coefficients' size does not vary."""
 VALUE_PRECISION = 1e-13
@@ -119,6 +121,8 @@ class Gauge:
     units: Floats | None = None
     noise: Floats | float = NO_RANGE
     """For each objective, the share of its size below which a range is none."""
+    caps: Floats | float = np.inf
+    """For each objective, what stands in for its range in the scale if the front goes on without end."""
 
     @staticmethod
     def of(
@@ -140,7 +144,9 @@ class Gauge:
         if self.rule.name != "rel_eps" or not np.isfinite(lowest).all():
             return np.ones(len(lowest))
         ranges, values = self.ranges(lowest, highest), np.abs(lowest)
-        return np.where(ranges > 0, ranges, np.where(values > ZERO_VALUE * self.sizes, values, 1.0))
+        return np.where(
+            ranges > 0, np.minimum(ranges, self.caps), np.where(values > ZERO_VALUE * self.sizes, values, 1.0)
+        )
 
     def setting(self, lowest: Floats, highest: Floats) -> Setting:
         ranges, scale = self.ranges(lowest, highest), self.scale(lowest, highest)
@@ -148,14 +154,18 @@ class Gauge:
         spread = np.where(
             ranges > 0, ranges, self.sizes * (1.0 if exact or not ranges.any() else FLAT_SPREAD)
         )
-        unit = float(((ranges if ranges.any() else spread) / scale).max())
+        varies = (ranges > 0) | ~ranges.any()
+        unit = float((spread / scale)[varies].max())
+        # A front that is far longer one way than the others bends only as much as the next longest.
+        bend = float(np.sort((np.minimum(spread, self.caps) / scale)[varies])[-2:][0]) / unit
         tolerance = self.rule.tolerance / (1.0 if self.rule.name in ("exact", "hv_gap") else unit)
-        hopeless = tolerance < FINEST and not self.linear
-        tolerance = LESSER_AIM if hopeless else tolerance
+        hopeless = tolerance < FINEST * bend and not self.linear
+        tolerance = LESSER_AIM * bend if hopeless else tolerance
         allowance = float(np.clip(ALLOWANCE * tolerance, *ALLOWANCE_RANGE))
         # In an exact run each axis gets its own unit, so that no objective is too small to count.
         axes = spread if exact else scale * unit
-        frame = Frame(lowest, axes, spread, self.norm, self.cone, allowance, not exact, self.units)
+        leeway = 0.0 if self.linear or not ranges.any() else LEEWAY * tolerance
+        frame = Frame(lowest, axes, spread, self.norm, self.cone, allowance, not exact, self.units, leeway)
         return Setting(frame, scale, float(spread.max()) if exact else unit, tolerance, hopeless, self.rule)
 
     def outgrows(self, setting: Setting, lowest: Floats, highest: Floats) -> bool:
@@ -164,7 +174,8 @@ class Gauge:
         if self.rule.name != "rel_eps":
             return bool((ranges > OUTGROWN[1] * spread).any())
         was_constant = np.asarray(self.noise) > 0
-        return bool((ranges > np.where(was_constant, 0.0, OUTGROWN[0] * spread)).any())
+        growth = np.where(setting.scale < spread, OUTGROWN[1], OUTGROWN[0])
+        return bool((ranges > np.where(was_constant, 0.0, growth * spread)).any())
 
     def rough(self, spread: Floats, allowance: float) -> Frame:
         """A frame for solves that come before the front's extent is known."""

@@ -4,7 +4,9 @@ These anchors show whether the problem is feasible and bounded, and how large th
 """
 
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -12,12 +14,12 @@ from cvopdsl.algorithms import wording
 from cvopdsl.algorithms.gauge import Gauge
 from cvopdsl.algorithms.monitor import Monitor
 from cvopdsl.algorithms.outcome import Ended
-from cvopdsl.arrays import Floats
+from cvopdsl.arrays import Floats, Ints
 from cvopdsl.geometry.polyhedral import InconsistentCone
 from cvopdsl.scalarization import diagnosis
 from cvopdsl.scalarization.ladder import accuracy_needed
 from cvopdsl.scalarization.messages import Answers, Frame, Queries, Verdict
-from cvopdsl.scalarization.polishing import polish_sums
+from cvopdsl.scalarization.polishing import bring_near, polish_sums
 from cvopdsl.scalarization.pool import Pool
 
 ALLOWANCE = 1e-8
@@ -33,9 +35,10 @@ HUGE = 1e6
 """A range this many times an objective's coefficients and its best value may be an artefact."""
 REMOTE = 1e4
 """An anchor this many times farther from the ideal than the central point is chases a value not attained."""
-REMOTE_LOSS = 0.1
-"""The share of the tolerance that is given up to bring such an anchor near."""
-REMOTE_TILTS = tuple(10.0**-k for k in range(13))
+ENDLESS = 3.0
+"""A range that shrinks by this factor when such anchors are brought near has no natural end..."""
+BEND = 3.0
+"""...and is taken to be this many times the central point's distance from the ideal, as on a circle."""
 
 
 @dataclass
@@ -102,54 +105,49 @@ class Opening:
 
     def _undominate(self, anchors: Answers) -> None:
         """Anchors are weak minimisers, and may be far worse in the other objectives than they need be."""
+        self._compare_with_middle(anchors)
+        for _ in range(PASSES):
+            frame = self._frame(anchors)
+            polish_sums(anchors, self._minimiser(frame), frame)
+            if (self._frame(anchors).spread * SHRINKAGE > frame.spread).all():
+                break
+        self.monitor.tally.update(anchors.tally)
+        anchors.tally = Counter()
+
+    def _minimiser(self, frame: Frame) -> Callable[[Floats], Answers]:
+        """Plain weighted sums, with no polishing of their own."""
+        return partial(self._ask, frame=replace(frame, polish=False))
+
+    def _compare_with_middle(self, anchors: Answers) -> None:
+        """A central point replaces the anchors that are no better, and shows which are remote."""
         frame = replace(self._frame(anchors), polish=False)
         least_point = max(1.0, np.abs(anchors.points).max(axis=1).min())
         natural = np.maximum(least_point * self.gauge.sizes, np.abs(anchors.values).min(axis=0))
         if (frame.spread > HUGE * natural).any():  # such a range says nothing about where the middle is
             frame = replace(self.gauge.rough(np.minimum(frame.spread, natural), ALLOWANCE), units=None)
-        central = self._ask(frame.inward[None], frame, "polishing")
-        if central.has_point[0]:
-            noise = (
-                anchors.levels
-                - anchors.bounds
-                + AS_GOOD * np.linalg.norm(anchors.weights * self.gauge.sizes, axis=1)
-            )
-            reach = anchors.weights @ central.values[0] - anchors.bounds
-            same = reach <= 2 * noise
-            anchors.points[same], anchors.values[same], anchors.unique[same] = (
-                central.points,
-                central.values,
-                True,
-            )
-            self._bring_near(
-                anchors, np.where(same, np.abs(anchors.weights) @ natural, reach), central, natural
-            )
-        for _ in range(PASSES):
-            frame = self._frame(anchors)
-            self._polish(anchors, frame)
-            if (self._frame(anchors).spread * SHRINKAGE > frame.spread).all():
-                break
-
-    def _polish(self, anchors: Answers, frame: Frame, *tilts: tuple[float, ...]) -> None:
-        plain = replace(frame, polish=False)
-        polish_sums(anchors, lambda weights: self._ask(weights, plain), replace(frame, polish=True), *tilts)
-        self.monitor.tally.update(anchors.tally)
-        anchors.tally = Counter()
-
-    def _bring_near(self, anchors: Answers, reach: Floats, central: Answers, natural: Floats) -> None:
-        """Trade a sliver of a best value that is not attained for values of ordinary size in the others."""
-        remote = (anchors.values @ anchors.weights.T - anchors.bounds > REMOTE * reach).any(axis=1)
-        if not remote.any():
+        middle = self._ask(frame.inward[None], frame, "polishing")
+        if not middle.has_point[0]:
             return
-        lengths = np.linalg.norm(anchors.weights, axis=1)
-        spread = np.abs(np.linalg.pinv(anchors.weights / lengths[:, None])) @ (reach / lengths)
-        self.gauge = replace(self.gauge, units=self.pool.compiled.units_for(central.magnitudes))
-        setting = self.gauge.setting(0 * spread, np.minimum(spread, natural))
-        far = anchors[remote]
-        far.unique[:] = False
-        self._polish(far, replace(setting.frame, allowance=REMOTE_LOSS * setting.tolerance), REMOTE_TILTS)
-        far.unique[:] = True
-        anchors[remote] = far
+        sizes = np.linalg.norm(anchors.weights * self.gauge.sizes, axis=1)
+        reach = anchors.weights @ middle.values[0] - anchors.bounds
+        same = reach <= 2 * (anchors.levels - anchors.bounds + AS_GOOD * sizes)
+        anchors.points[same], anchors.values[same], anchors.unique[same] = middle.points, middle.values, True
+        reach[same] = np.abs(anchors.weights[same]) @ natural
+        remote = (anchors.values @ anchors.weights.T - anchors.bounds > REMOTE * reach).any(axis=1)
+        if remote.any():
+            lengths = np.linalg.norm(anchors.weights, axis=1)
+            spread = np.abs(np.linalg.pinv(anchors.weights / lengths[:, None])) @ (reach / lengths)
+            self._bring_near(anchors, np.flatnonzero(remote), middle, np.minimum(spread, natural))
+
+    def _bring_near(self, anchors: Answers, rows: Ints, middle: Answers, spread: Floats) -> None:
+        """Trade a sliver of a best value that is not attained for values of ordinary size in the others."""
+        self.gauge = replace(self.gauge, units=self.pool.compiled.units_for(middle.magnitudes))
+        frame = self.gauge.setting(middle.values[0] - spread, middle.values[0]).frame
+        before = np.ptp(anchors.values, axis=0)
+        bring_near(anchors, rows, self._minimiser(frame), frame)
+        endless = ENDLESS * np.ptp(anchors.values, axis=0) < before
+        if not self.gauge.linear:
+            self.gauge = replace(self.gauge, caps=np.where(endless, BEND * spread, np.inf))
 
     def _diagnose(self, anchors: Answers) -> Answers:
         """Raises `Ended`, unless the problem is linear and has a larger recession cone to be solved with."""

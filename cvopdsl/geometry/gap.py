@@ -85,7 +85,9 @@ class GapMeter:
         while True:
             chosen, bound = projection.farthest(most, floor, leeway, self._skip, *state, ids, found)
             self._given_up = [ray for ray in self._given_up if self._outer.heirs[ray] < 0]
-            self.bound = max([bound, *(self.distance(ray, inner) for ray in self._given_up)])
+            # An outer set always has a vertex. If round-off has lost them all, nothing is known.
+            distances = [self.distance(ray, inner) for ray in self._given_up]
+            self.bound = max(distances + [bound] * bool(self._heap.counts[0]), default=np.inf)
             if chosen or bound <= floor:
                 return FarVertices(ids[:chosen], *found[:chosen].transpose(1, 0, 2))
             self._outer.check()

@@ -21,6 +21,9 @@ ON_PLANE = 1e-13
 ON_EXACT_PLANE = 1e-10
 """The same for a linear problem, where coincidences are real and carry the simplex method's round-off."""
 
+FAR_CORNER = 1e3
+"""A first vertex this many spreads away sets the units instead, or it could pass for a direction."""
+
 SIMPLE_DIMENSION = 5
 """Up to this dimension, splitting the degenerate rays of a linear problem costs little."""
 
@@ -60,7 +63,7 @@ class Polyhedral(ABC):
         """Start from `rows` of full rank: first from those in `basis`, by default any independent ones."""
         self.units, self.zero = units, zero
         self.basis = _independent(rows * units) if basis is None else basis
-        self._start(np.linalg.inv(unit_rows(rows[self.basis] * units)).T.astype(float))
+        self._start(_simplicial(unit_rows(rows[self.basis] * units)))
         self.labels = 0
         self.cut(rows)
 
@@ -111,9 +114,15 @@ def _others(d: int) -> Ints:
     return np.array([[j for j in range(d) if j != k] for k in range(d)], np.int32).reshape(d, d - 1)
 
 
-def _cleaned(rays: Floats) -> Floats:
-    """Round-off in an inverse must not turn a direction into a vertex."""
-    return np.where(np.abs(rays) < ON_PLANE * np.abs(rays).max(axis=1, keepdims=True), 0.0, rays)
+def _simplicial(rows: Floats) -> Floats:
+    """The rays of a square system. Zeros that follow from its blocks are exact: they mark the directions."""
+    rays: Floats = np.linalg.inv(rows).T.astype(float)
+    last = np.arange(len(rows)) == len(rows) - 1
+    for block in (last, ~last):
+        within = ~rows[:, ~block].any(axis=1)
+        if within.sum() == block.sum():
+            rays[np.ix_(~within, block)] = 0.0
+    return rays
 
 
 class SimpleCone(Polyhedral):
@@ -121,7 +130,7 @@ class SimpleCone(Polyhedral):
 
     def _start(self, rays: Floats) -> None:
         d = len(rays)
-        self.rays = np.ascontiguousarray(_cleaned(rays))
+        self.rays = np.ascontiguousarray(rays)
         self.links: Ints = _others(d)
         self.facets: Ints = self.basis[self.links].astype(np.int32)
         own = np.arange(d)[:, None]
@@ -154,7 +163,7 @@ class DegenerateCone(Polyhedral):
 
     def _start(self, rays: Floats) -> None:
         d = len(rays)
-        self._first = unit_rows(_cleaned(rays), np.inf)
+        self._first = unit_rows(rays, np.inf)
         self._rows: list[Floats] = list(unit_rows(np.linalg.inv(rays.T).astype(float)))
         self._retries = list(self.RETRY_ZEROS)
         self.rays, self.heirs = np.zeros((d, d)), np.zeros(d, np.int32)
@@ -222,8 +231,10 @@ def outer_of_upper(weights: Floats, bounds: Floats, spread: Floats, linear: bool
     """The cone over {y : weights @ y >= bounds}. Label 0 is t >= 0; `spread` is the typical size of y."""
     rows = np.vstack([np.eye(len(spread) + 1)[-1], upper_rows(weights, bounds)])
     # With t >= 0 in the basis, every direction has t = 0 exactly.
-    basis = np.append(0, 1 + _independent(weights * spread))
-    return polyhedral(rows, np.append(spread, 1.0), basis, linear)
+    first = _independent(weights * spread)
+    corner = np.abs(np.linalg.solve(weights[first] * spread, bounds[first]))
+    units = spread * np.where(corner > FAR_CORNER, corner, 1.0)
+    return polyhedral(rows, np.append(units, 1.0), np.append(0, 1 + first), linear)
 
 
 def lower_rows(points: Floats) -> Floats:

@@ -73,12 +73,16 @@ class Compiled:
     def mixes(self, weights: Floats, frame: Frame, noise: float = 0.0) -> Floats:
         """Each weight, balanced, as a nonnegative combination of the gⱼ.
 
-        One that is within `noise` of a face of the frame's dual cone is first moved onto it.
+        One that is within `noise` of a face of the frame's dual cone is first moved onto it. One that round-off
+        has left with no share at all becomes a central weight.
         """
         weights, own = frame.balanced(weights), frame.cone.dual_rays
         if noise and not np.array_equal(own, self.generators):
             weights, noise = _combination(weights, own, frame.spread, noise) @ own, 0.0
-        return _combination(weights, self.generators, frame.spread, noise)
+        mixes = _combination(weights, self.generators, frame.spread, noise)
+        if (void := ~mixes.any(axis=1)).any():
+            mixes[void] = _combination(frame.inward[None], self.generators, frame.spread, 0.0)
+        return mixes
 
 
 def _combination(weights: Floats, generators: Floats, spread: Floats, least: float) -> Floats:

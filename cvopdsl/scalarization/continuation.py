@@ -1,9 +1,11 @@
 """Weighted sums by Newton steps from the nearest weight already solved."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.spatial import KDTree
 
-from cvopdsl.arrays import Floats, Ints
+from cvopdsl.arrays import Flags, Floats, Ints
 from cvopdsl.geometry.polyhedral import grown
 from cvopdsl.kernels import newton
 from cvopdsl.kernels.jit import clock
@@ -96,6 +98,13 @@ class Continuation:
         solved = outcomes != newton.FAILED
         self._remember(points[solved], duals[solved], weights[solved])
         return points, outcomes, errors
+
+    def keep(self, wanted: Callable[[Floats], Flags]) -> None:
+        """Forget the points that are not `wanted`, and the sizes that they gave the variables."""
+        if self._count and not (kept := wanted(self._points[: self._count])).all():
+            arrays = [array[: self._count][kept] for array in (self._points, self._duals, self._weights)]
+            self._count, self._tree, self._largest = 0, None, 0 * self._largest
+            self._remember(*arrays)
 
     def _inside(self) -> Floats:
         """A start for when there is no other: near zero, and off the bounds."""

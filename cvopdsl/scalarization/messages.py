@@ -38,6 +38,8 @@ class Frame:
     """Whether to spend further solves on replacing points that may be dominated."""
     units: Floats | None = None
     """Typical sizes of the conic solver's variables, where they are far from 1."""
+    leeway: float = 0.0
+    """The distance in u that may be given away to replace a remote point by a nearer one."""
     stamp: int = field(default_factory=itertools.count().__next__, init=False)
     """Lets a worker recognise a copy of the frame that it has already prepared for."""
 
@@ -55,6 +57,10 @@ class Frame:
     def length(self, weights: Floats) -> Floats:
         """What a difference in w·y is divided by to give a distance in u."""
         return self.norm.dual.of(weights * self.scale)
+
+    def remoteness(self, values: Floats) -> Floats:
+        """How many spreads each objective vector is from the centre; NaN without one."""
+        return np.asarray((np.abs(values - self.centre) / self.spread).max(axis=1))
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from cvopdsl.arrays import Floats, Ints
+from cvopdsl.arrays import Flags, Floats, Ints
 from cvopdsl.geometry.gap import project
 from cvopdsl.kernels import newton
 from cvopdsl.kernels.jit import clock
@@ -12,7 +12,7 @@ from cvopdsl.scalarization.compiled import Compiled
 from cvopdsl.scalarization.continuation import Continuation
 from cvopdsl.scalarization.ladder import Ladder, checked, set_bounds
 from cvopdsl.scalarization.messages import Answers, Deadline, Frame, Queries, Verdict
-from cvopdsl.scalarization.polishing import grazes, polish, polish_sums
+from cvopdsl.scalarization.polishing import BOUNDARY, REMOTE, bring_near, grazes, polish, polish_sums
 from cvopdsl.scalarization.subproblems import Distances, WeightedSums
 
 NOISE = (1e-12, 1e-7)
@@ -55,6 +55,8 @@ class Oracle:
         }
         for ladder in self._ladders.values():
             ladder.forget_scaling()
+        if frame.leeway:
+            self._forget_remote(frame)
 
     def _ladder(self, kind: str, frame: Frame) -> Ladder:
         if kind not in self._ladders:
@@ -71,8 +73,27 @@ class Oracle:
         curved = not self.compiled.form.is_linear
         noise = float(np.clip(frame.allowance / 10, *NOISE)) if curved and frame.polish else NOISE[0]
         answers = self._minimise(weights, noise, frame, deadline)
-        polish_sums(answers, lambda tilted: self._minimise(tilted, 0.0, frame, deadline), frame)
+        again = partial(self._minimise, noise=0.0, frame=frame, deadline=deadline)
+        if (
+            frame.polish
+            and frame.leeway
+            and len(rows := np.flatnonzero(frame.remoteness(answers.values) > REMOTE))
+        ):
+            self._forget_remote(frame)
+            bring_near(answers, rows[grazes(answers.weights[rows], frame, BOUNDARY)], again, frame)
+        polish_sums(answers, again, frame)
         return answers
+
+    def _forget_remote(self, frame: Frame) -> None:
+        """Remote points make poor starts, and would have Newton steps allow for minimisers as far away."""
+        problem = self.compiled.problem
+
+        def is_near(points: Floats) -> Flags:
+            values = problem.signs * problem.evaluate(points[:, : len(problem.lower)])
+            return frame.remoteness(values) <= REMOTE
+
+        if self._continuation is not None:
+            self._continuation.keep(is_near)
 
     def _minimise(self, weights: Floats, noise: float, frame: Frame, deadline: Deadline) -> Answers:
         """WS(w), with w moved onto the face of the dual cone that it is within `noise` of."""
