@@ -5,6 +5,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
+import numpy as np
+
 from cvopdsl.algorithms import wording
 from cvopdsl.algorithms.base import Algorithm
 from cvopdsl.algorithms.conclusion import (
@@ -27,7 +29,6 @@ from cvopdsl.algorithms.primal import LruPrimal, Primal
 from cvopdsl.algorithms.sandwich import Sandwich
 from cvopdsl.geometry.enclosure import Enclosure
 from cvopdsl.geometry.norm import Norm
-from cvopdsl.geometry.ordering import OrderingCone
 from cvopdsl.geometry.polyhedral import SIMPLE_DIMENSION, InconsistentCone
 from cvopdsl.options import Options
 from cvopdsl.scalarization.messages import Queries, Verdict
@@ -106,9 +107,8 @@ class Run:
             self.ledger.add(anchors)
             if not opening.complete(anchors):
                 monitor.check_solves()
-        elif earlier.moves is not None:
-            dual_rays = OrderingCone.from_rays(earlier.directions).dual_rays
-            self.gauge = replace(self.gauge, cone=OrderingCone(earlier.directions, dual_rays))
+        else:
+            self.gauge = self.gauge.resuming(earlier)
         self.gauge = self.gauge.settled(self.ledger.lowest, self.ledger.highest)
         self._begin(warm=earlier is not None)
 
@@ -158,6 +158,7 @@ class Run:
         frame, monitor = self.setting.frame, self.monitor
         with monitor.timing("solves"):
             answers = self.pool.answer(queries, frame, monitor.deadline)
+        self.ledger.refute(answers, frame)
         tried = answers.verdicts != Verdict.SKIPPED
         monitor.tally.update(
             answers.tally, solves=int(tried.sum()), failures=int((tried & ~answers.has_point).sum())
@@ -194,7 +195,7 @@ class Run:
     def _conclusion(self, enclosure: Enclosure, gap: float = math.inf) -> Conclusion:
         """Without a known `gap`, it is measured as well as a moment allows."""
         gap = gap if gap < math.inf else enclosure.gap_within(PARTING_SECONDS)
-        selection = undominated(enclosure, self.setting.tolerance, gap)
+        selection = undominated(enclosure, self.setting.tolerance, gap + self.setting.round_off)
         return Conclusion(selection, self.ledger.entries(), self.gauge, self.setting)
 
     def _conclude(self, algorithm: Algorithm) -> Conclusion | None:
@@ -215,13 +216,15 @@ class Run:
             enclosure.reconsider()
             self.algorithm = Sandwich(enclosure, goal)
             return None
-        if (conclusion.scale < SHRUNK * self.setting.scale).any() and self.monitor.tally[
-            "frames"
-        ] <= 2 * RENEWALS:
+        shrunk = (conclusion.scale < SHRUNK * self.setting.scale).any()
+        if missed and self.rule.name == "rel_eps" and np.isfinite(self.gauge.caps).any():
+            self.gauge = replace(self.gauge, caps=np.inf)  # the rule asks for no more than the full ranges
+        elif shrunk and self.monitor.tally["frames"] <= 2 * RENEWALS:
             self.ledger.keep_points(conclusion.selection.points)
-            self._begin(warm=True)
-            return None
-        return conclusion
+        else:
+            return conclusion
+        self._begin(warm=True)
+        return None
 
     def _verdict(self, conclusion: Conclusion) -> Ended:
         assert self.algorithm is not None

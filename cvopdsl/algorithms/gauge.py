@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cvopdsl.algorithms.base import Goal
+from cvopdsl.algorithms.outcome import Outcome
 from cvopdsl.arrays import Floats
 from cvopdsl.errors import OptionError
 from cvopdsl.geometry.norm import Norm
@@ -36,6 +37,7 @@ NO_RANGE = 1e-8
 """An objective that varies by less than this share of its coefficients' size does not vary."""
 VALUE_PRECISION = 1e-13
 """Nor does one that varies by less than this share of its value."""
+VALUE_ROUND_OFF = 5e-16
 STRAY = 1e-4
 """An objective that did not vary at first may stray by this share of its size: polishing is no sharper."""
 ZERO_VALUE = 1e-7
@@ -91,6 +93,11 @@ class Setting:
     rule: Rule
 
     @property
+    def round_off(self) -> float:
+        """How far, in the frame, points and cuts may move when large values are centred or stored."""
+        return VALUE_ROUND_OFF * float(np.abs(self.frame.centre / self.frame.scale).sum())
+
+    @property
     def cone(self) -> OrderingCone:
         """The recession cone, in the frame's coordinates."""
         cone, scale = self.frame.cone, self.frame.scale
@@ -105,7 +112,8 @@ class Setting:
         else:
             direction = direction / self.frame.scale * self.unit
         kind = {"dual_eps": "dual", "exact": "exact"}.get(self.rule.name, "gap")
-        return Goal(self.tolerance * (MARGIN if kind == "gap" else 1.0), kind, direction, eager, warm)
+        aim = max(MARGIN * self.tolerance - self.round_off, self.tolerance / 2)
+        return Goal(aim if kind == "gap" else self.tolerance, kind, direction, eager, warm)
 
 
 @dataclass(frozen=True)
@@ -139,6 +147,14 @@ class Gauge:
     def settled(self, lowest: Floats, highest: Floats) -> "Gauge":
         """The gauge for the rest of a run whose first points span these values."""
         return replace(self, noise=np.where(self.ranges(lowest, highest) > 0, 0.0, STRAY))
+
+    def resuming(self, earlier: Outcome) -> "Gauge":
+        """With what an earlier run's opening found: a larger recession cone, or an endless front."""
+        cone, ranges = self.cone, np.ptp(earlier.entries.values, axis=0)
+        if earlier.moves is not None:
+            cone = OrderingCone(earlier.directions, OrderingCone.from_rays(earlier.directions).dual_rays)
+        endless = (ranges > OUTGROWN[1] * earlier.scale) & (earlier.scale != 1).any()
+        return replace(self, cone=cone, caps=np.where(endless, earlier.scale, np.inf))
 
     def scale(self, lowest: Floats, highest: Floats) -> Floats:
         if self.rule.name != "rel_eps" or not np.isfinite(lowest).all():

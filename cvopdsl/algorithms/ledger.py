@@ -12,6 +12,10 @@ from cvopdsl.scalarization.messages import Answers, Frame
 
 PAIRING_CHUNK = 4_000_000
 """How many products of a weight and a point are held at once."""
+WITNESSES = 128
+"""Each new cut is tested against this many of the first points, which are spread over the whole front."""
+UNDERCUT = 1e-6
+"""A point is feasible only to a tolerance, so it may beat a valid bound by this share of the sum's range."""
 
 
 class Entries(NamedTuple):
@@ -55,6 +59,7 @@ class Ledger:
             Entries(np.zeros((0, q)), np.zeros((0, n)), np.zeros((0, q)), np.zeros(0), np.zeros(0, np.int64))
         ]
         self._known: dict[bytes, int] | None = {} if distinct else None
+        self._witnesses = np.zeros((0, q))
         self.count = 0
         """Of points."""
         self.lowest, self.highest = np.full(q, np.inf), np.full(q, -np.inf)
@@ -62,8 +67,16 @@ class Ledger:
     def extend(self, entries: Entries) -> None:
         self._parts.append(entries)
         self.count += len(entries.values)
+        if (room := WITNESSES - len(self._witnesses)) > 0:
+            self._witnesses = np.vstack([self._witnesses, entries.values[:room]])
         self.lowest = np.minimum(self.lowest, entries.values.min(axis=0, initial=np.inf))
         self.highest = np.maximum(self.highest, entries.values.max(axis=0, initial=-np.inf))
+
+    def refute(self, answers: Answers, frame: Frame) -> None:
+        """Strike out bounds that a known point beats: their solver stopped far from the minimiser."""
+        best = (answers.weights @ self._witnesses.T).min(axis=1, initial=np.inf)
+        ranges = np.abs(answers.weights) @ frame.spread
+        answers.bounds[answers.bounds > best + UNDERCUT * ranges] = -np.inf
 
     def add(self, answers: Answers, frame: Frame | None = None) -> Entries:
         """Record the answers' points and cuts, and return what is new."""

@@ -134,20 +134,19 @@ class Opening:
         anchors.points[same], anchors.values[same], anchors.unique[same] = middle.points, middle.values, True
         reach[same] = np.abs(anchors.weights[same]) @ natural
         remote = (anchors.values @ anchors.weights.T - anchors.bounds > REMOTE * reach).any(axis=1)
-        if remote.any():
+        if remote.any() and not self.gauge.linear:
             lengths = np.linalg.norm(anchors.weights, axis=1)
             spread = np.abs(np.linalg.pinv(anchors.weights / lengths[:, None])) @ (reach / lengths)
             self._bring_near(anchors, np.flatnonzero(remote), middle, np.minimum(spread, natural))
 
     def _bring_near(self, anchors: Answers, rows: Ints, middle: Answers, spread: Floats) -> None:
         """Trade a sliver of a best value that is not attained for values of ordinary size in the others."""
-        self.gauge = replace(self.gauge, units=self.pool.compiled.units_for(middle.magnitudes))
-        frame = self.gauge.setting(middle.values[0] - spread, middle.values[0]).frame
+        near = replace(self.gauge, units=self.pool.compiled.units_for(middle.magnitudes))
+        frame = near.setting(middle.values[0] - spread, middle.values[0]).frame
         before = np.ptp(anchors.values, axis=0)
         bring_near(anchors, rows, self._minimiser(frame), frame)
-        endless = ENDLESS * np.ptp(anchors.values, axis=0) < before
-        if not self.gauge.linear:
-            self.gauge = replace(self.gauge, caps=np.where(endless, BEND * spread, np.inf))
+        if (endless := ENDLESS * np.ptp(anchors.values, axis=0) < before).any():
+            self.gauge = replace(near, caps=np.where(endless, BEND * spread, np.inf))
 
     def _diagnose(self, anchors: Answers) -> Answers:
         """Raises `Ended`, unless the problem is linear and has a larger recession cone to be solved with."""

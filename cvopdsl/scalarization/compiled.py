@@ -73,8 +73,8 @@ class Compiled:
     def mixes(self, weights: Floats, frame: Frame, noise: float = 0.0) -> Floats:
         """Each weight, balanced, as a nonnegative combination of the gⱼ.
 
-        One that is within `noise` of a face of the frame's dual cone is first moved onto it. One that round-off
-        has left with no share at all becomes a central weight.
+        One that is within `noise` of a face of the frame's dual cone is first moved onto it.
+        One that round-off has left with no share at all becomes a central weight.
         """
         weights, own = frame.balanced(weights), frame.cone.dual_rays
         if noise and not np.array_equal(own, self.generators):

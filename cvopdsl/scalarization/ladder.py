@@ -19,7 +19,7 @@ FEASIBLE = 2e-7
 CLEAN = 1e-8
 """An answer whose point is off by more than this is retried, and kept only if no better one comes."""
 TRUSTED = 1e-6
-"""A bound is a proof only if its margin is below this share of the objective, or below the accuracy asked."""
+"""A bound is a proof only if its margin is below this share of the objective, or is harmless."""
 ACCURATE = 20.0
 """An answer is final when its value and its bound agree to this many allowances..."""
 PRECISE = 1e-8
@@ -187,9 +187,7 @@ class Ladder:
             )
             weights, x = mixes @ generators, x * form.units
             lengths = frame.length(weights)
-            trusted = margins <= np.maximum(
-                TRUSTED * np.maximum(sizes, 1.0), ACCURATE * frame.allowance * lengths
-            )
+            trusted = margins <= np.maximum(TRUSTED * sizes, _harmless(weights, frame))
             answers, violations = checked(problem, x[:, form.columns[: len(problem.lower)]], weights)
             _settle_on_bounds(problem, answers, frame)
             bounds = np.where(trusted & np.isfinite(bounds), bounds, -np.inf)
@@ -200,6 +198,13 @@ class Ladder:
             set_bounds(answers, bounds)
         answers.verdicts = np.where(claims == Verdict.SOLVED, answers.verdicts, claims)
         return Attempt(answers, np.where(np.isnan(errors), np.inf, errors), x)
+
+
+def _harmless(weights: Floats, frame: Frame) -> Floats:
+    """The margin of a bound that is too small to matter, even if the minimiser is farther than it allows."""
+    lengths, ranges = frame.length(weights), np.linalg.norm(weights * frame.spread, axis=1)
+    small = np.maximum(TRUSTED * ranges, ACCURATE * frame.allowance * lengths)
+    return np.where(ranges > 0, np.minimum(small, (frame.leeway or np.inf) * lengths), TRUSTED)
 
 
 def accuracy_needed(frame: Frame) -> float:

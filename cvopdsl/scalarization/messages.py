@@ -39,7 +39,7 @@ class Frame:
     units: Floats | None = None
     """Typical sizes of the conic solver's variables, where they are far from 1."""
     leeway: float = 0.0
-    """The distance in u that may be given away to replace a remote point by a nearer one."""
+    """The distance in u that may be given away at most, as for a less remote point; 0 if it is not known."""
     stamp: int = field(default_factory=itertools.count().__next__, init=False)
     """Lets a worker recognise a copy of the frame that it has already prepared for."""
 
