@@ -12,15 +12,13 @@ from cvopdsl.algorithms.outcome import Ended, Outcome, finite
 from cvopdsl.arrays import Flags, Floats, Ints
 from cvopdsl.geometry.enclosure import Additions, Enclosure, front
 from cvopdsl.geometry.ordering import unit_rows
-from cvopdsl.geometry.polyhedral import ON_PLANE, SIMPLE_DIMENSION
+from cvopdsl.geometry.polyhedral import SIMPLE_DIMENSION
 from cvopdsl.kernels.degenerate_cone import maximal_rows
 
 SAME_POINT = 5e-4
 """A point within this share of the tolerance of being dominated is dropped, and the gap charged for it..."""
 SAME_POINT_RANGE = (1e-14, 1e-6)
 """...kept within these, where the front is 1 across."""
-LEAST_GAP = 2 * ON_PLANE
-"""The geometry cannot tell a smaller gap from none, where the front is 1 across."""
 INCIDENT = 1e-8
 """A vertex of a linear problem lies on a facet when it is this near, where the front is 1 across."""
 CLEAR = 1e-11
@@ -46,7 +44,7 @@ def undominated(enclosure: Enclosure, tolerance: float, gap: float) -> Selection
     slack = float(np.clip(SAME_POINT * tolerance, *SAME_POINT_RANGE))
     inward = unit_rows(enclosure.cone.rays).sum(axis=0)
     kept, used = front(enclosure.points, enclosure.cone, slack * inward / enclosure.norm.of(inward))
-    return Selection(kept, np.arange(len(enclosure.bounds)), max(gap + slack * used, LEAST_GAP))
+    return Selection(kept, np.arange(len(enclosure.bounds)), gap + slack * used)
 
 
 def faces(enclosure: Enclosure, gap: float) -> Selection:

@@ -195,7 +195,8 @@ class Run:
     def _conclusion(self, enclosure: Enclosure, gap: float = math.inf) -> Conclusion:
         """Without a known `gap`, it is measured as well as a moment allows."""
         gap = gap if gap < math.inf else enclosure.gap_within(PARTING_SECONDS)
-        selection = undominated(enclosure, self.setting.tolerance, gap + self.setting.round_off)
+        gap = max(gap + self.setting.round_off, self.setting.least_gap)
+        selection = undominated(enclosure, self.setting.tolerance, gap)
         return Conclusion(selection, self.ledger.entries(), self.gauge, self.setting)
 
     def _conclude(self, algorithm: Algorithm) -> Conclusion | None:

@@ -10,6 +10,7 @@ from cvopdsl.arrays import Floats
 from cvopdsl.errors import OptionError
 from cvopdsl.geometry.norm import Norm
 from cvopdsl.geometry.ordering import OrderingCone, unit_rows
+from cvopdsl.geometry.polyhedral import ON_PLANE
 from cvopdsl.options import DEFAULT_REL_EPS, Options
 from cvopdsl.problem import Problem
 from cvopdsl.scalarization.compiled import Compiled
@@ -23,6 +24,8 @@ FINEST = 1e-10
 """No curved front, 1 across, can be certified more finely than this..."""
 LESSER_AIM = 1e-8
 """...so a run that asks for it aims at this instead, and ends as stalled."""
+LEAST_GAP = 2 * ON_PLANE
+"""The geometry cannot tell a smaller gap from none, where the front is 1 across."""
 MARGIN = 0.998
 """An algorithm aims this far inside the tolerance; the rest pays for dropping near-duplicates at the end."""
 OUTGROWN = (1.5, 30.0)
@@ -91,6 +94,8 @@ class Setting:
     hopeless: bool
     """Whether the rule asked for more than can be certified, so that `tolerance` is a lesser aim."""
     rule: Rule
+    least_gap: float
+    """In the frame."""
 
     @property
     def round_off(self) -> float:
@@ -182,7 +187,8 @@ class Gauge:
         axes = spread if exact else scale * unit
         leeway = 0.0 if self.linear or not ranges.any() else LEEWAY * tolerance
         frame = Frame(lowest, axes, spread, self.norm, self.cone, allowance, not exact, self.units, leeway)
-        return Setting(frame, scale, float(spread.max()) if exact else unit, tolerance, hopeless, self.rule)
+        unit = float(spread.max()) if exact else unit
+        return Setting(frame, scale, unit, tolerance, hopeless, self.rule, LEAST_GAP * bool(ranges.any()))
 
     def outgrows(self, setting: Setting, lowest: Floats, highest: Floats) -> bool:
         """Whether these values call for a new setting."""

@@ -55,7 +55,10 @@ _INFINITE = re.compile(r"([-+]?)(?:inf|infinity|∞)", re.IGNORECASE)
 _MISSING = re.compile(
     r"|[-–—.?]+|#[\w/]+[!?]|#+|#?n[/.]?a\.?|[-+]?nan|nat|null|none|<na>|missing", re.IGNORECASE
 )
-_MEASURE = re.compile(r"[<>~≈≤≥]? ?[-+−]?\d[\d.,]* ?[^\d\s]{0,6}|[A-Z]{3} -?\d[\d.,]*")
+_MEASURE = re.compile(
+    r"[<>~≈≤≥]? ?[-+−]?\d[\d.,]* ?[^\d\s]{0,6}|[A-Z]{3} -?\d[\d.,]*"
+    r"|[-+−]?(\d+ )?(\d{1,3}/\d{1,3}|[¼-¾⅐-⅞])"
+)
 _LONGEST_NUMBER = 400
 _NO_NUMBER = Reading(None, None)
 
@@ -114,7 +117,7 @@ def is_word(cell: str) -> bool:
 
 
 def is_measure(cell: str) -> bool:
-    """Whether a cell is meant as a quantity, like `12 kg` or `<5`, even if it cannot be read as one."""
+    """Whether a cell is meant as a quantity, like `12 kg`, `<5` or `1/2`, even if it is not read as one."""
     return len(cell) <= _LONGEST_NUMBER and bool(_MEASURE.fullmatch(cell))
 
 

@@ -10,6 +10,7 @@ from cvopdsl.kernels.newton import Smooth
 from cvopdsl.problem import ConvexProgram, Problem
 from cvopdsl.scalarization.forms import Form
 from cvopdsl.scalarization.messages import Frame
+from cvopdsl.scalarization.units import in_natural_units
 
 ORDINARY = (1e-2, 1e3)
 """Variables whose sizes lie between these need no units of their own."""
@@ -22,7 +23,7 @@ class Compiled:
         self.problem, self.solver = problem, solver
         self.generators = problem.cone.dual_rays
         self.smooth: Smooth | None = None
-        self.form = Form.of_matrices(problem) or self._lowered()
+        self.form = in_natural_units(Form.of_matrices(problem) or self._lowered())
 
     def _lowered(self) -> Form:
         from cvopdsl.scalarization.canonical import canonical_form, using_cvxpy
@@ -43,7 +44,8 @@ class Compiled:
         from cvopdsl.scalarization.canonical import canonical_form, using_cvxpy
 
         with using_cvxpy():
-            return canonical_form(self.program, self.problem.lower, self.problem.upper, quadratic=False)
+            form = canonical_form(self.program, self.problem.lower, self.problem.upper, quadratic=False)
+        return in_natural_units(form)
 
     def scaled(self, units: Floats | None, epigraph: bool = False) -> Form:
         """The form in `units`; with `epigraph`, one whose gⱼ are linear, so that they can be constrained."""
@@ -59,8 +61,8 @@ class Compiled:
         """Units for variables that were seen to be this large, or None if they are of ordinary size."""
         if not isinstance(magnitudes, np.ndarray):
             return None
-        if magnitudes.max() > ORDINARY[1]:
-            return np.where(magnitudes > ORDINARY[1], magnitudes, self.form.units)
+        if (large := magnitudes > ORDINARY[1] * self.form.units).any():
+            return np.where(large, magnitudes, self.form.units)
         # Small solutions may be noise about zero, so the data has to be small too.
         region = self.form.region
         data = np.abs(

@@ -2,12 +2,16 @@
 
 import itertools
 from collections.abc import Callable
+from dataclasses import replace
 
 import cvxpy as cp
+import numpy as np
 
 from cvopdsl.problem import ConvexProgram, Problem
-from cvopdsl.scalarization.canonical import using_cvxpy
+from cvopdsl.scalarization.canonical import canonical_form, using_cvxpy
+from cvopdsl.scalarization.ladder import is_infeasible
 from cvopdsl.scalarization.messages import Deadline
+from cvopdsl.scalarization.units import in_natural_units
 
 SUBSETS = 300
 """How many subsets are tried in search of a smaller conflict than the irreducible one found first."""
@@ -25,14 +29,10 @@ def smallest_conflict(problem: Problem, program: ConvexProgram, deadline: Deadli
     def conflicts(names: list[str]) -> bool:
         if deadline.passed:
             return False
-        constraints = [*program.implied, *itertools.chain(*(groups[name] for name in names))]
-        trial = cp.Problem(cp.Minimize(0), constraints)
+        part = replace(program, generators=[cp.Constant(0.0)], constraints={n: groups[n] for n in names})
         with using_cvxpy():
-            try:
-                trial.solve(cp.CLARABEL, time_limit=deadline.left)
-            except cp.SolverError:
-                return False
-        return bool(trial.status in (cp.INFEASIBLE, cp.INFEASIBLE_INACCURATE))
+            form = in_natural_units(canonical_form(part, np.zeros(0), np.zeros(0)))
+        return is_infeasible(form, deadline)
 
     if not conflicts(list(groups)):
         return None

@@ -32,8 +32,8 @@ MOST_ENTRIES = 10_000_000
 class Continuation:
     """Remembers solved weights with their points and multipliers, and whether all this pays."""
 
-    def __init__(self, model: newton.Smooth) -> None:
-        self._model, self._work = model, newton.workspace(model)
+    def __init__(self, model: newton.Smooth, units: Floats) -> None:
+        self._model, self._units, self._work = model, units, newton.workspace(model)
         count, n = model.linear.shape
         self._points, self._duals, self._weights = np.zeros((0, n)), np.zeros((0, count)), np.zeros((0, 0))
         self._count = 0
@@ -112,12 +112,13 @@ class Continuation:
         return np.asarray(np.clip(0.0, self._model.lower + margin, self._model.upper - margin))
 
     def _reach(self, frame: Frame, stretch: float) -> Floats:
-        sizes = np.maximum(self._largest, LEAST_SIZE * self._largest.max())
+        sizes = self._largest / self._units
+        sizes = np.maximum(sizes, LEAST_SIZE * sizes.max())
         width = self._model.upper - self._model.lower
-        ordinary = 1.0 if frame.units is None else min(float(frame.units.max()), 1.0)
+        ordinary = 1.0 if frame.units is None else min(float(frame.units.max() / self._units.max()), 1.0)
         if sizes.max() < NEAR_ZERO * ordinary:
             sizes = np.full(len(sizes), ordinary)
-        return np.where(width > 0, np.minimum(stretch * REACH * sizes, width), 1.0)
+        return np.where(width > 0, np.minimum(stretch * REACH * sizes * self._units, width), 1.0)
 
     def _remember(self, points: Floats, duals: Floats, weights: Floats) -> None:
         if not len(points):

@@ -39,8 +39,8 @@ def falls_without_end(
     levels: list[float] = []
     for radius in size * np.array(RADII):
         lower, upper = form.region.lower.copy(), form.region.upper.copy()
-        lower[columns] = np.maximum(lower[columns], start - radius)
-        upper[columns] = np.minimum(upper[columns], start + radius)
+        lower[columns] = np.maximum(lower[columns], (start - radius) / form.units[columns])
+        upper[columns] = np.minimum(upper[columns], (start + radius) / form.units[columns])
         boxed = replace(form, region=replace(form.region, lower=lower, upper=upper))
         answer = minimise(compiled, boxed, mix, frame, deadline).answers
         if not (answer.has_point[0] and answer.has_cut[0]):

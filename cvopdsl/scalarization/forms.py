@@ -147,10 +147,10 @@ class Form:
         return np.where(sizes > 0, sizes, 1.0)
 
     def magnitudes(self, x: Floats) -> Floats:
-        """For each entry, the largest size that any entry of its block has in the rows of `x`."""
-        largest = np.zeros(self.blocks.max() + 1)
-        np.maximum.at(largest, self.blocks, np.abs(np.nan_to_num(x, posinf=0, neginf=0)).max(axis=0))
-        return largest[self.blocks]
+        """Each entry's unit, times the most units that any entry of its block has in the rows of `x`."""
+        largest, sizes = np.zeros(self.blocks.max() + 1), np.abs(np.nan_to_num(x, posinf=0, neginf=0))
+        np.maximum.at(largest, self.blocks, sizes.max(axis=0) / self.units)
+        return np.asarray(largest[self.blocks] * self.units)
 
     def units_of_bounds(self) -> Floats:
         """Units to try when no solution has been seen: the size of each block's finite bounds."""

@@ -200,6 +200,18 @@ class Ladder:
         return Attempt(answers, np.where(np.isnan(errors), np.inf, errors), x)
 
 
+def is_infeasible(form: Form, deadline: Deadline) -> bool:
+    """The word of the first solver that has one on the region alone."""
+    sums = WeightedSums(form)
+    for rung in rungs(None, form.is_linear):
+        if not (rung.rescale or rung.last_resort):
+            backend = rung.make(form.region, sums.pattern, SOLVER_TOLERANCE[1])
+            verdict = _guarded(backend, sums.instance(np.zeros(len(form.costs))), deadline).verdict
+            if verdict in (Verdict.SOLVED, Verdict.INFEASIBLE):
+                return verdict == Verdict.INFEASIBLE
+    return False
+
+
 def _harmless(weights: Floats, frame: Frame) -> Floats:
     """The margin of a bound that is too small to matter, even if the minimiser is farther than it allows."""
     lengths, ranges = frame.length(weights), np.linalg.norm(weights * frame.spread, axis=1)

@@ -32,7 +32,8 @@ class Oracle:
 
     def __init__(self, compiled: Compiled) -> None:
         self.compiled = compiled
-        self._continuation = None if compiled.smooth is None else Continuation(compiled.smooth)
+        smooth, units = compiled.smooth, compiled.form.units[compiled.form.columns]
+        self._continuation = None if smooth is None else Continuation(smooth, units)
         self._ladders: dict[str, Ladder] = {}
         self._frame: Frame | None = None
 

@@ -63,7 +63,7 @@ def _image(compiled: Compiled, x: Floats, start: Floats) -> Floats:
     problem, form = compiled.problem, compiled.form
     if len(compiled.generators) == len(problem.objectives):
         return np.linalg.solve(compiled.generators, form.costs @ x).astype(float)
-    move = x[form.columns[: len(start)]]
+    move = (x * form.units)[form.columns[: len(start)]]
     step = FAR * (1 + np.abs(start).max()) / np.abs(move).max()
     near, far = problem.signs * problem.evaluate(start + np.outer([step, 2 * step], move))
     return np.asarray((far - near) / step)
@@ -86,7 +86,7 @@ def recession(compiled: Compiled, start: Floats, frame: Frame, deadline: Deadlin
             raise Undecided
         if cost @ reply.x < -DESCENT:
             rays.append(_image(compiled, reply.x, start))
-            moves.append(reply.x[form.columns[: len(start)]])
+            moves.append((reply.x * form.units)[form.columns[: len(start)]])
             slopes = weights.coordinates(weights.live()) @ rays[-1]
             if slopes.max() <= DESCENT * np.linalg.norm(rays[-1] / spread):
                 raise NoVertex  # the weights that are left have no interior
