@@ -15,11 +15,13 @@ ORDINARY = 1e3
 PASSES = 8
 """How many rows away a variable may be from one whose size the data shows."""
 WORSE = 1.0
-"""Units are refused if they add this to the variance of the decimal logarithms of a row's entries."""
+"""Units are refused if they add this to the variance of the decimal logarithms of a row's entries..."""
+UNEVEN = 4.0
+"""...and bolder ones are tried if that variance is above this, and kept if they halve it."""
 
 
 def in_natural_units(form: Form) -> Form:
-    """The form in which each variable has the size nearest to 1 that its bounds, rows and costs suggest."""
+    """The form with each variable in the size nearest to 1 that its bounds, rows and costs suggest."""
     entries, *sides = _constraints(form.region)
     least, most = _suggested(entries, *sides)
     bends = np.array([hessian.diagonal() for hessian in form.hessians]).reshape(-1, len(form.units))
@@ -27,19 +29,29 @@ def in_natural_units(form: Form) -> Form:
         minimisers = form.costs[: len(bends)] / bends
     low, high = _span(np.vstack([form.region.lower, form.region.upper, minimisers]))
     least, most = np.minimum(least, low), np.maximum(most, high)
-    if not ((most > 0) & ((least > ORDINARY) | (most < 1 / ORDINARY))).any():
-        return form
-    sizes = np.where(most > 0, np.clip(1.0, least, most), 0.0)
-    both = sp.vstack([entries, _sizes(form.costs), _sizes(np.sqrt(np.abs(bends)))], format="csr")
-    for rows in [entries] * PASSES + [both] * PASSES:
-        if not sizes.all():
+    both = sp.vstack([entries, _sizes(np.vstack([form.costs, np.sqrt(np.abs(bends))]))], format="csr")
+
+    factors = np.ones(len(most))
+    unevenness = _unevenness(both, factors)
+    if ((most > 0) & ((least > ORDINARY) | (most < 1 / ORDINARY))).any():
+        careful = _completed(np.where(most > 0, np.clip(1.0, least, most), 0.0), entries, both)
+        if (after := _unevenness(both, careful)) <= unevenness + WORSE:  # else a bound stands for infinity
+            factors, unevenness = careful, after
+    if unevenness > UNEVEN and (form.units == 1).all():  # a square with its own unit is uneven by design
+        known = np.where(most > 0, least, 0.0) if most.any() else bends.any(axis=0).astype(float)
+        if _unevenness(both, bold := _completed(known, entries, both)) < unevenness / 2:
+            factors = bold
+    return form.rescaled(form.units * factors) if (factors != 1).any() else form
+
+
+def _completed(sizes: Floats, *matrices: Sparse) -> Floats:
+    """Powers of two for `sizes`. Each zero is filled in from the variables that share a row with it."""
+    for rows in matrices:
+        for _ in range(0 if sizes.all() or not rows.nnz else PASSES):
             activity = (rows @ sp.diags_array(sizes)).max(axis=1).toarray().ravel()
             least, most = _suggested(rows, *_span(activity[None]))
             sizes = np.where((sizes == 0) & (most > 0), np.clip(1.0, least, most), sizes)
-    factors = np.exp2(np.round(np.log2(np.where(sizes > 0, sizes, 1.0))))
-    if _unevenness(both @ sp.diags_array(factors)) > _unevenness(both) + WORSE:
-        return form  # a bound that stands for infinity, most likely
-    return form.rescaled(form.units * factors)
+    return np.asarray(np.exp2(np.round(np.log2(np.where(sizes > 0, sizes, 1.0)))))
 
 
 def _sizes(matrix: Sparse | Floats) -> Sparse:
@@ -77,8 +89,8 @@ def _suggested(entries: Sparse, low: Floats, high: Floats) -> tuple[Floats, Floa
     return least, most
 
 
-def _unevenness(entries: Sparse) -> float:
-    logarithms, counts = np.log10(entries.data), np.diff(entries.indptr)
+def _unevenness(entries: Sparse, factors: Floats) -> float:
+    logarithms, counts = np.log10(entries.data * factors[entries.indices]), np.diff(entries.indptr)
     rows = np.repeat(np.arange(len(counts)), counts)
     means = np.bincount(rows, logarithms, len(counts))[rows] / counts[rows]
     return float(((logarithms - means) ** 2).sum() / max(len(rows), 1))

@@ -178,7 +178,8 @@ def _bounds(line: Line, what: str, count: int) -> tuple[int, float, float]:
 def read_coefficients(source: VlpSource, numbers: Ints, texts: list[str], size: Size) -> Any:
     """Lines of one designator as an array of `COEFFICIENT`: all at once, or one by one to find a fault."""
     try:
-        found = np.loadtxt(texts, COEFFICIENT, comments=None, ndmin=1)
+        # numpy's parser of integers can crash on a character beyond ASCII.
+        found = np.loadtxt([text.encode("ascii") for text in texts], COEFFICIENT, comments=None, ndmin=1)
     except ValueError:
         pass
     else:

@@ -217,6 +217,7 @@ def test_faulty_cell_is_placed(saved, template, row, cell):
         ("i,a,b\nx,1,2\ni,a,b\nz,5,6\nw,7,8", "row 3 .*'a' is not"),
         ("i,a,b\nx,one,two\ny,3,4\nz,5,6", "row 2 .*'one' is not"),
         ("i,a,b\nx,1,\ny,2,\n", r"column 3 \('b'\): the cell is blank"),
+        ("i,a,b\nx,1,1/2\ny,2,1 3/4\n", "'1/2' is not a number"),
         ("i,a,b\nx,1,2 kg\ny,2,3 kg\n", "'2 kg' is not a number"),
         ('a\n1\n""\n3', "row 3.*blank"),
         ("a;b\n1.200;1\n3;2", "'1.200' may mean 1.2 or 1200"),

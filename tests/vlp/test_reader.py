@@ -221,6 +221,11 @@ def test_every_truncation_is_refused(read):
             read(CONE[:length])
 
 
+def test_a_far_character_in_place_of_a_row_number(read):
+    with pytest.raises(ModelError, match="row"):
+        read(CONE.replace("\na 1 ", "\na \U0010fffd ", 1))
+
+
 WORDS = st.sampled_from(
     [
         *"aokijepcfluds012 \n\t",
