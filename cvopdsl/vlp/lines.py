@@ -1,6 +1,7 @@
 """The lines of a `.vlp` file, each read on its own."""
 
 import math
+from contextlib import suppress
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -177,12 +178,9 @@ def _bounds(line: Line, what: str, count: int) -> tuple[int, float, float]:
 
 def read_coefficients(source: VlpSource, numbers: Ints, texts: list[str], size: Size) -> Any:
     """Lines of one designator as an array of `COEFFICIENT`: all at once, or one by one to find a fault."""
-    try:
-        # numpy's parser of integers can crash on a character beyond ASCII.
-        found = np.loadtxt([text.encode("ascii") for text in texts], COEFFICIENT, comments=None, ndmin=1)
-    except ValueError:
-        pass
-    else:
+    with suppress(ValueError):
+        "".join(texts).encode("ascii")  # numpy's parser of integers can crash on any other character
+        found = np.loadtxt(texts, COEFFICIENT, comments=None, ndmin=1)
         rows, columns = found["row"], found["column"]
         inside = (
             (rows >= 1) & (rows <= size.rows) & (columns >= size.first_column) & (columns <= size.columns)
