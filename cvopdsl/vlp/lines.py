@@ -1,9 +1,9 @@
 """The lines of a `.vlp` file, each read on its own."""
 
 import math
-from contextlib import suppress
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any, NamedTuple
