@@ -105,6 +105,9 @@ class Opening:
 
     def _undominate(self, anchors: Answers) -> None:
         """Anchors are weak minimisers, and may be far worse in the other objectives than they need be."""
+        if not self.gauge.linear and diagnosis.is_one_point(self.pool.compiled.problem, anchors):
+            anchors.points[:], anchors.values[:] = anchors.points[0], anchors.values[0]
+            return
         self._compare_with_middle(anchors)
         for _ in range(PASSES):
             frame = self._frame(anchors)

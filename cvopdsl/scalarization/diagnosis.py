@@ -1,14 +1,15 @@
-"""Why a weighted sum had no answer: no point is feasible, or the sum falls without end."""
+"""Why a problem has no ordinary front: no point is feasible, only one is, or a sum falls without end."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from cvopdsl.arrays import Floats
+from cvopdsl.problem import Problem
 from cvopdsl.scalarization.compiled import Compiled
 from cvopdsl.scalarization.forms import Form
-from cvopdsl.scalarization.ladder import Attempt, Ladder
-from cvopdsl.scalarization.messages import Deadline, Frame
+from cvopdsl.scalarization.ladder import Attempt, Ladder, checked
+from cvopdsl.scalarization.messages import Answers, Deadline, Frame
 from cvopdsl.scalarization.subproblems import WeightedSums
 
 RADII = tuple(10.0**k for k in range(13))
@@ -16,6 +17,12 @@ RADII = tuple(10.0**k for k in range(13))
 STEADY = 0.9
 """A sum falls without end if each tenfold box gains at least this share of what the one before gained."""
 LEAST_GAINS = 3
+CLEAR = 0.02
+"""A gain counts if the solver's error is below this share of it."""
+BLUR = 1e-3
+"""Where constraints merely touch, a solver's points scatter by up to this share of their size."""
+NO_WORSE, ROUND_OFF = 100.0, 1e-14
+"""A violation within this factor of another, or of round-off, is of the same kind."""
 
 
 def minimise(compiled: Compiled, form: Form, mix: Floats, frame: Frame, deadline: Deadline) -> Attempt:
@@ -24,6 +31,20 @@ def minimise(compiled: Compiled, form: Form, mix: Floats, frame: Frame, deadline
 
 def feasible_point(compiled: Compiled, frame: Frame, deadline: Deadline) -> Attempt:
     return minimise(compiled, compiled.form, np.zeros(len(compiled.generators)), frame, deadline)
+
+
+def is_one_point(problem: Problem, anchors: Answers) -> bool:
+    """Whether the minimisers differ only by what the tolerance on constraints allows.
+
+    Then points as far again beyond them are about as feasible, and do better.
+    """
+    points = anchors.points
+    if not 0 < np.ptp(points, axis=0).max() <= BLUR * np.abs(points).max():
+        return False
+    beyond, violations = checked(problem, 3 * points - 2 * points.mean(axis=0), anchors.weights)
+    as_feasible = violations.max() <= NO_WORSE * max(problem.violation(points).max(), ROUND_OFF)
+    spans = np.ptp(anchors.values @ anchors.weights.T, axis=0)
+    return bool(as_feasible and (anchors.levels - beyond.levels > spans / 2).any())
 
 
 def falls_without_end(
@@ -45,10 +66,13 @@ def falls_without_end(
         answer = minimise(compiled, boxed, mix, frame, deadline).answers
         if not (answer.has_point[0] and answer.has_cut[0]):
             break
-        if np.abs(answer.points[0] - start).max() < radius / 2:
-            if answer.levels[0] < min(levels, default=np.inf):
-                return False  # a minimiser well inside the box
+        gain = min(levels, default=np.inf) - answer.levels[0]
+        if not answer.levels[0] - answer.bounds[0] < CLEAR * gain:
+            if abs(gain) + answer.levels[0] - answer.bounds[0] < CLEAR * np.ptp(levels[-2:] or [0]):
+                return False  # the sum has levelled off
             break  # the solver has lost its way
+        if np.abs(answer.points[0] - start).max() < radius / 2:
+            return False  # a minimiser well inside the box
         levels.append(float(answer.levels[0]))
     gains = -np.diff(levels)[-LEAST_GAINS:]
     return bool(len(gains) == LEAST_GAINS and gains[0] > 0 and (gains[1:] >= STEADY * gains[:-1]).all())

@@ -52,6 +52,25 @@ def test_a_front_of_one_point(solver, algorithm, text, point, words):
     assert result.values.shape == (1, len(point)) and np.allclose(result.values, point, atol=1e-5)
 
 
+@pytest.mark.parametrize(
+    "touching, point",
+    [
+        ("sum_squares(x) <= 2\nsum(x) >= 2", [1, 1]),
+        ("norm(x) <= 1\nnorm(x - [2, 0]) <= 1", [1, 0]),
+        ("sum(x) == 1\nsum(entr(x)) >= log(2)", [0.5, 0.5]),
+    ],
+)
+def test_constraints_that_touch_in_one_point(touching, point):
+    result = cvopdsl.parse(f"var x[2]\nminimize x\n{touching}").solve()
+    assert result.status == "solved" and "one point" in result.message
+    assert np.allclose(result.values, [point], atol=1e-4)
+
+
+def test_a_tiny_front_is_not_taken_for_one_point():
+    result = cvopdsl.parse("var x[2]\nminimize x\nsum_squares(x - 1) <= 1e-8").solve()
+    assert np.allclose(result.scale, 1e-4, rtol=0.1) and len(result.values) > 5
+
+
 def test_a_constant_objective_is_named_and_scaled_by_its_value():
     result = cvopdsl.parse("var x[2]\nminimize x\nminimize fee: 7\nnorm(x - 1) <= 1").solve()
     assert result.status == "solved" and "fee" in result.message and result.scale[2] == 7
@@ -86,6 +105,8 @@ def test_round_off_in_large_values_stalls_the_run():
         ("var x\nminimize -log(x)\nminimize x", "f1 can fall"),
         ("var x >= 0\nmaximize root: sqrt(x)\nminimize x^2", "root can rise"),
         ("var x\nvar y\nminimize x\nminimize y\ny >= x^2", "f1 can fall"),
+        ("var x >= 0\nvar y\nminimize -sqrt(x)\nminimize x + y^2", "f1 can fall"),
+        ("var x >= 1000\nvar y\nminimize y^2 - log(x / 1000)\nminimize x", "f1 can fall"),
         ("var x >= 1\nvar y\nminimize y^2 - 1e-4*log(x)\nminimize (y - 1)^2", "f1 can fall"),
         ("var x\nminimize x\nminimize -x", "no vertex"),
     ],
