@@ -164,17 +164,25 @@ class Opening:
             self._confirm_infeasible()
         if found.has_point[0] and compiled.form.is_linear and self.moves is None:
             return self._with_recession(found.points[0], anchors, frame)
-        for weight in failed if found.has_point[0] else ():
-            if diagnosis.falls_without_end(compiled, weight, found.points[0], frame, self.monitor.deadline):
-                raise Ended("unbounded", wording.unbounded(compiled.problem, weight))
-        if found.has_point[0]:  # bounded, so a best value that is not attained may have a rougher bound
-            self._improve(anchors, replace(frame, allowance=UNATTAINED))
+        if found.has_point[0]:
+            self._follow(anchors, failed, found.points[0], frame)
         if self.monitor.deadline.passed or (anchors.verdicts == Verdict.SOLVED).all():
             return anchors
-        raise Ended(
-            "stalled",
-            wording.unsolved(compiled.problem, failed[0]),
-        )
+        raise Ended("stalled", wording.unsolved(compiled.problem, failed[0]))
+
+    def _follow(self, anchors: Answers, failed: Floats, start: Floats, frame: Frame) -> None:
+        """Follow each failed sum outwards. Raises `Ended` if it falls for ever, or else solves it again."""
+        compiled, gauge = self.pool.compiled, self.gauge
+        units = compiled.form.units
+        for weight in failed:
+            descent = diagnosis.descend(compiled, weight, start, frame, self.monitor.deadline)
+            if descent.endless:
+                raise Ended("unbounded", wording.unbounded(compiled.problem, weight))
+            units = np.maximum(units, descent.units)
+        self._improve(anchors, replace(frame, allowance=UNATTAINED))
+        if not self.complete(anchors):  # the minimiser is far out
+            self.gauge = Gauge.of(compiled, gauge.rule, gauge.norm, gauge.cone, units)
+            self._improve(anchors, self.gauge.rough(self.gauge.sizes, UNATTAINED))
 
     def _with_recession(self, start: Floats, anchors: Answers, frame: Frame) -> Answers:
         from cvopdsl.scalarization.recession import NoVertex, Undecided, recession

@@ -1,6 +1,7 @@
 """Why a problem has no ordinary front: no point is feasible, only one is, or a sum falls without end."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -47,32 +48,56 @@ def is_one_point(problem: Problem, anchors: Answers) -> bool:
     return bool(as_feasible and (anchors.levels - beyond.levels > spans / 2).any())
 
 
-def falls_without_end(
-    compiled: Compiled, weight: Floats, start: Floats, frame: Frame, deadline: Deadline
-) -> bool:
+class Descent(NamedTuple):
+    endless: bool
+    units: Floats
+    """The sizes that the solver's variables reached."""
+
+
+def descend(compiled: Compiled, weight: Floats, start: Floats, frame: Frame, deadline: Deadline) -> Descent:
     """Minimise over ever larger boxes about the feasible point `start`, and watch the values.
 
     No conic certificate exists for a sum such as −log(x), and Clarabel may call an unbounded problem
-    solved, so the evidence is feasible points alone.
+    solved, so the evidence is feasible points alone. Each box is solved in the units of the last answer.
     """
     form, size = compiled.form, max(1.0, float(np.abs(start).max()))
-    mix, columns = compiled.mixes(weight[None], frame)[0], form.columns[: len(start)]
-    levels: list[float] = []
+    mix, levels, last = compiled.mixes(weight[None], frame)[0], list[float](), start
     for radius in size * np.array(RADII):
-        lower, upper = form.region.lower.copy(), form.region.upper.copy()
-        lower[columns] = np.maximum(lower[columns], (start - radius) / form.units[columns])
-        upper[columns] = np.minimum(upper[columns], (start + radius) / form.units[columns])
-        boxed = replace(form, region=replace(form.region, lower=lower, upper=upper))
-        answer = minimise(compiled, boxed, mix, frame, deadline).answers
+        level = max(1.0, float(np.abs(mix @ form.costs).max()))
+        answer, _, x = minimise(compiled, _boxed(form, start, radius), mix / level, frame, deadline)
         if not (answer.has_point[0] and answer.has_cut[0]):
             break
-        gain = min(levels, default=np.inf) - answer.levels[0]
-        if not answer.levels[0] - answer.bounds[0] < CLEAR * gain:
-            if abs(gain) + answer.levels[0] - answer.bounds[0] < CLEAR * np.ptp(levels[-2:] or [0]):
-                return False  # the sum has levelled off
+        value, error = level * answer.levels[0], level * (answer.levels[0] - answer.bounds[0])
+        gain = min(levels, default=np.inf) - value
+        if not error < CLEAR * gain:
+            if abs(gain) + error < CLEAR * np.ptp(levels[-2:] or [0]):
+                return Descent(False, form.units)  # the sum has levelled off
             break  # the solver has lost its way
+        # An auxiliary variable without a cost drifts, so none gets a larger unit than the user's own.
+        sizes = np.minimum(np.abs(x[0]), np.abs(answer.points[0]).max())
+        form = form.rescaled(np.maximum(sizes, compiled.form.units))
         if np.abs(answer.points[0] - start).max() < radius / 2:
-            return False  # a minimiser well inside the box
-        levels.append(float(answer.levels[0]))
+            return Descent(False, form.units)  # a minimiser well inside the box
+        levels, last = [*levels, float(value)], answer.points[0]
     gains = -np.diff(levels)[-LEAST_GAINS:]
-    return bool(len(gains) == LEAST_GAINS and gains[0] > 0 and (gains[1:] >= STEADY * gains[:-1]).all())
+    steady = len(gains) == LEAST_GAINS and gains[0] > 0 and (gains[1:] >= STEADY * gains[:-1]).all()
+    return Descent(bool(steady) and not _is_fenced(compiled.form, last - start), form.units)
+
+
+def _boxed(form: Form, centre: Floats, radius: float) -> Form:
+    lower, upper, columns = form.region.lower.copy(), form.region.upper.copy(), form.columns[: len(centre)]
+    lower[columns] = np.maximum(lower[columns], (centre - radius) / form.units[columns])
+    upper[columns] = np.minimum(upper[columns], (centre + radius) / form.units[columns])
+    return replace(form, region=replace(form.region, lower=lower, upper=upper))
+
+
+def _is_fenced(form: Form, move: Floats) -> bool:
+    """Whether a bound, or a row of the user's variables alone, stops this move somewhere farther on."""
+    region, columns = form.region, form.columns[: len(move)]
+    move = move / form.units[columns]
+    own = region.rows[:, columns]
+    whole = np.diff(own.indptr) == np.diff(region.rows.indptr)
+    slopes = np.append(move, (own @ move)[whole]) / np.abs(move).max()
+    lower = np.append(region.lower[columns], region.row_lower[whole])
+    upper = np.append(region.upper[columns], region.row_upper[whole])
+    return bool(np.isfinite(np.where(slopes > 0, upper, lower))[np.abs(slopes) > CLEAR].any())
