@@ -71,13 +71,15 @@ def _largest(rows: Sparse) -> Floats:
 
 
 def _square_heads(cones: tuple[Cone, ...], conic: Sparse, sides: Floats) -> Ints:
-    """The first rows of the second-order cones (c + t, c − t, 2y), which say ‖y‖² <= c·t."""
+    """The first rows of the second-order cones (c + t, ±(c − t), 2y), which say ‖y‖² <= c·t."""
     starts = np.cumsum([0, *(cone.size for cone in cones)])[:-1]
     heads = starts[[cone.kind == "soc" and cone.size > 2 for cone in cones]].astype(np.int64)
     if not len(heads):
         return heads
-    opposed = (_largest(conic[heads] + conic[heads + 1]) == 0) & (_largest(conic[heads]) > 0)
-    return np.asarray(heads[opposed & (sides[heads] == sides[heads + 1]) & (sides[heads] > 0)])
+    signs = np.sign(sides[heads + 1])
+    opposed = _largest(conic[heads] + sp.diags_array(signs) @ conic[heads + 1]) == 0
+    opposed &= (_largest(conic[heads]) > 0) & (sides[heads] == signs * sides[heads + 1])
+    return np.asarray(heads[opposed & (sides[heads] > 0)])
 
 
 def _balanced(region: Region, conic: Sparse) -> tuple[Sparse, Floats]:
