@@ -83,14 +83,34 @@ def _square_heads(cones: tuple[Cone, ...], conic: Sparse, sides: Floats) -> Ints
 
 
 def _balanced(region: Region, conic: Sparse) -> tuple[Sparse, Floats]:
-    """The same cones, with c and t of one size in each ‖y‖² <= c·t; otherwise c + t loses the smaller."""
-    heads, sides = _square_heads(region.cones, conic, region.sides), region.sides.copy()
-    factors = np.ones(len(sides))
-    factors[heads] = factors[heads + 1] = (
-        np.sqrt(sides[heads] / _largest(conic[heads])) if len(heads) else 1.0
-    )
-    conic.data *= np.repeat(factors, np.diff(conic.indptr))
-    return conic, sides / factors
+    """The same cones, each stated with entries of about size 1.
+
+    In ‖y‖² <= c·t, c and t get one size; otherwise c + t loses the smaller. A power cone's two bases are
+    divided by their sizes. So is the last entry of an exponential cone, whose exponent is shifted to match.
+    """
+    cones, sides = region.cones, region.sides.copy()
+    if not cones:
+        return conic, sides
+    starts, entries = np.cumsum([0, *(cone.size for cone in cones)])[:-1], _largest(conic)
+    heads, factors = _square_heads(cones, conic, sides), np.ones(len(sides))
+    factors[heads] = factors[heads + 1] = np.sqrt(sides[heads] / entries[heads])
+    sides /= factors**2
+    sizes = np.maximum(entries, np.abs(sides))
+    sizes[sizes == 0] = 1.0
+
+    at = starts[[cone.kind == "power" for cone in cones]]
+    exponents = np.array([cone.detail for cone in cones if cone.kind == "power"])
+    factors[at], factors[at + 1] = 1 / sizes[at], 1 / sizes[at + 1]
+    factors[at + 2] = factors[at] ** exponents * factors[at + 1] ** (1 - exponents)
+
+    at = starts[[cone.kind == "exp" for cone in cones]]
+    at = at[(entries[at + 1] == 0) & (sides[at + 1] > 0)]
+    factors[at + 2] = sides[at + 1] / sizes[at + 2]
+    sides[at] += sides[at + 1] * np.log(factors[at + 2])
+
+    largest = np.maximum.reduceat(factors * np.maximum(entries, np.abs(sides)), starts)
+    factors /= np.repeat(np.where(largest > 0, largest, 1.0), [cone.size for cone in cones])
+    return sp.csr_array(sp.diags_array(factors) @ conic), factors * sides
 
 
 def fold_bounds(
@@ -180,19 +200,13 @@ class Form:
         old, factors = self.region, units / self.units
         stretch = sp.diags_array(factors)
         conic, sides = _balanced(old, sp.csr_array(old.conic @ stretch))
-        starts = np.cumsum([0, *(cone.size for cone in old.cones)])[:-1]
-        sizes = np.maximum(_largest(conic), np.abs(sides))
-        sizes = (
-            np.repeat(np.maximum.reduceat(sizes, starts), [c.size for c in old.cones]) if old.cones else sizes
-        )
-        sizes[sizes == 0] = 1.0
         region = replace(
             old,
             rows=old.rows @ stretch,
             lower=old.lower / factors,
             upper=old.upper / factors,
-            conic=sp.csr_array(sp.diags_array(1 / sizes) @ conic) if old.cones else conic,
-            sides=sides / sizes,
+            conic=conic,
+            sides=sides,
         )
         hessians = tuple(sp.csr_array(stretch @ hessian @ stretch) for hessian in self.hessians)
         return replace(

@@ -55,3 +55,17 @@ def test_the_same_directions():
 def test_the_same_conflict(cap):
     tidy, odd, _ = both(f"{PLANE}floor: z >= 1\nloose: z[1] + z[2] <= 9\ncap: {cap}", 2)
     assert sorted(odd.conflict) == sorted(tidy.conflict) == ["cap", "floor"]
+
+
+@pytest.mark.parametrize("budget", [1e9, 1e11])
+@pytest.mark.parametrize(
+    "utility, each", [("sqrt(x)", np.sqrt), ("x.^0.7", lambda x: x**0.7), ("log(1 + x)", np.log1p)]
+)
+def test_a_concave_utility_of_a_large_budget(utility, each, budget):
+    text = f"var x[3] >= 0\nmaximize sum({utility})\nminimize max(x)\nsum(x) <= {budget}"
+    result = cvopdsl.parse(text).solve(time_limit=60)
+    assert result.status == "solved"
+    assert result.values[:, 0].max() == pytest.approx(3 * each(budget / 3), rel=1e-4)
+    shares = np.geomspace(1, budget / 3, 200)
+    front = np.column_stack([3 * each(shares), shares])
+    assert (front @ result.cuts.weights.T - result.cuts.bounds).min() > -0.01 * result.gap
