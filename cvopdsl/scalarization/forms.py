@@ -174,6 +174,17 @@ class Form:
         np.maximum.at(largest, self.blocks, sizes.max(axis=0) / self.units)
         return np.asarray(largest[self.blocks] * self.units)
 
+    def without_drift(self, x: Floats, mixes: Floats, levels: Floats) -> Floats:
+        """|x|. But what stands for a gⱼ with no weight may drift, so it is held to that gⱼ's `levels`."""
+        sizes, costs = np.abs(x), np.abs(self.costs)
+        idle = (mixes @ costs == 0) & costs.any(axis=0)
+        idle[:, self.columns] = False
+        rows, columns = np.nonzero(idle)
+        owners = costs[:, columns].argmax(axis=0)
+        needed = np.abs(levels - self.offsets)[rows, owners] / costs[owners, columns] * self.units[columns]
+        sizes[idle] = np.fmin(sizes[idle], needed)
+        return np.asarray(sizes)
+
     def units_of_bounds(self) -> Floats:
         """Units to try when no solution has been seen: the size of each block's finite bounds."""
         sizes = self.magnitudes(np.array([self.region.lower, self.region.upper]) * self.units)

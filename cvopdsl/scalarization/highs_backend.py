@@ -12,6 +12,9 @@ from cvopdsl.scalarization.subproblems import Backend, Instance, Reply
 
 TOLERANCE = 1e-9
 """Of both feasibilities, with the largest cost scaled to 1."""
+DRIFT = 3 * TOLERANCE
+ON_SIDE = 1e-7
+"""A row or a variable this near its side is on it."""
 PIVOT_THRESHOLD = 0.5
 """The most careful factorisation; the default leaves dense bases too infeasible to pass the checks."""
 LONG_RUNNING = 10_000
@@ -105,6 +108,9 @@ class HighsBackend(Backend):
         if instance.levels is None and (basis := self._bases.nearest(instance.cost)) is not None:
             highs.setBasis(basis)
         highs.run()
+        if self._long and instance.levels is None and self._has_drifted():
+            highs.setBasis(highs.getBasis())  # which has it factorised afresh
+            highs.run()
         status = highs.getModelStatus()
         if status != _STATUS.kOptimal:
             if status not in _CLAIMS:
@@ -118,4 +124,24 @@ class HighsBackend(Backend):
         self._warm = True
         solution = highs.getSolution()
         x, y = np.fromiter(solution.col_value, float, size), np.fromiter(solution.row_dual, float, count)
-        return Reply(Verdict.SOLVED, x, -largest * y, self.region.sides)
+        efficient = self._long and instance.tilted is not None and self._serves(instance.tilted / largest, x)
+        return Reply(Verdict.SOLVED, x, -largest * y, self.region.sides, efficient)
+
+    def _has_drifted(self) -> bool:
+        """Whether round-off in the updates of the factors has moved the optimum off its rows."""
+        if self._highs.getModelStatus() != _STATUS.kOptimal:
+            return False
+        region = self.region
+        levels = region.rows @ np.fromiter(self._highs.getSolution().col_value, float, len(region.lower))
+        return bool(np.maximum(levels - region.row_upper, region.row_lower - levels).max(initial=0) > DRIFT)
+
+    def _serves(self, cost: Floats, x: Floats) -> bool:
+        """Whether the basis of `x` is optimal for `cost` too. It spares a whole run's set-up."""
+        region, basic = self.region, self._highs.getBasicVariables()[1]
+        status, prices = self._highs.getBasisTransposeSolve(np.where(basic >= 0, cost[basic.clip(0)], 0.0))
+        if status != highspy.HighsStatus.kOk:
+            return False
+        slopes, levels = np.append(cost - prices @ region.rows, prices), np.append(x, region.rows @ x)
+        lower, upper = np.append(region.lower, region.row_lower), np.append(region.upper, region.row_upper)
+        room = np.where(slopes > 0, levels - lower, upper - levels)
+        return not ((np.abs(slopes) > TOLERANCE) & (room > ON_SIDE)).any()

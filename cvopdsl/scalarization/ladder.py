@@ -177,7 +177,7 @@ class Ladder:
 
     def _judge(self, family: Family, tasks: list[Any], replies: list[Reply], frame: Frame) -> Attempt:
         form, problem = family.form, self._problem
-        claims, x, y, z = (np.array(column) for column in zip(*replies, strict=True))
+        claims, x, y, z, efficient = (np.array(column) for column in zip(*replies, strict=True))
         region, generators = form.region, problem.cone.dual_rays
         with np.errstate(all="ignore"):
             mixes = family.mixes(tasks, y)
@@ -196,6 +196,7 @@ class Ladder:
                 violations > CLEAN, np.maximum(errors, accuracy_needed(frame) * violations / CLEAN), errors
             )
             set_bounds(answers, bounds)
+        answers.unique = efficient
         answers.verdicts = np.where(claims == Verdict.SOLVED, answers.verdicts, claims)
         return Attempt(answers, np.where(np.isnan(errors), np.inf, errors), x)
 

@@ -99,7 +99,7 @@ class Answers:
     weights: Floats
     bounds: Floats
     unique: Flags
-    """Whether the point is known to be the only minimiser, so that nothing dominates it."""
+    """Whether the point is known to need no polishing, as when it is the only minimiser."""
     tally: Counter[str] = field(default_factory=Counter)
     """Solver calls by path, and `polishing` and `retries`."""
     magnitudes: Floats | float = 0.0

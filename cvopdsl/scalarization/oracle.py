@@ -12,7 +12,7 @@ from cvopdsl.scalarization.compiled import Compiled
 from cvopdsl.scalarization.continuation import Continuation
 from cvopdsl.scalarization.ladder import Ladder, checked, set_bounds
 from cvopdsl.scalarization.messages import Answers, Deadline, Frame, Queries, Verdict
-from cvopdsl.scalarization.polishing import BOUNDARY, REMOTE, bring_near, grazes, polish, polish_sums
+from cvopdsl.scalarization.polishing import BOUNDARY, REMOTE, TILTS, bring_near, grazes, polish, polish_sums
 from cvopdsl.scalarization.subproblems import Distances, WeightedSums
 
 NOISE = (1e-12, 1e-7)
@@ -108,15 +108,25 @@ class Oracle:
             return answers
 
         start = clock()
-        conic, errors, x = self._ladder("WS", frame).solve([(mix,) for mix in mixes[rest]], frame, deadline)
+        conic, errors, x = self._ladder("WS", frame).solve(self._tasks(mixes[rest], frame), frame, deadline)
         if not frame.polish and not compiled.form.is_linear and conic.has_cut.any():
-            answers.magnitudes = compiled.form.magnitudes(x[conic.has_cut])
+            sizes = compiled.form.without_drift(x, mixes[rest], conic.values @ compiled.generators.T)
+            answers.magnitudes = compiled.form.magnitudes(sizes[conic.has_cut])
         if continuation and continuation.pays:
             continuation.note_conic(clock() - start, len(rest))
             self._refine(conic, errors, mixes[rest], x[:, compiled.form.columns], frame, deadline)
         answers[rest] = conic
         answers.tally.update(conic.tally)
         return answers
+
+    def _tasks(self, mixes: Floats, frame: Frame) -> list[tuple[Floats, Floats | None]]:
+        """With each linear sum that may need polishing goes the sum that would do it: one basis may serve."""
+        compiled = self.compiled
+        if not (frame.polish and compiled.form.is_linear):
+            return [(mix, None) for mix in mixes]
+        tilt = TILTS[0] * compiled.mixes(frame.inward[None], frame)[0]
+        weak = grazes(mixes @ compiled.generators, frame, BOUNDARY)
+        return [(mix, mix + tilt if flag else None) for mix, flag in zip(mixes, weak, strict=True)]
 
     def _refine(
         self, conic: Answers, errors: Floats, mixes: Floats, starts: Floats, frame: Frame, deadline: Deadline

@@ -22,6 +22,8 @@ class Instance(NamedTuple):
     """The upper sides of the region's last rows."""
     slopes: Floats | None = None
     """Those rows' entries in the last column, which has no others."""
+    tilted: Floats | None = None
+    """The cost that polishing would try next."""
 
 
 class Reply(NamedTuple):
@@ -31,6 +33,8 @@ class Reply(NamedTuple):
     x: Floats
     y: Floats
     z: Floats
+    efficient: bool = False
+    """Whether the point is known to minimise the instance's `tilted` cost too."""
 
 
 class Backend(ABC):
@@ -71,8 +75,9 @@ class WeightedSums:
         for entries, place, triangle in zip(self._entries, places, triangles, strict=True):
             entries[np.searchsorted(union, place)] = triangle.data
 
-    def instance(self, mix: Floats) -> Instance:
-        return Instance(mix @ self.form.costs, mix @ self._entries if self.form.hessians else None)
+    def instance(self, mix: Floats, tilted: Floats | None = None) -> Instance:
+        costs, curvature = self.form.costs, mix @ self._entries if self.form.hessians else None
+        return Instance(mix @ costs, curvature, tilted=None if tilted is None else tilted @ costs)
 
     def mixes(self, tasks: list[Any], y: Floats) -> Floats:
         """The combinations of the gⱼ that the replies prove bounds for."""

@@ -3,6 +3,7 @@
 import cases
 import numpy as np
 import pytest
+from scipy.optimize import linprog
 
 import cvopdsl
 from cvopdsl.scalarization.clarabel_backend import ClarabelBackend
@@ -54,6 +55,20 @@ def test_the_bound_of_a_rough_solve_is_still_a_bound(make, tolerance):
     family = WeightedSums(Compiled(problem).form)
     backend = ClarabelBackend(family.region, family.pattern, tolerance)
     for mix in np.random.default_rng(0).dirichlet(np.ones(len(problem.objectives)), 5):
-        _, x, y, z = backend.solve(family.instance(mix), Deadline())
+        _, x, y, z, _ = backend.solve(family.instance(mix), Deadline())
         bound = family.form.certify(mix[None], x[None], y[None], z[None])[0][0]
         assert -1e-9 <= case.support(mix * problem.signs) - bound <= 100 * tolerance
+
+
+def test_a_large_linear_program_polishes_only_the_points_that_its_basis_does_not_vouch_for():
+    rng = np.random.default_rng(0)
+    text = "param A\nparam P\nvar x[120] >= 0, <= 1\nminimize P * x\nminimize x[1] + x[2]\nA * x >= 20"
+    A, P = rng.uniform(size=(100, 120)), rng.uniform(size=(2, 120))
+    result = cvopdsl.parse(text, params={"A": A, "P": P}).solve(rel_eps=2e-3)
+    assert result.stats["polishing"] < (result.cuts.weights == 0).any(axis=1).sum()
+    costs = np.vstack([P, np.arange(120) < 2])
+    for y in result.values:
+        best = linprog(
+            costs.sum(axis=0), np.vstack([-A, costs]), np.append([-20] * 100, y + 1e-9), bounds=(0, 1)
+        )
+        assert best.fun > y.sum() - 1e-4
