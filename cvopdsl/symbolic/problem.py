@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -19,6 +19,9 @@ from cvopdsl.symbolic.evaluation import Evaluator, Violation, has_pole
 from cvopdsl.symbolic.facts import Facts, analyse
 from cvopdsl.symbolic.proof import ConicModel
 from cvopdsl.symbolic.verdict import Verdict, decide, problem_class
+
+if TYPE_CHECKING:
+    from cvopdsl.convex.form import ConvexForm
 
 _TEXT_PATH = "<model>"
 _REBUILT = ("_objectives", "_restrictions", "_singular_facts")
@@ -118,6 +121,21 @@ class TreeProblem(Problem):
         from cvopdsl.symbolic.programs import convex_program
 
         return convex_program(self.model, self._conic())
+
+    @np.errstate(all="ignore")
+    def convex_form(self) -> "ConvexForm":
+        from cvopdsl.symbolic.convex_form import convex_form
+
+        conic = self._conic()
+        restrictions = [*conic.constraints, *conic.domains]
+        return convex_form(
+            conic.tape,
+            self.lower,
+            self.upper,
+            conic.goals,
+            restrictions,
+            lambda rows: conic.facts.of(rows).side,
+        )
 
     @np.errstate(all="ignore")
     def to_cvxpy(self) -> CvxpyForm:

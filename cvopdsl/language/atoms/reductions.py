@@ -293,3 +293,22 @@ class CumulativeSum(Atom):
 
     def conic(self, cp: Any, implied: list[Any], *args: Any) -> Any:
         return cp.cumsum(args[0], axis=args[0].ndim - 1)
+
+
+@dataclass(frozen=True)
+class RoundOff(Atom):
+    """What a rewrite lost to round-off: an unknown number of size at most ‖u‖^power, for affine u.
+
+    Solvers take it for zero, and the checker charges its largest size to each bound.
+    """
+
+    power: float
+    name = "round_off"
+    slopes = (NEITHER,)
+    extent = (0.0, 0.0)
+
+    def value(self, *args: Floats) -> Floats:
+        return np.zeros((*args[0].shape[:-1], 1))
+
+    def conic(self, cp: Any, implied: list[Any], *args: Any) -> Any:
+        return cp.Constant(np.zeros(args[0].shape[:-1] or 1))

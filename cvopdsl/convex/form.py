@@ -1,0 +1,166 @@
+"""A proved model as affine maps into convex functions.
+
+    minimise    the goals gⱼ, one for each generator of the dual cone
+    subject to  each constraint row <= 0, or = 0,  and  lower <= x <= upper
+
+A slot is a variable or the value of a node, and a row is affine in the slots. A node applies one convex
+function to rows over earlier slots. The rows stand in this order: goals, constraints, nodes' arguments.
+
+A dual vector has a number for each row too: the weights of the goals, the multipliers of the constraints,
+and for each node a slope of its function. A slope that is NaN stands for the tangent at some point.
+"""
+
+import hashlib
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from cvopdsl.arrays import Flags, Floats, Ints, Sparse
+from cvopdsl.convex import spectral
+from cvopdsl.kernels import functions as fn
+
+DOMAIN = -1
+"""The owner of a constraint that keeps a function's argument in its domain, or defines a variable."""
+
+
+class Evaluation(NamedTuple):
+    """At each of some points: every slot, and at the rows of the nodes their values and a subgradient."""
+
+    slots: Floats
+    arguments: Floats
+    slopes: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class ConvexForm:
+    """The variables are the model's flat point, then any auxiliary ones."""
+
+    lower: Floats
+    upper: Floats
+    matrix: Sparse
+    """Compressed sparse rows, with a column for each slot."""
+    offset: Floats
+    goals: int
+    equality: Flags
+    """For each constraint."""
+    owners: Ints
+    """For each constraint, its place in `names`, or `DOMAIN`."""
+    names: tuple[str, ...]
+    curvature: Floats
+    """For each row: 1 if it is convex, −1 if concave, and 0 if affine."""
+    kinds: Ints
+    starts: Ints
+    parameters: Floats
+    places: Ints
+    data: Floats
+    """These five are as in `kernels.functions.Nodes`."""
+
+    @property
+    def n(self) -> int:
+        return len(self.lower)
+
+    @property
+    def constraints(self) -> slice:
+        return slice(self.goals, int(self.starts[0]))
+
+    @property
+    def arguments(self) -> slice:
+        return slice(int(self.starts[0]), len(self.offset))
+
+    @cached_property
+    def widths(self) -> Ints:
+        return np.diff(self.starts)
+
+    @cached_property
+    def node_of(self) -> Ints:
+        """For each row of `arguments`, its node."""
+        return np.arange(len(self.kinds)).repeat(self.widths)
+
+    @cached_property
+    def is_linear(self) -> bool:
+        """Whether it is a linear program, perhaps with piecewise-linear functions."""
+        return bool(np.isin(self.kinds, (fn.LINEAR, fn.ABS, fn.MAX, fn.SUM_LARGEST, fn.ROUND_OFF)).all())
+
+    @cached_property
+    def nodes(self) -> fn.Nodes:
+        matrix, (kinds, starts, places) = self.matrix, map(_whole, (self.kinds, self.starts, self.places))
+        rows = _whole(matrix.indptr), _whole(matrix.indices), matrix.data, self.offset
+        return fn.Nodes(*rows, kinds, starts, self.parameters, places, self.data)
+
+    @cached_property
+    def spectral(self) -> list[int]:
+        """The nodes that are functions of a matrix."""
+        return [int(node) for node in np.flatnonzero(self.kinds >= fn.LAMBDA_MAX)]
+
+    def rows_of(self, node: int) -> slice:
+        return slice(int(self.starts[node]), int(self.starts[node + 1]))
+
+    def matrix_of(self, node: int) -> Floats:
+        """The matrix of a `QUAD_FORM`."""
+        width = int(self.widths[node])
+        return self.data[self.places[node] :][: width * width].reshape(width, width)
+
+    @np.errstate(all="ignore")
+    def evaluate(self, points: Floats) -> Evaluation:
+        """Auxiliary variables that the points lack are taken as zero."""
+        count, end = len(points), len(self.kinds)
+        at = Evaluation(np.zeros((count, self.n + end)), *np.zeros((2, count, len(self.offset))))
+        at.slots[:, : points.shape[1]] = points
+        first = 0
+        for node in self.spectral:
+            fn.evaluate(self.nodes, first, node + 1, *at)
+            first, rows = node + 1, self.rows_of(node)
+            for k, flat in enumerate(at.arguments[:, rows]):
+                value, slope = spectral.tangent(
+                    self.kinds[node], flat.reshape(int(self.parameters[node]), -1)
+                )
+                at.slots[k, self.n + node], at.slopes[k, rows] = value, slope.ravel()
+        if first < end:
+            fn.evaluate(self.nodes, first, end, *at)
+        return at
+
+    def values(self, slots: Floats) -> Floats:
+        """Every row, at each of some vectors of slots."""
+        return np.asarray((self.matrix @ slots.T).T + self.offset)
+
+    def restricted(self, goals: Flags, constraints: Flags) -> "tuple[ConvexForm, Ints]":
+        """The form of some goals and constraints, with just the nodes that they need; and its rows' origins."""
+        used = np.concatenate([goals, constraints, np.zeros(len(self.node_of), bool)])
+        reads, needed = abs(self.matrix[:, self.n :]).T, np.zeros(len(self.kinds), bool)
+        while (more := (reads @ used > 0) | needed).sum() > needed.sum():
+            needed = more | (self.kinds == fn.LINEAR) & self._only_linear  # a running sum is a long chain
+            used[self.arguments] = needed[self.node_of]
+        rows, slots = np.flatnonzero(used), np.append(np.arange(self.n), self.n + np.flatnonzero(needed))
+        first = int(goals.sum() + constraints.sum())
+        form = replace(
+            self,
+            matrix=self.matrix[rows][:, slots],
+            offset=self.offset[rows],
+            goals=int(goals.sum()),
+            equality=self.equality[constraints],
+            owners=self.owners[constraints],
+            curvature=self.curvature[rows],
+            kinds=self.kinds[needed],
+            starts=first + np.append(0, np.cumsum(self.widths[needed])),
+            parameters=self.parameters[needed],
+            places=self.places[needed],
+        )
+        return form, rows
+
+    @property
+    def _only_linear(self) -> Flags:
+        """Flags the nodes whose first argument is affine, and reads no `ROUND_OFF`."""
+        return np.asarray((self.curvature[self.starts[:-1]] == 0) & ~(self.kinds == fn.ROUND_OFF).any())
+
+    def layout(self) -> str:
+        """A hash of what gives a dual vector its meaning: the order of the rows, and their patterns of signs."""
+        matrix, digest = self.matrix, hashlib.sha256()
+        for part in (self.kinds, self.starts, matrix.indptr, matrix.indices, matrix.data > 0, self.equality):
+            digest.update(np.asarray(part, "<i4").tobytes())
+        return digest.hexdigest()[:16]
+
+
+def _whole(numbers: Ints) -> Ints:
+    return np.ascontiguousarray(numbers, np.int64)
