@@ -19,6 +19,8 @@ UNIT = 2.0**-53
 """The relative error of one rounding."""
 TINY = 2.0**-1000
 """More than any error of underflow."""
+FAINT = 2.0**-300
+"""A slope that stands in for zero where zero will not do."""
 UP = 1 + 2.0**-20
 """Covers the round-off in the error bounds themselves, for sums of up to 2³⁰ terms."""
 
@@ -92,7 +94,7 @@ def _perspective(kind: int, s: Floats, p: float) -> None:
         s[r], conjugate = _conjugate(inner, s[r], p)
         total += conjugate
     least = -total - 2 * UNIT * len(s) * abs(total)
-    s[-1] = s[-1] if s[-1] < least else least
+    s[-1] = min(s[-1], least - FAINT) if total < np.inf else np.nan
 
 
 @leaf
@@ -113,7 +115,7 @@ def _dual_ball(kind: int, s: Floats, p: float, weights: Floats) -> None:
     """Scale the slope of a norm down, or that of a concave mean up, until its dual gauge is safely past 1."""
     convex, q, top, total, spread = kind == fn.NORM and p > 1, p / (p - 1), 0.0, 0.0, 0.0
     for r in range(len(s)):
-        s[r] = s[r] if convex else min(s[r], -(2.0**-300))
+        s[r] = s[r] if convex else min(s[r], -FAINT)
         top = max(top, abs(s[r]))
     for r in range(len(s) if top else 0):
         if kind == fn.NORM:

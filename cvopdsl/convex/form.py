@@ -16,6 +16,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
 from cvopdsl.arrays import Flags, Floats, Ints, Sparse
 from cvopdsl.convex import spectral
@@ -128,10 +129,8 @@ class ConvexForm:
     def restricted(self, goals: Flags, constraints: Flags) -> "tuple[ConvexForm, Ints]":
         """The form of some goals and constraints, with just the nodes that they need; and its rows' origins."""
         used = np.concatenate([goals, constraints, np.zeros(len(self.node_of), bool)])
-        reads, needed = abs(self.matrix[:, self.n :]).T, np.zeros(len(self.kinds), bool)
-        while (more := (reads @ used > 0) | needed).sum() > needed.sum():
-            needed = more | (self.kinds == fn.LINEAR) & self._only_linear  # a running sum is a long chain
-            used[self.arguments] = needed[self.node_of]
+        needed = self._needed(used)
+        used[self.arguments] = needed[self.node_of]
         rows, slots = np.flatnonzero(used), np.append(np.arange(self.n), self.n + np.flatnonzero(needed))
         first = int(goals.sum() + constraints.sum())
         form = replace(
@@ -149,10 +148,14 @@ class ConvexForm:
         )
         return form, rows
 
-    @property
-    def _only_linear(self) -> Flags:
-        """Flags the nodes whose first argument is affine, and reads no `ROUND_OFF`."""
-        return np.asarray((self.curvature[self.starts[:-1]] == 0) & ~(self.kinds == fn.ROUND_OFF).any())
+    def _needed(self, rows: Flags) -> Flags:
+        """Flags the nodes that some goals and constraints read, directly or through others."""
+        from scipy.sparse.csgraph import breadth_first_order
+
+        root, reads = len(self.kinds), self.matrix[:, self.n :].tocoo()
+        readers = np.append(np.where(rows[: self.starts[0]], root, root + 1), self.node_of)[reads.row]
+        graph = sp.csr_array((np.ones(reads.nnz), (readers, reads.col)), (root + 2, root + 2))
+        return np.isin(np.arange(root), breadth_first_order(graph, root, return_predecessors=False))
 
     def layout(self) -> str:
         """A hash of what gives a dual vector its meaning: the order of the rows, and their patterns of signs."""

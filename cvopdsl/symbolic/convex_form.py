@@ -117,8 +117,9 @@ class _Builder:
 
     def semidefinite(self, matrix: Affine) -> Affine:
         """The largest eigenvalue of the negated matrix."""
-        rows = self.translated(matrix).scale(-1.0)
-        return Affine.of_slots(self._add(fn.LAMBDA_MAX, rows, 1, round(matrix.size**0.5)))
+        order = round(matrix.size**0.5)
+        rows = _symmetric(self.translated(matrix), order).scale(-1.0)
+        return Affine.of_slots(self._add(fn.LAMBDA_MAX, rows, 1, order))
 
     def add_step(self, step: Step, applications: Ints, side: Callable[[Affine], Ints] | None) -> None:
         atom, count = step.atom, len(applications)
@@ -138,6 +139,8 @@ class _Builder:
             parameter = min(parameter, step.widths[0])
         if isinstance(atom, spectral.SingularValues) and atom.summed:
             kind = fn.NUCLEAR_NORM
+        if kind in (fn.LAMBDA_MAX, fn.NEG_LOG_DET):
+            rows = _symmetric(rows, int(parameter))
         curvature = np.full(len(signs), float(kind != fn.ROUND_OFF))
         if atom.is_linear:
             curvature = np.sign(np.cumsum(self.curvature_of(rows).reshape(count, -1), axis=1)).ravel()
@@ -176,3 +179,9 @@ def _interleaved(args: Sequence[Affine], count: int) -> Affine:
         [first + np.arange(arg.size).reshape(count, -1) for first, arg in zip(firsts, args, strict=False)]
     )
     return affine.stack(args).take(order.ravel())
+
+
+def _symmetric(matrices: Affine, order: int) -> Affine:
+    """The symmetric part of each of some square matrices."""
+    mirror = np.arange(matrices.size).reshape(-1, order, order).swapaxes(1, 2).ravel()
+    return affine.add([matrices, matrices.take(mirror)]).scale(0.5)

@@ -1,0 +1,108 @@
+"""What a result keeps so that its claims can be checked again, and the checks of the two without a front."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from cvopdsl.arrays import Flags, Floats, Ints
+from cvopdsl.convex.box import Box, Confinement, implied
+from cvopdsl.convex.checker import Check, Checker
+from cvopdsl.convex.form import ConvexForm
+
+CANCELLED = 1e-13
+"""Along a path, a row does not move if it moves by less than this share of its terms."""
+FEASIBLE = 1e-9
+"""A point of a path meets a constraint that it misses by less than this share of its terms."""
+FAR = 1e30
+"""A path must go this many times farther in its last half than it had come before."""
+STEADY = 1 - 1e-4
+"""It falls without end if its last gain for a tenfold step is at least this share of the earlier one."""
+BALANCED = 1e3
+"""A reduced cost within this many times its own round-off counts as zero, in a proof of infeasibility."""
+
+
+def _none() -> Ints:
+    return np.zeros(0, np.int64)
+
+
+@dataclass(frozen=True, eq=False)
+class Proof:
+    """Cut k has the dual vector whose `counts[k]` stored entries are the next of `rows` and `multipliers`.
+
+    Its other multipliers are zero, and its other slopes are tangents at the result's point `points[k]`.
+    """
+
+    layout: str
+    """Of the convex form that the rows refer to."""
+    counts: Ints = field(default_factory=_none)
+    rows: Ints = field(default_factory=_none)
+    multipliers: Floats = field(default_factory=lambda: np.zeros(0))
+    points: Ints = field(default_factory=_none)
+    """Empty if the form has no nodes; −1 where there is no point to refer to."""
+    unproved: Ints = field(default_factory=_none)
+    """Cuts taken over from a result that had no proof of them."""
+    confinement: Confinement | None = None
+    certificate: Floats | None = None
+    """For `infeasible`: a dual vector with no weight on the goals, and a positive bound."""
+    path: Floats | None = None
+    """For `unbounded`: feasible points along which some goal falls without end."""
+
+    def duals(self, form: ConvexForm, weights: Floats, cuts: slice) -> Floats:
+        """The dual vectors of a run of cuts. `weights` stand in for the goals' entries if none are stored."""
+        ends = np.append(0, np.cumsum(self.counts))
+        counts, stored = self.counts[cuts], slice(ends[cuts.start], ends[min(cuts.stop, len(self.counts))])
+        duals, owners = np.zeros((len(counts), len(form.offset))), np.arange(len(counts)).repeat(counts)
+        duals[:, form.arguments] = np.nan
+        if weights.shape[1] == form.goals:
+            bare = np.bincount(owners, self.rows[stored] < form.goals, len(counts)) == 0
+            duals[bare, : form.goals] = weights[cuts][bare]
+        duals[owners, self.rows[stored]] = self.multipliers[stored]
+        return duals
+
+    def tangent_points(self, points: Floats, cuts: slice) -> Floats | None:
+        return points[self.points[cuts]] if len(self.points) and len(points) else None
+
+
+def leaning(check: Check, box: Box, slack: float) -> Flags:
+    """Flags the reduced costs that point to an infinite side, and exceed `slack` times their round-off."""
+    residuals, errors = (part[:, : len(box.lower)] for part in (check.residuals, check.errors))
+    towards = np.where(residuals > 0, box.lower, box.upper)
+    return np.isinf(towards) & ~(np.abs(residuals) <= slack * errors)
+
+
+def proves_infeasible(form: ConvexForm, certificate: Floats, within: Box | None) -> bool:
+    """Whether no point is feasible; or none `within` a box, and beyond it only by round-off in the data."""
+    if (box := implied(form)).is_empty:
+        return True
+    check = Checker(form, box if within is None else box & within).check(certificate[None])
+    return bool(
+        not certificate[: form.goals].any() and check.bounds[0] > 0 and not leaning(check, box, BALANCED).any()
+    )
+
+
+@np.errstate(all="ignore")
+def falling_goals(form: ConvexForm, path: Floats) -> Flags:
+    """Flags the goals that fall without end along a path, by evaluating the form at each of its points.
+
+    A row's move from the first point is kept apart from its value there, which a long step would drown.
+    """
+    start, moves, n = path[0], (path - path[0]).T, form.n
+    linear = form.matrix[:, :n]
+    shifts = linear @ moves
+    shifts[np.abs(shifts) <= CANCELLED * (abs(linear) @ np.abs(moves))] = 0.0
+    matrix = sp.hstack([sp.csr_array(shifts), form.matrix[:, n:]], format="csr")
+    none = np.zeros(len(path))
+    along = replace(form, lower=none, upper=none, matrix=matrix, offset=form.offset + linear @ start)
+    slots = along.evaluate(np.eye(len(path))).slots
+    values = along.values(slots)
+    sizes = (abs(matrix) @ np.abs(slots).T).T + abs(linear) @ np.abs(start) + np.abs(form.offset)
+    excess = np.where(form.equality, np.abs(values[:, form.constraints]), values[:, form.constraints])
+    feasible = (excess <= FEASIBLE * sizes[:, form.constraints]).all() and np.isfinite(excess).all()
+    reach = np.log(np.abs(moves).max(axis=0))
+    if len(path) != 5 or not (feasible and Box(form.lower, form.upper).holds(path)):
+        return np.zeros(form.goals, bool)
+    steps = np.diff(reach[1:])
+    rates = -np.diff(values[1:, : form.goals], axis=0) / steps[:, None]
+    far = (steps > 0).all() and steps[1:].sum() >= np.log(FAR)
+    return np.asarray(far & (rates[0] > 0) & (rates[1:] >= STEADY * rates[:-1]).all(axis=0))

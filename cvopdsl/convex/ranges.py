@@ -1,0 +1,111 @@
+"""Interval rules for the nodes of a convex form: how low a function goes, and how far its argument can.
+
+A rule need not be sharp, only safe, and finite where it can be.
+"""
+
+import numpy as np
+
+from cvopdsl.arrays import Floats
+from cvopdsl.convex.form import ConvexForm
+from cvopdsl.kernels import functions as fn
+
+OUTWARDS = 2.0**-30
+"""Every bound is moved outwards by this share of its terms, which covers the round-off of any rule."""
+
+
+def tighten_nodes(form: ConvexForm, lower: Floats, upper: Floats) -> None:
+    """`lower` and `upper` bound each slot, then each row. They are tightened in place."""
+    slots = form.matrix.shape[1]
+    families = np.unique(np.column_stack([form.kinds, form.widths, form.parameters]), axis=0)
+    for kind, width, p in families.tolist():
+        nodes = np.flatnonzero((form.kinds == kind) & (form.widths == width) & (form.parameters == p))
+        own, rows = form.n + nodes[:, None], slots + form.starts[nodes, None] + np.arange(int(width))
+        low, high, top = lower[rows], upper[rows], upper[own]
+        least = _least_value(int(kind), p, low, high)
+        lower[own] = np.fmax(lower[own], least - OUTWARDS * np.abs(least))
+        if kind == fn.ROUND_OFF:
+            upper[own] = np.fmin(top, -least * (1 + OUTWARDS))
+        elif (top < np.inf).any():
+            if kind == fn.QUAD_FORM:
+                most = np.sqrt(np.abs(top) / [_least_curvature(form.matrix_of(node)) for node in nodes])
+                even = True
+            else:
+                most, even = _largest_argument(int(kind), p, low, high, top)
+            most = most + OUTWARDS * np.abs(most) + 1e-150
+            upper[rows] = np.fmin(high, most)
+            lower[rows] = np.fmax(low, np.where(even, -most, -np.inf))
+
+
+def _least_value(kind: int, p: float, low: Floats, high: Floats) -> Floats | float:
+    """Of each node, whose arguments lie between the rows of `low` and `high`."""
+    width, peak = low.shape[1], np.abs(high.max(axis=1, keepdims=True))
+    match kind:
+        case fn.LINEAR:
+            return -np.inf
+        case fn.POWER if 0 < p < 1:
+            return -(peak**p)
+        case fn.NEG_LOG:
+            return -np.log(peak)
+        case fn.NEG_ENTROPY:
+            return -0.5
+        case fn.REL_ENTROPY:
+            return -np.abs(high[:, 1:])
+        case fn.MAX | fn.LOG_SUM_EXP:
+            return np.asarray(low.max(axis=1, keepdims=True))
+        case fn.SUM_LARGEST:
+            return np.asarray(p * low.min(axis=1, keepdims=True))
+        case fn.NORM if p < 1:
+            return np.asarray(-peak * np.power(width, max(1 / p, 0.0)))
+        case fn.NEG_GEO_MEAN:
+            return np.asarray(-peak)
+        case fn.LAMBDA_MAX:
+            return np.asarray(low[:, :: int(p) + 1].max(axis=1, keepdims=True))
+        case fn.NEG_LOG_DET:
+            return np.asarray(-p * np.log(np.abs(high[:, :: int(p) + 1].max(axis=1, keepdims=True))))
+        case fn.ROUND_OFF:
+            return np.asarray(-np.linalg.norm(np.maximum(-low, high), axis=1, keepdims=True) ** p)
+    return 0.0
+
+
+def _largest_argument(
+    kind: int, p: float, low: Floats, high: Floats, top: Floats
+) -> tuple[Floats | float, Floats | bool]:
+    """How large an argument can be where the value is at most `top`, and whether that bounds its size."""
+    size, last = np.abs(top), np.arange(low.shape[1]) == low.shape[1] - 1
+    match kind:
+        case fn.ABS | fn.SIGMA_MAX | fn.NUCLEAR_NORM:
+            return size, True
+        case fn.NORM if p > 1:
+            return size, True
+        case fn.POWER if p > 1:
+            return size ** (1 / p), True
+        case fn.HUBER:
+            return np.maximum(np.sqrt(size), size / p), True
+        case fn.POWER_OVER_LIN | fn.QUAD_OVER_LIN:
+            return np.where(last, np.inf, size ** (1 / p) * np.abs(high[:, -1:]) ** (1 - 1 / p)), True
+        case fn.EXP:
+            return np.log(size + 1e-300), False
+        case fn.LOGISTIC | fn.MAX | fn.LOG_SUM_EXP:
+            return top, False
+        case fn.NEG_ENTROPY:
+            return np.maximum(top, 3.0), False
+        case fn.EXP_PERSPECTIVE:
+            return np.where(last, np.inf, size), False
+        case fn.REL_ENTROPY:
+            return np.where(last, np.inf, np.maximum(top, 3 * np.abs(high[:, 1:]))), False
+        case fn.SUM_LARGEST:
+            return size / min(p, 1.0) + max(p - 1, 0.0) * np.abs(low.min(axis=1, keepdims=True)), False
+        case fn.LAMBDA_MAX:  # top·I − U is semidefinite, and the rows of U are symmetric
+            diagonal = np.eye(int(p), dtype=bool).ravel()
+            spread = size + np.abs(low[:, diagonal].min(axis=1, keepdims=True))
+            return np.where(diagonal, top, spread), np.asarray(~diagonal)
+    return np.inf, False
+
+
+def _least_curvature(matrix: Floats) -> Floats:
+    """A d with u'Qu >= dᵣ·uᵣ² for each r."""
+    units = np.sqrt(matrix.diagonal())
+    if not units.all():
+        return 0 * units
+    values = np.linalg.eigvalsh(matrix / units / units[:, None])
+    return np.asarray(max(values[0] - 2.0**-49 * len(units) * values[-1], 0.0) * matrix.diagonal())
