@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cvopdsl.algorithms.archive import findings
 from cvopdsl.algorithms.driver import Run
 from cvopdsl.algorithms.indicators import named, of_whole_image, outer_vertices, primal_error
-from cvopdsl.algorithms.ledger import findings
 from cvopdsl.arrays import Floats
 from cvopdsl.geometry.enclosure import Enclosure
 from cvopdsl.geometry.hypervolume import PRECISION, Box, Shell
@@ -37,7 +37,9 @@ class Measured:
 
     @staticmethod
     def of(run: Run, enclosure: Enclosure) -> "Measured":
-        return Measured(enclosure, run.setting.frame, primal_error(enclosure, run.pool, run.setting))
+        return Measured(
+            enclosure, run.normalisation.frame, primal_error(enclosure, run.pool, run.normalisation)
+        )
 
     def moved(self, frame: Frame) -> tuple[Floats, Floats, Floats, Floats]:
         """The outer vertices, points, weights and bounds, in another run's frame."""

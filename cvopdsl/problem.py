@@ -11,12 +11,14 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cvopdsl.arrays import Floats, Labels, Sparse
 
 if TYPE_CHECKING:
     import cvxpy as cp
 
+    from cvopdsl.convex.form import ConvexForm
     from cvopdsl.geometry.ordering import OrderingCone
 
 
@@ -128,6 +130,11 @@ class Problem(ABC):
     def signs(self) -> Floats:
         return signs_of(self.objectives)
 
+    @property
+    def owners(self) -> NDArray[np.str_]:
+        """For each entry of a flat point, the name of its variable."""
+        return np.repeat([v.name for v in self.variables], [v.size for v in self.variables])
+
     def bound_constraints(self, variables: "Sequence[cp.Variable]") -> "dict[str, list[cp.Constraint]]":
         """The declared bounds on cvxpy's counterparts of the variables, by the name of each that has any."""
         groups: dict[str, list[cp.Constraint]] = {}
@@ -162,8 +169,12 @@ class Problem(ABC):
     def convex_program(self) -> ConvexProgram:
         """Fresh cvxpy objects on each call. Raises `ModelError` unless the model is proved convex."""
 
+    @abstractmethod
+    def convex_form(self) -> "ConvexForm":
+        """With a goal wʲ·(signs·f) for each of the cone's `dual_rays`. Raises `ModelError` unless proved convex."""
+
     def linear_program(self) -> LinearProgram | None:
-        """The matrices of a problem that was given as matrices, which spares it the trip through cvxpy."""
+        """The matrices of a problem that was given as matrices."""
         return None
 
     @abstractmethod

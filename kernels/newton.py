@@ -2,8 +2,7 @@
 
 The functions are numbered g first, then h. Each is affine, plus a quadratic form, plus terms
 c·φ(Mx + b) from a fixed list, so nothing is compiled for a model. Variables at a bound leave the linear
-algebra. A point is accepted only with an `error` such that its objective, less that error, is a lower
-bound: the Lagrangian is convex, so it lies above its tangent at the point.
+algebra. The steps end when the Lagrangian's tangent at the point can fall by next to nothing within reach.
 """
 
 from typing import NamedTuple
@@ -433,9 +432,9 @@ def _solve(
     model: Smooth,
     work: Work,
 ) -> tuple[int, float]:
-    """The outcome and the error, after at most `budget` arithmetic operations."""
+    """The outcome, and what is left of a `budget` of arithmetic operations."""
     if not _begin(x, duals, cold, reach, model, work):
-        return FAILED, np.inf
+        return FAILED, budget
     n, size, count, steps, before, regular = len(x), 0, 0, 0, np.inf, False
     for _ in range(4 * (n + len(duals)) + 4 * STEPS):
         error, holds, violated = _measure(x, duals, reach, model, work)
@@ -443,7 +442,7 @@ def _solve(
         if steps and holds and violated < 0:
             noise = _round_off(duals, reach, work)
             if error + wrong <= tolerance + NOISE * noise:
-                return (UNIQUE if regular and least > STRICT else OPTIMAL), error + wrong + noise
+                return (UNIQUE if regular and least > STRICT else OPTIMAL), budget
         if steps and wrong > tolerance / 2 and -least > 10 * error:
             if weakest < n:
                 work.side[weakest] = 0
@@ -470,7 +469,7 @@ def _solve(
         if blocked < 0:
             break
         steps, before = (0 if blocked else steps + 1), error
-    return FAILED, np.inf
+    return FAILED, budget
 
 
 @kernel
@@ -484,12 +483,13 @@ def solve(
     model: Smooth,
     work: Work,
 ) -> tuple[Ints, Floats]:
-    """Improve each row of `points` (k, n) and `duals` (k, F) in place; returns outcomes and errors.
+    """Improve each row of `points` (k, n) and `duals` (k, F) in place; returns outcomes and the operations spent.
 
     A row of `duals` holds the weights λ, scaled so that the objective varies by about 1 over the front,
     and then the constraints' multipliers. `reach` bounds how far each variable may be from the minimiser.
     """
-    outcomes, errors = np.empty(len(points), np.int64), np.empty(len(points))
+    outcomes, spent = np.empty(len(points), np.int64), np.empty(len(points))
     for k in range(len(points)):
-        outcomes[k], errors[k] = _solve(points[k], duals[k], cold, tolerance, budget, reach, model, work)
-    return outcomes, errors
+        outcomes[k], left = _solve(points[k], duals[k], cold, tolerance, budget, reach, model, work)
+        spent[k] = budget - left
+    return outcomes, spent

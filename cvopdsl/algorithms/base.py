@@ -1,6 +1,7 @@
 """What the driver asks of an algorithm."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Generator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -33,31 +34,31 @@ class Findings(NamedTuple):
     bounds: Floats
 
 
-class Algorithm(ABC):
-    """Chooses subproblems. The driver solves them, and adds their points and cuts to the enclosure."""
+Steps = Generator[Queries, Findings, None]
 
-    def __init__(self, enclosure: Enclosure, goal: Goal) -> None:
-        self.enclosure, self.goal = enclosure, goal
+
+class Algorithm(ABC):
+    """`batch` tells how many subproblems keep every worker busy, and how many may be asked for at once."""
+
+    def __init__(self, enclosure: Enclosure, goal: Goal, batch: Callable[[], tuple[int, int]]) -> None:
+        self.enclosure, self.goal, self.batch = enclosure, goal, batch
         self.rounds = 0
         """Rounds begun."""
+        self.ends_round = True
+        """Whether the last queries are the last of their round."""
         self.hints: Ints | None = None
-        """For each query last proposed, a ray of the enclosure's outer set near its cut, if one is known."""
-        self.measures = goal.rule != "exact"
-        """Whether it enumerates the outer set for its gap. If not, the gap comes from `proved_gap`."""
+        """For each of them, a ray of the enclosure's outer set near its cut, if one is known."""
         self.residual = 0.0
         """The largest error that was let stand without a cut; inf after a failed solve."""
 
     @abstractmethod
-    def propose(self, least: int, most: int) -> Queries:
-        """Up to `most` subproblems, and `least` if as many are worth solving. Empty when it is done."""
-
-    @abstractmethod
-    def absorb(self, findings: Findings) -> None:
-        """Learn from the answers to the last proposal."""
+    def steps(self) -> Steps:
+        """Yields subproblems. The driver solves them, adds to the enclosure, and sends back what it found."""
 
     @property
-    def between_rounds(self) -> bool:
-        return True
+    def measures(self) -> bool:
+        """Whether it enumerates the outer set for its gap. If not, the gap comes from `proved_gap`."""
+        return self.goal.rule != "exact"
 
     def proved_gap(self) -> float:
         """Once it is done: a bound on the gap that takes no enumeration of the outer set, if there is one."""

@@ -1,31 +1,26 @@
-"""The end of a run: which points and cuts to return, and the gap that they have."""
+"""The end of a run: which points and cuts to return, and the gap that they are proved to have."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from cvopdsl import tolerances as tol
 from cvopdsl.algorithms import wording
-from cvopdsl.algorithms.gauge import Gauge, Setting
-from cvopdsl.algorithms.ledger import Entries
+from cvopdsl.algorithms.archive import Entries
+from cvopdsl.algorithms.certification import Certificate, certify
+from cvopdsl.algorithms.normalisation import Normalisation, Normaliser
 from cvopdsl.algorithms.outcome import Ended, Outcome, finite
 from cvopdsl.arrays import Flags, Floats, Ints
+from cvopdsl.backends.base import Deadline
+from cvopdsl.convex.box import Box
 from cvopdsl.geometry.enclosure import Additions, Enclosure, front
 from cvopdsl.geometry.ordering import unit_rows
 from cvopdsl.geometry.polyhedral import SIMPLE_DIMENSION
 from cvopdsl.kernels.degenerate_cone import maximal_rows
+from cvopdsl.scalarization.compiled import Compiled
 
-SAME_POINT = 5e-4
-"""A point within this share of the tolerance of being dominated is dropped, and the gap charged for it..."""
-SAME_POINT_RANGE = (1e-14, 1e-6)
-"""...kept within these, where the front is 1 across."""
-INCIDENT = 1e-8
-"""A vertex of a linear problem lies on a facet when it is this near, where the front is 1 across."""
-CLEAR = 1e-11
-"""If all such vertices are this near, they are off by round-off alone."""
 INCIDENCE_CHUNK = 100_000
-EXACT_GAP = 1e-6
-"""An exact run has succeeded if its gap is below this, where the front is 1 across."""
 PARTING_SECONDS = 1.0
 """How long a stopped run may spend on enumerating the outer set. Less of it means a larger, valid gap."""
 
@@ -41,7 +36,7 @@ class Selection:
 
 def undominated(enclosure: Enclosure, tolerance: float, gap: float) -> Selection:
     """Every cut, and the points that are neither repeated nor dominated."""
-    slack = float(np.clip(SAME_POINT * tolerance, *SAME_POINT_RANGE))
+    slack = float(np.clip(tol.SAME_POINT * tolerance, *tol.SAME_POINT_RANGE))
     inward = unit_rows(enclosure.cone.rays).sum(axis=0)
     kept, used = front(enclosure.points, enclosure.cone, slack * inward / enclosure.norm.of(inward))
     return Selection(kept, np.arange(len(enclosure.bounds)), gap + slack * used)
@@ -57,13 +52,13 @@ def faces(enclosure: Enclosure, gap: float) -> Selection:
     normals = np.ascontiguousarray(weights.T)
     for rows in np.array_split(np.arange(len(points)), 1 + touches.size // INCIDENCE_CHUNK):
         heights = points[rows] @ normals - bounds
-        touches[rows] = near = heights < INCIDENT
+        touches[rows] = near = heights < tol.INCIDENT
         worst = max(worst, np.abs(heights[near]).max(initial=0.0))
     vertices = maximal_rows(touches)
-    along = unit_rows(enclosure.cone.rays) @ weights.T < INCIDENT
+    along = unit_rows(enclosure.cone.rays) @ weights.T < tol.INCIDENT
     facets = maximal_rows(np.vstack([touches[vertices], along]).T)
     q = points.shape[1]
-    if worst < CLEAR or q >= SIMPLE_DIMENSION:
+    if worst < tol.CLEAR or q >= SIMPLE_DIMENSION:
         return Selection(vertices, facets, gap + q * worst)
     # Some incidences are in doubt, so measure the gap of just what is returned.
     touching = touches[np.ix_(vertices, facets)].argmax(axis=0)
@@ -75,63 +70,98 @@ def faces(enclosure: Enclosure, gap: float) -> Selection:
 
 @dataclass(frozen=True)
 class Conclusion:
-    """A selection of the ledger's entries, in the user's units."""
+    """A selection of the archive's entries, in the user's units."""
 
     selection: Selection
     entries: Entries
-    gauge: Gauge
-    setting: Setting
+    normaliser: Normaliser
+    normalisation: Normalisation
+    compiled: Compiled
+    deadline: Deadline
 
     @cached_property
-    def _extremes(self) -> tuple[Floats, Floats]:
-        values = self.entries.values[self.selection.points]
-        return values.min(axis=0), values.max(axis=0)
+    def _extremes(self) -> Box:
+        return Box.around(self.entries.values[self.selection.points])
 
     @property
     def scale(self) -> Floats:
         """The run's scale, but never more than the range of the points returned."""
-        return np.minimum(self.setting.scale, self.gauge.scale(*self._extremes))
+        return np.minimum(self.normalisation.scale, self.normaliser.scale(*self._extremes))
 
     @property
     def constant(self) -> Flags:
         """Flags the objectives that do not vary."""
-        return np.asarray(self.gauge.ranges(*self._extremes) == 0)
+        return np.asarray(self.normaliser.ranges(*self._extremes) == 0)
 
     @property
     def _unit(self) -> float:
         """The factor from a distance in the frame to a bound on that in the result's scale."""
-        return self.setting.unit * float((self.setting.scale / self.scale).max())
+        return self.normalisation.unit * float((self.normalisation.scale / self.scale).max())
+
+    @cached_property
+    def certificate(self) -> Certificate:
+        """The proof may cost a sliver of the gap, and never what would take it past the tolerance."""
+        normalisation, gap = self.normalisation, self.selection.gap
+        room = normalisation.largest_gap * normalisation.unit / self._unit - gap
+        aim = max(gap, normalisation.tolerance) if gap < np.inf else normalisation.tolerance
+        budget = min(max(tol.STORAGE_LOSS * aim, tol.EXACT), room / 2 if room > 0 else np.inf)
+        entries = _as_returned(
+            self.entries, self.selection.points, self.selection.cuts, self.normaliser, self.scale
+        )
+        diagonal = normalisation.diagonal * normalisation.frame.scale
+        return certify(self.compiled, entries, self.normaliser.box, diagonal, budget, self.deadline)
+
+    @property
+    def proved_entries(self) -> Entries:
+        """The selection in the archive's order, with the bounds that were proved."""
+        proved = self.certificate.entries
+        return self.entries.chosen(self.selection.points)._replace(
+            weights=proved.weights, bounds=proved.bounds
+        )
+
+    @property
+    def frame_gap(self) -> float:
+        return self.selection.gap + self.certificate.loss
 
     @property
     def gap(self) -> float:
-        return self.selection.gap * self._unit
+        return self.frame_gap * self._unit
 
     def dual_gap(self, enclosure: Enclosure, seconds: float) -> float | None:
         """It never exceeds the gap, which stands in for it if the lower image takes too long to list."""
         with enclosure.briefly(seconds):
-            return min(self.gap, enclosure.dual_gap(self.selection.points) * self._unit)
+            return min(
+                self.gap, (enclosure.dual_gap(self.selection.points) + self.certificate.loss) * self._unit
+            )
         return finite(self.gap)
 
     def outcome(self, ending: Ended) -> Outcome:
-        old, points, cuts = self.entries, self.selection.points, self.selection.cuts
-        entries = Entries(
-            old.values[points], old.points[points], old.weights[cuts], old.bounds[cuts], old.touching[:0]
-        )
-        gap = finite(self.gap)
-        return Outcome(ending.status, ending.message, entries, self.gauge.cone.rays, self.scale, gap, gap)
+        (entries, proof, within, _), gap = self.certificate, finite(self.gap)
+        rays = self.normaliser.cone.rays
+        return Outcome(ending.status, ending.message, entries, rays, self.scale, proof, within, gap, gap)
 
 
-def unmeasured(entries: Entries, gauge: Gauge, ending: Ended) -> Outcome:
+def _as_returned(
+    entries: Entries, points: Ints, cuts: Ints, normaliser: Normaliser, scale: Floats
+) -> Entries:
+    """The points in order, and the weights at dual norm 1."""
+    entries = entries.chosen(points[np.lexsort(entries.values[points].T[::-1])], cuts)
+    lengths = normaliser.norm.dual.of(entries.weights * scale)
+    return entries._replace(weights=entries.weights / lengths[:, None], bounds=entries.bounds / lengths)
+
+
+def unmeasured(entries: Entries, normaliser: Normaliser, compiled: Compiled, ending: Ended) -> Outcome:
     """The outcome of a run that ended before it had an outer set."""
-    if len(entries.values):
-        kept = front(entries.values, gauge.cone, np.zeros(entries.values.shape[1]))[0]
-        entries = entries._replace(values=entries.values[kept], points=entries.points[kept])
-    extremes = entries.values.min(axis=0, initial=np.inf), entries.values.max(axis=0, initial=-np.inf)
-    return Outcome(
-        ending.status,
-        wording.without_gap(ending.message),
-        entries,
-        gauge.cone.rays,
-        gauge.scale(*extremes),
-        conflict=ending.conflict,
-    )
+    points, cuts, proof, within = np.arange(0), np.arange(0), ending.proof, ending.within
+    if len(entries.values) and ending.proof is None:
+        points = front(entries.values, normaliser.cone, np.zeros(entries.values.shape[1]))[0]
+        cuts = np.arange(len(entries.bounds))
+    scale = normaliser.scale(*Box.around(entries.values[points]))
+    entries = _as_returned(entries, points, cuts, normaliser, scale)
+    if len(points):
+        diagonal = unit_rows(normaliser.cone.rays / normaliser.sizes).sum(axis=0) * normaliser.sizes
+        entries, proof, within, _ = certify(
+            compiled, entries, normaliser.box, diagonal, tol.PRECISE, Deadline(0)
+        )
+    message, rays = wording.without_gap(ending.message), normaliser.cone.rays
+    return Outcome(ending.status, message, entries, rays, scale, proof, within, conflict=ending.conflict)

@@ -7,31 +7,34 @@ from dataclasses import replace
 
 import numpy as np
 
+from cvopdsl import tolerances as tol
 from cvopdsl.algorithms import wording
-from cvopdsl.algorithms.base import Algorithm
+from cvopdsl.algorithms.archive import Archive, findings
+from cvopdsl.algorithms.base import Algorithm, Findings
 from cvopdsl.algorithms.conclusion import (
-    EXACT_GAP,
     PARTING_SECONDS,
     Conclusion,
+    Selection,
     faces,
     undominated,
     unmeasured,
 )
+from cvopdsl.algorithms.diagnosis import diagnose
 from cvopdsl.algorithms.dlsw import Dlsw
 from cvopdsl.algorithms.dual import Dual, LruDual
-from cvopdsl.algorithms.gauge import Gauge, Rule, Setting, stated_direction
 from cvopdsl.algorithms.indicators import Indicators, of_whole_image
-from cvopdsl.algorithms.ledger import Ledger, findings
 from cvopdsl.algorithms.monitor import Monitor
-from cvopdsl.algorithms.opening import Opening
+from cvopdsl.algorithms.normalisation import Normalisation, Normaliser
 from cvopdsl.algorithms.outcome import Ended, Outcome
+from cvopdsl.algorithms.payoff_table import PayoffTable
 from cvopdsl.algorithms.primal import LruPrimal, Primal
 from cvopdsl.algorithms.sandwich import Sandwich
+from cvopdsl.algorithms.stopping import StoppingRule, stated_direction
 from cvopdsl.geometry.enclosure import Enclosure
 from cvopdsl.geometry.norm import Norm
 from cvopdsl.geometry.polyhedral import SIMPLE_DIMENSION, InconsistentCone
 from cvopdsl.options import Options
-from cvopdsl.scalarization.messages import Queries, Verdict
+from cvopdsl.scalarization.messages import Queries
 from cvopdsl.scalarization.pool import Pool
 
 ALGORITHMS: dict[str, type[Algorithm]] = {
@@ -45,8 +48,8 @@ ALGORITHMS: dict[str, type[Algorithm]] = {
 
 HOPELESS_SOLVES = 20_000
 """Where a run ends whose tolerance no solver could certify."""
-RENEWALS = 8
-"""How often the frame may be renewed because the front has outgrown it."""
+RESTARTS = 8
+"""How often a run may restart because the front has outgrown its frame; twice as often for all causes."""
 SHRUNK = 0.999
 """Dropping points may leave a range this share of the scale; the gap is then charged for the difference."""
 
@@ -62,32 +65,28 @@ class Run:
         earlier: Outcome | None = None,
         save: Callable[[Outcome], None] | None = None,
     ) -> None:
-        self.pool, self.options, self.monitor, self._earlier, self._save = (
-            pool,
-            options,
-            monitor,
-            earlier,
-            save,
-        )
-        compiled = pool.compiled
-        self.problem, self.rule = compiled.problem, Rule.of(options, compiled)
-        wide = compiled.form.is_linear and len(self.problem.objectives) >= SIMPLE_DIMENSION
-        automatic = "dual" if self.rule.name in ("exact", "dual_eps") or wide else "sandwich"
-        self.name = automatic if options.algorithm == "auto" else options.algorithm
+        self.pool, self.options, self.monitor = pool, options, monitor
+        self._earlier, self._save, compiled = earlier, save, pool.compiled
+        self.problem, self.rule = compiled.problem, StoppingRule.of(options, compiled)
+        linear, q = compiled.form.is_linear, len(self.problem.objectives)
+        by_dual = self.rule.name in ("exact", "dual_eps") or (linear and q >= SIMPLE_DIMENSION)
+        self.name = options.algorithm if options.algorithm != "auto" else "dual" if by_dual else "sandwich"
         self.direction = stated_direction(options, self.problem)
-        self.gauge = Gauge.of(compiled, self.rule, Norm(options.norm), self.problem.cone)
-        self.ledger = Ledger(len(self.problem.lower), len(self.problem.objectives), compiled.form.is_linear)
+        self.normaliser = Normaliser(
+            self.rule, Norm(options.norm), self.problem.cone, compiled.term_sizes[1], linear
+        )
+        self.archive = Archive(compiled.form, q)
         self.indicators = Indicators(options.seed) if options.indicators or options.hv_gap else None
-        self.setting: Setting
+        self.normalisation: Normalisation
         self.algorithm: Algorithm | None = None
+        self._kind, self._degenerate, self._restarts = ALGORITHMS[self.name], linear, 0
         self._moves = None if earlier is None else earlier.moves
-        self._degenerate = compiled.form.is_linear
 
     def execute(self) -> Outcome:
         try:
             self._open()
-            while (conclusion := self._refine()) is None:
-                pass
+            while (conclusion := self._iterate(self._restart())) is None:
+                self._restarts += 1
             return self._finish(self._verdict(conclusion), conclusion)
         except Ended as ending:
             return self._finish(ending)
@@ -95,84 +94,91 @@ class Run:
             return self._finish(Ended("stalled", wording.STOPPED["memory"]))
 
     def _open(self) -> None:
-        """Solve the anchors, unless an earlier run has, and start the algorithm."""
-        earlier, monitor = self._earlier, self.monitor
+        """Solve the payoff table, unless an earlier run has."""
+        earlier, archive = self._earlier, self.archive
         if earlier is not None:
-            self.ledger.extend(earlier.entries)
-        if earlier is None or earlier.gap is None:
-            opening = Opening(self.pool, self.gauge, monitor)
-            with monitor.timing("solves"):
-                anchors = opening.run()
-            self.gauge, self._moves = opening.gauge, opening.moves
-            self.ledger.add(anchors)
-            if not opening.complete(anchors):
-                monitor.check_solves()
+            archive.extend(earlier.entries)
+        if earlier is not None and earlier.gap is not None:
+            self.normaliser = self.normaliser.resuming(earlier)
         else:
-            self.gauge = self.gauge.resuming(earlier)
-        self.gauge = self.gauge.settled(self.ledger.lowest, self.ledger.highest)
-        self._begin(warm=earlier is not None)
+            table = PayoffTable(self.pool, self.normaliser, self.monitor)
+            with self.monitor.timing("solves"):
+                anchors, self._moves = diagnose(table, table.anchors())
+                if complete := table.is_complete(anchors):
+                    table.refine(anchors)
+            self.normaliser = table.normaliser
+            archive.add(anchors, table.normalisation(anchors).frame if complete else None)
+            if not complete:
+                self.monitor.check_solves()
+        self._renew_frame()
 
-    def _begin(self, warm: bool) -> None:
-        """Build the geometry and the algorithm afresh from the ledger, in a frame that fits it."""
-        self.monitor.tally.update(frames=1, rounds=self._rounds)
+    def _renew_frame(self) -> None:
+        compiled, archive, box = self.pool.compiled, self.archive, self.normaliser.box
+        if box is None or not compiled.is_well_inside(archive.hull, box):
+            box = compiled.box_beyond(archive.hull)
+        self.normaliser = replace(self.normaliser.settled(archive.lowest, archive.highest), box=box)
+
+    def _restart(self) -> Algorithm:
+        """Build the geometry and the algorithm afresh from the archive, in a frame that fits it."""
+        self.monitor.tally["rounds"] += self._rounds
         self.algorithm = None
-        self.setting = setting = self.gauge.setting(self.ledger.lowest, self.ledger.highest)
-        frame, first = setting.frame, self.ledger.entries().in_frame(setting.frame)
-        enclosure = Enclosure(first, setting.cone, frame.norm, frame.spread / frame.scale, self._degenerate)
-        enclosure.check = self._check_resources
-        self.algorithm = ALGORITHMS[self.name](
-            enclosure, setting.goal(self.direction, self.options.eager, warm)
+        self.normalisation = normalisation = self.normaliser.between(
+            self.archive.lowest, self.archive.highest
         )
+        frame, first = normalisation.frame, self.archive.entries().in_frame(normalisation.frame)
+        enclosure = Enclosure(
+            first, normalisation.cone, frame.norm, frame.spread / frame.scale, self._degenerate
+        )
+        enclosure.check, width = self._check_resources, self.pool.width
+        goal = normalisation.goal(self.direction, self.options.eager, bool(self._restarts or self._earlier))
+        self.algorithm = self._kind(enclosure, goal, lambda: (width, self.monitor.room(width)))
+        return self.algorithm
 
-    def _refine(self) -> Conclusion | None:
-        """Run the algorithm to its end. None if it was replaced by one that should go on."""
-        algorithm, width = self.algorithm, self.pool.width
-        assert algorithm is not None
+    def _iterate(self, algorithm: Algorithm) -> Conclusion | None:
+        """Run the algorithm to its end. None if the run is to restart."""
+        steps = algorithm.steps()
         try:
-            while len(queries := algorithm.propose(width, self.monitor.room(width))):
-                self._check_limits()
-                self._step(algorithm, queries)
-                self._report(algorithm)
-                if self._outgrown():
-                    break
-            else:
-                return self._conclude(algorithm)
+            with suppress(StopIteration):
+                queries = next(steps)
+                while True:
+                    self._check_limits()
+                    found = self._solve(algorithm, queries)
+                    self._report(algorithm)
+                    if self._is_outgrown():
+                        self._renew_frame()
+                        return None
+                    queries = steps.send(found)
+            return self._conclude(algorithm)
         except InconsistentCone:
             self._degenerate = False
-        self._begin(warm=True)
-        return None
+            return None
 
     def _check_resources(self) -> None:
         self.monitor.check_deadline()
-        self.monitor.check_memory(
-            self.ledger.count * (len(self.problem.lower) + 2 * len(self.problem.objectives))
-        )
+        self.monitor.check_memory(self.archive.numbers)
 
     def _check_limits(self) -> None:
         self.monitor.check_solves()
         self._check_resources()
-        if self.setting.hopeless and self.monitor.tally["solves"] >= HOPELESS_SOLVES:
+        if self.normalisation.hopeless and self.monitor.tally["solves"] >= HOPELESS_SOLVES:
             raise Ended("stalled", wording.STOPPED["precision"])
 
-    def _step(self, algorithm: Algorithm, queries: Queries) -> None:
-        frame, monitor = self.setting.frame, self.monitor
+    def _solve(self, algorithm: Algorithm, queries: Queries) -> Findings:
+        frame, monitor = self.normalisation.frame, self.monitor
         with monitor.timing("solves"):
             answers = self.pool.answer(queries, frame, monitor.deadline)
-        self.ledger.refute(answers, frame)
-        tried = answers.verdicts != Verdict.SKIPPED
-        monitor.tally.update(
-            answers.tally, solves=int(tried.sum()), failures=int((tried & ~answers.has_point).sum())
-        )
+        failures = int((answers.tried & ~answers.has_point).sum())
+        monitor.tally.update(answers.tally, solves=int(answers.tried.sum()), failures=failures)
         hints = None if algorithm.hints is None else algorithm.hints[answers.has_cut]
-        algorithm.enclosure.add(self.ledger.add(answers, frame).in_frame(frame), hints)
-        if not tried.all():
+        algorithm.enclosure.add(self.archive.add(answers, frame).in_frame(frame), hints)
+        if not answers.is_solved.all():
             monitor.check_deadline()
-        algorithm.absorb(findings(answers.values, answers.weights, answers.bounds, frame))
+        return findings(answers.values, answers.weights, answers.bounds, frame)
 
     def _report(self, algorithm: Algorithm) -> None:
         monitor = self.monitor
-        if algorithm.between_rounds and monitor.round_is_due:
-            entry = monitor.record(algorithm.gap() * self.setting.unit)
+        if algorithm.ends_round and monitor.round_is_due:
+            entry = monitor.record(algorithm.gap() * self.normalisation.unit)
             if self.indicators is not None and self.rule.name != "exact":
                 with monitor.timing("indicators"):
                     entry["hypervolume"] = self.indicators.track(algorithm.enclosure).percent
@@ -182,72 +188,91 @@ class Run:
         if self._save is not None and monitor.save_is_due:
             with monitor.saving():
                 ending = Ended("interrupted", wording.STOPPED["checkpoint"])
-                self._save(self._completed(self._conclusion(algorithm.enclosure).outcome(ending)))
+                self._save(
+                    self._completed(self._concluded(self._selection(algorithm.enclosure)).outcome(ending))
+                )
 
-    def _outgrown(self) -> bool:
-        if self.rule.name == "exact" or self.monitor.tally["frames"] > RENEWALS:
+    def _is_outgrown(self) -> bool:
+        archive, box = self.archive, self.normaliser.box
+        if self._restarts >= RESTARTS or box is None:
             return False
-        if not self.gauge.outgrows(self.setting, self.ledger.lowest, self.ledger.highest):
-            return False
-        self.gauge = self.gauge.settled(self.ledger.lowest, self.ledger.highest)
-        return True
+        if self.rule.name != "exact" and self.normaliser.outgrows(
+            self.normalisation, archive.lowest, archive.highest
+        ):
+            return True
+        return not self.pool.compiled.is_well_inside(archive.hull, box)
 
-    def _conclusion(self, enclosure: Enclosure, gap: float = math.inf) -> Conclusion:
+    def _selection(self, enclosure: Enclosure, gap: float = math.inf) -> Selection:
         """Without a known `gap`, it is measured as well as a moment allows."""
-        gap = gap if gap < math.inf else enclosure.gap_within(PARTING_SECONDS)
-        gap = max(gap + self.setting.round_off, self.setting.least_gap)
-        selection = undominated(enclosure, self.setting.tolerance, gap)
-        return Conclusion(selection, self.ledger.entries(), self.gauge, self.setting)
+        gap, normalisation = (
+            gap if gap < math.inf else enclosure.gap_within(PARTING_SECONDS),
+            self.normalisation,
+        )
+        return undominated(
+            enclosure, normalisation.tolerance, max(gap + normalisation.round_off, normalisation.least_gap)
+        )
+
+    def _concluded(self, selection: Selection) -> Conclusion:
+        rest = self.normaliser, self.normalisation, self.pool.compiled, self.monitor.deadline
+        return Conclusion(selection, self.archive.entries(), *rest)
 
     def _conclude(self, algorithm: Algorithm) -> Conclusion | None:
         """What to return now that the algorithm is done, or None if there is more to do after all."""
-        enclosure, goal = algorithm.enclosure, algorithm.goal
+        enclosure, rule, tolerance = algorithm.enclosure, algorithm.goal.rule, self.normalisation.tolerance
         gap = enclosure.gap() if algorithm.measures else algorithm.proved_gap()
         if (
-            goal.rule == "exact"
-            and gap <= EXACT_GAP
-            and (selection := faces(enclosure, gap)).gap <= EXACT_GAP
+            rule == "exact"
+            and gap <= tol.EXACT_GAP
+            and (selection := faces(enclosure, gap)).gap <= tol.EXACT_GAP
         ):
-            return Conclusion(selection, self.ledger.entries(), self.gauge, self.setting)
-        conclusion = self._conclusion(enclosure, gap)
-        missed = goal.rule == "gap" and conclusion.selection.gap > self.setting.tolerance
-        if missed and not isinstance(algorithm, Sandwich):
-            # Failed or inexact solves have left a gap that the algorithm's own test does not see.
-            self.monitor.tally["rounds"] += algorithm.rounds
-            enclosure.reconsider()
-            self.algorithm = Sandwich(enclosure, goal)
-            return None
-        shrunk = (conclusion.scale < SHRUNK * self.setting.scale).any()
-        if missed and self.rule.name == "rel_eps" and np.isfinite(self.gauge.caps).any():
-            self.gauge = replace(self.gauge, caps=np.inf)  # the rule asks for no more than the full ranges
-        elif shrunk and self.monitor.tally["frames"] <= 2 * RENEWALS:
-            self.ledger.keep_points(conclusion.selection.points)
+            return self._concluded(selection)
+        conclusion = self._concluded(selection := self._selection(enclosure, gap))
+        missed = rule == "gap" and selection.gap > tolerance
+        if self._restarts >= 2 * RESTARTS:
+            return conclusion
+        if missed and self._kind is not Sandwich:
+            self._kind = (
+                Sandwich  # failed or inexact solves have left a gap that the algorithm's own test misses
+            )
+        elif missed and self.rule.name == "rel_eps" and np.isfinite(self.normaliser.caps).any():
+            self.normaliser = replace(
+                self.normaliser, caps=np.inf
+            )  # the rule asks for no more than the full ranges
+        elif (conclusion.scale < SHRUNK * self.normalisation.scale).any() or (
+            rule == "gap"
+            and not missed
+            and conclusion.gap > max(self.rule.tolerance, tolerance * self.normalisation.unit)
+        ):
+            self.archive.keep(conclusion.proved_entries)
         else:
             return conclusion
-        self._begin(warm=True)
         return None
 
     def _verdict(self, conclusion: Conclusion) -> Ended:
         assert self.algorithm is not None
-        met = {
-            "dual_eps": self.algorithm.residual <= self.setting.tolerance and not self.setting.hopeless,
-            "exact": conclusion.selection.gap <= EXACT_GAP,
-            "hv_gap": conclusion.selection.gap <= self.setting.tolerance,
-        }.get(self.rule.name, conclusion.gap <= self.rule.tolerance)
+        normalisation, name = self.normalisation, self.rule.name
+        if name == "dual_eps":
+            met = self.algorithm.residual <= normalisation.tolerance and not normalisation.hopeless
+        else:
+            met = (
+                conclusion.gap <= self.rule.tolerance
+                if self.rule.eps
+                else conclusion.frame_gap <= normalisation.largest_gap
+            )
         if not met:
             return Ended(
                 "stalled", wording.STOPPED["failures" if self.monitor.tally["failures"] else "precision"]
             )
         count = len(conclusion.selection.points)
-        return Ended(
-            "solved", wording.solved(self.problem, self.rule.name, count, conclusion.constant, self._moves)
-        )
+        return Ended("solved", wording.solved(self.problem, name, count, conclusion.constant, self._moves))
 
     def _finish(self, ending: Ended, conclusion: Conclusion | None = None) -> Outcome:
         algorithm, monitor = self.algorithm, self.monitor
         if algorithm is None:
-            return self._completed(unmeasured(self.ledger.entries(), self.gauge, ending))
-        conclusion = conclusion or self._conclusion(algorithm.enclosure)
+            return self._completed(
+                unmeasured(self.archive.entries(), self.normaliser, self.pool.compiled, ending)
+            )
+        conclusion = conclusion or self._concluded(self._selection(algorithm.enclosure))
         outcome, solved = conclusion.outcome(ending), ending.status == "solved"
         if algorithm.measures:
             patience = PARTING_SECONDS + (0.0 if monitor.deadline.passed else monitor.seconds / 2)
@@ -261,12 +286,16 @@ class Run:
                 if self.rule.name == "exact" and solved:
                     outcome.indicators = of_whole_image(conclusion.gap)
                 else:
-                    outcome.indicators = self.indicators.final(algorithm.enclosure, self.pool, self.setting)
+                    outcome.indicators = self.indicators.final(
+                        algorithm.enclosure, self.pool, self.normalisation
+                    )
                 entry["hypervolume"] = outcome.indicators["hypervolume"]
         algorithm.enclosure.check = lambda: None  # the run's limits no longer bind whoever uses its geometry
         return self._completed(outcome)
 
     def _completed(self, outcome: Outcome) -> Outcome:
+        if outcome.proof is not None and len(outcome.proof.unproved):
+            outcome.message += f" {wording.inherited(len(outcome.proof.unproved))}"
         history, stats = list(self.monitor.history), self.monitor.stats(self._rounds)
         return replace(outcome, moves=self._moves, history=history, stats=stats)
 

@@ -7,12 +7,14 @@ ray needs a cut, the gap is at most ε / m, m being the least dual norm on the h
 `LruDual`, the dual algorithm of Löhne, Rudloff and Ulus (2014), is the same with c·w as the dual norm.
 """
 
+from collections.abc import Generator
+from functools import cached_property
+
 import numpy as np
 
-from cvopdsl.algorithms.base import Findings, Goal
+from cvopdsl.algorithms.base import Findings, Steps
 from cvopdsl.algorithms.rounds import InRounds, keys
-from cvopdsl.arrays import Floats, Ints
-from cvopdsl.geometry.enclosure import Enclosure
+from cvopdsl.arrays import Floats
 from cvopdsl.geometry.gap import least_dual_norm
 from cvopdsl.geometry.ordering import unit_rows
 from cvopdsl.geometry.polyhedral import SIMPLE_DIMENSION, lower_rows, outer_of_lower
@@ -20,84 +22,64 @@ from cvopdsl.scalarization.messages import Queries
 
 
 class Dual(InRounds):
-    def __init__(self, enclosure: Enclosure, goal: Goal) -> None:
-        super().__init__(enclosure, goal)
-        self._q = len(enclosure.spread)
-        # With many objectives, a linear problem's outer set costs far more than the algorithm itself.
-        self.measures &= not (enclosure.linear and self._q >= SIMPLE_DIMENSION)
-        self._generators = self.normalised(enclosure.cone.dual_rays)
-        self.epsilon = goal.tolerance * (self.least_norm() if goal.rule == "gap" else 1.0)
-        # What is known of each solved weight: p(w) for the weight of dual norm 1, and the point.
-        points = np.where(enclosure.touching[:, None] >= 0, enclosure.points[enclosure.touching], np.nan)
-        self._solved = dict(zip(self._keys(enclosure.weights), np.c_[points, enclosure.bounds], strict=True))
-        self._asked: tuple[Ints, Floats, list[bytes]] | None = None
-        self._started = goal.warm or self._q == 1
-        if self._started:
-            self._start_from(enclosure.points)
-
-    def normalised(self, rays: Floats) -> Floats:
-        return self.enclosure.norm.normalised(rays, self._q)
-
-    def least_norm(self) -> float:
-        """m: a dual error of ε·m is a gap of at most ε."""
-        return least_dual_norm(self._generators, self.enclosure.norm)
-
-    def proved_gap(self) -> float:
-        return self.residual / self.least_norm()
-
-    def is_met(self) -> bool:
-        return self.goal.rule == "gap" and self.gap() <= self.goal.tolerance
-
-    def propose(self, least: int, most: int) -> Queries:
-        if not self._started:
-            return Queries(weights=self._generators.sum(axis=0, keepdims=True))
-        return super().propose(least, most)
-
-    def ask(self, rays: Ints) -> Queries:
-        rays = rays[self.cone.rays[rays, : self._q].any(axis=1)]
-        rows = self.normalised(self.cone.coordinates(rays))
-        names = self._keys(rows[:, : self._q])
-        if known := [k for k, name in enumerate(names) if name in self._solved]:
-            self._compare(rays[known], rows[known], np.array([self._solved[names[k]] for k in known]))
-        new = {name: k for k, name in enumerate(names) if name not in self._solved}
-        places = np.array(list(new.values()), np.int64)
-        self._asked = rays[places], rows[places], list(new)
-        return Queries(weights=rows[places, : self._q])
-
-    def absorb(self, findings: Findings) -> None:
-        facts = np.c_[findings.points, findings.bounds]
-        if self._asked is None:
-            self._solved.update(
-                zip(self._keys(self._generators.sum(axis=0, keepdims=True)), facts, strict=True)
-            )
-            self._start_from(self.enclosure.points[-1:] if np.isnan(facts[0, 0]) else findings.points)
-            return
-        rays, rows, names = self._asked
-        self._solved.update(zip(names, facts, strict=True))
-        self._compare(rays, rows, facts)
-
-    def _start_from(self, points: Floats) -> None:
-        enclosure, self._started = self.enclosure, True
+    def steps(self) -> Steps:
+        enclosure, goal, points = self.enclosure, self.goal, self.enclosure.points
+        epsilon = goal.tolerance * (self.least_norm() if goal.rule == "gap" else 1.0)
+        if not goal.warm and len(enclosure.spread) > 1:
+            points, _ = yield from self._solve(self.normalised(enclosure.cone.dual_rays).sum(axis=0)[None])
+            points = enclosure.points[-1:] if np.isnan(points).any() else points
         first = outer_of_lower(points[:1], enclosure.cone.rays, enclosure.spread, enclosure.linear)
-        self.cone = enclosure.watched(first)
-        self.note_cuts(lower_rows(points[1:]), np.full(len(points) - 1, -1))
+        self.start(first, lower_rows(points[1:]))
 
-    def _compare(self, rays: Ints, rows: Floats, facts: Floats) -> None:
-        """Cut where α − p(w) > ε. A solve that failed, or whose point would not cut, confirms nothing."""
-        weights, levels, points = rows[:, :-1], rows[:, -1], facts[:, :-1]
-        errors = levels - facts[:, -1] * self.enclosure.norm.dual.of(weights)
-        cuts = (errors > self.epsilon) & (levels - np.einsum("ki,ki->k", weights, points) > self.epsilon / 2)
-        self.residual = max(self.residual, errors[~cuts].max(initial=0.0))
-        self.note_cuts(lower_rows(points[cuts]), rays[cuts])
+        for rays in self.unseen_rays(lambda: goal.rule == "gap" and self.gap() <= goal.tolerance):
+            rays = rays[self.cone.rays[rays, :-1].any(axis=1)]
+            rows = self.normalised(self.cone.coordinates(rays))
+            w, alpha = rows[:, :-1], rows[:, -1]
+            y, p = yield from self._solve(w)
+            # A solve that failed, or whose point would not cut, confirms nothing.
+            cuts = (alpha - p > epsilon) & (alpha - np.einsum("ki,ki->k", w, y) > epsilon / 2)
+            self.cut(lower_rows(y[cuts]), rays[cuts])
+            self.residual = max(self.residual, (alpha - p)[~cuts].max(initial=0.0))
+
+    def _solve(self, weights: Floats) -> Generator[Queries, Findings, tuple[Floats, Floats]]:
+        """The point and the bound of each WS(w). No weight is solved twice."""
+        names, solved = self._keys(weights), self._solved
+        if new := {name: k for k, name in enumerate(names) if name not in solved}:
+            found = yield Queries(weights=weights[list(new.values())])
+            solved.update(zip(new, np.c_[found.points, found.bounds], strict=True))
+        facts = np.reshape([solved[name] for name in names], (-1, weights.shape[1] + 1))
+        return facts[:, :-1], facts[:, -1] * self.enclosure.norm.dual.of(weights)
+
+    @cached_property
+    def _solved(self) -> dict[bytes, Floats]:
+        enclosure = self.enclosure
+        points = np.where(enclosure.touching[:, None] >= 0, enclosure.points[enclosure.touching], np.nan)
+        return dict(zip(self._keys(enclosure.weights), np.c_[points, enclosure.bounds], strict=True))
 
     def _keys(self, weights: Floats) -> list[bytes]:
         return keys(unit_rows(weights * self.enclosure.spread))
 
+    def normalised(self, rays: Floats) -> Floats:
+        return self.enclosure.norm.normalised(rays, len(self.enclosure.spread))
+
+    def least_norm(self) -> float:
+        """m: a dual error of ε·m is a gap of at most ε."""
+        return least_dual_norm(self.normalised(self.enclosure.cone.dual_rays), self.enclosure.norm)
+
+    @property
+    def measures(self) -> bool:
+        """With many objectives, a linear problem's outer set costs far more than the algorithm itself."""
+        return super().measures and not (
+            self.enclosure.linear and len(self.enclosure.spread) >= SIMPLE_DIMENSION
+        )
+
+    def proved_gap(self) -> float:
+        return self.residual / self.least_norm()
+
 
 class LruDual(Dual):
     def normalised(self, rays: Floats) -> Floats:
-        scaled: Floats = rays / (rays[:, : self._q] @ self.goal.direction)[:, None]
-        return scaled
+        return np.asarray(rays / (rays[:, : len(self.goal.direction)] @ self.goal.direction)[:, None])
 
     def least_norm(self) -> float:
         """A dual error of ε puts the inner set, moved by −ε·c, round the image."""

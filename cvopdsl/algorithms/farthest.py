@@ -1,22 +1,20 @@
 """What `sandwich` and `dlsw` share: always aim at the outer vertices farthest from the inner set."""
 
-from abc import abstractmethod
+from collections.abc import Iterator
 
 import numpy as np
 
-from cvopdsl.algorithms.base import Algorithm, Findings, Goal
+from cvopdsl import tolerances as tol
+from cvopdsl.algorithms.base import Algorithm, Findings
 from cvopdsl.arrays import Flags, Ints
-from cvopdsl.geometry.enclosure import Enclosure
 from cvopdsl.geometry.gap import FarVertices
 from cvopdsl.geometry.ordering import unit_rows
-from cvopdsl.scalarization.messages import Queries
-from cvopdsl.scalarization.polishing import BOUNDARY
 
 BATCH_SHARE = 0.5
 """A batch may hold this share of the cuts so far. Its vertices lie apart, so few of its solves are wasted."""
-LEEWAY = 0.95
+FAR_SHARE = 0.95
 """A batch takes a vertex that is at least this share as far as the farthest."""
-IDLE_LEEWAY = 0.5
+IDLE_SHARE = 0.5
 """The same when a worker would otherwise be idle."""
 TASKS_EACH = 3
 PROGRESS = 0.999
@@ -28,37 +26,30 @@ PATIENCE = 30
 
 
 class FarthestFirst(Algorithm):
-    def __init__(self, enclosure: Enclosure, goal: Goal) -> None:
-        super().__init__(enclosure, goal)
-        self._far: FarVertices
-        self._visits: dict[int, tuple[float, int]] = {}
-        """For a vertex that outlived its solve: its distance then, and the solves without progress."""
-        self._strikes = 0
+    _strikes = 0
 
-    @abstractmethod
-    def aim(self, far: FarVertices, stuck: Ints) -> Queries:
-        """A subproblem for each vertex; `stuck` counts its last solves that made no progress."""
-
-    def propose(self, least: int, most: int) -> Queries:
-        while self._strikes < PATIENCE:
-            far = self._batch(least, most)
-            if not len(far.ids):
-                break
-            stuck = self._count_visits(far)
+    def far_vertices(self) -> Iterator[tuple[FarVertices, Ints]]:
+        """Batches of vertices farther than the tolerance; and for each, its last solves without progress."""
+        enclosure, visits = self.enclosure, dict[int, tuple[float, int]]()
+        while self._strikes < PATIENCE and len((far := self._batch(*self.batch())).ids):
+            distances = enclosure.norm.of(far.offsets)
+            before, tries = np.array([visits.get(ray, (np.inf, 0)) for ray in far.ids.tolist()]).T
+            stuck = np.where(distances < PROGRESS * before, 0, tries.astype(int) + 1)
             for ray in far.ids[stuck > TRIES]:
-                self.enclosure.give_up(int(ray))
+                enclosure.give_up(int(ray))
             if (hopeful := stuck <= TRIES).any():
-                self._far, self.hints, self.rounds = far[hopeful], far.ids[hopeful], self.rounds + 1
-                return self.aim(self._far, stuck[hopeful])
-        return Queries()
+                self.hints, self.rounds = far.ids[hopeful], self.rounds + 1
+                yield far[hopeful], stuck[hopeful]
+                for k in np.flatnonzero(enclosure.outer().heirs[far.ids] < 0):
+                    visits[int(far.ids[k])] = float(distances[k]), int(stuck[k])
 
     def _batch(self, least: int, most: int) -> FarVertices:
         """With workers, several vertices each, so that uneven solves even out."""
         full = least if least == 1 else TASKS_EACH * least
         count = min(most, max(full, int(BATCH_SHARE * len(self.enclosure.bounds))))
-        far = self.enclosure.farthest(count, self.goal.tolerance, LEEWAY if count > 1 else 1.0)
+        far = self.enclosure.farthest(count, self.goal.tolerance, FAR_SHARE if count > 1 else 1.0)
         if 0 < len(far.ids) < min(full, count):
-            far = self.enclosure.farthest(min(full, count), self.goal.tolerance, IDLE_LEEWAY)
+            far = self.enclosure.farthest(min(full, count), self.goal.tolerance, IDLE_SHARE)
         return far if least == 1 else far[self._even_share(far, least)]
 
     def _even_share(self, far: FarVertices, workers: int) -> Flags:
@@ -66,7 +57,7 @@ class FarthestFirst(Algorithm):
 
         A normal on the boundary of the dual cone counts twice, since its point will need polishing.
         """
-        solves = 1 + ((unit_rows(far.normals) @ self.enclosure.cone.rays.T).min(axis=1) < BOUNDARY)
+        solves = 1 + ((unit_rows(far.normals) @ self.enclosure.cone.rays.T).min(axis=1) < tol.BOUNDARY)
         kept, spare = np.ones(len(solves), bool), solves.sum() % workers
         if solves.sum() > workers >= 2 * spare:
             for k in range(len(solves) - 1, 0, -1):
@@ -74,23 +65,10 @@ class FarthestFirst(Algorithm):
                     kept[k], spare = False, spare - solves[k]
         return kept
 
-    def _count_visits(self, far: FarVertices) -> Ints:
-        stuck = np.zeros(len(far.ids), int)
-        for k, ray in enumerate(far.ids.tolist()):
-            if ray in self._visits:
-                before, count = self._visits[ray]
-                stuck[k] = 0 if self.enclosure.norm.of(far.offsets[k]) < PROGRESS * before else count + 1
-                self._visits[ray] = before, int(stuck[k])
-        return stuck
-
-    def absorb(self, findings: Findings) -> None:
-        far = self._far
-        distances = self.enclosure.norm.of(far.offsets)
-        for k in np.flatnonzero(self.enclosure.outer().heirs[far.ids] < 0):
-            ray = int(far.ids[k])
-            self._visits[ray] = float(distances[k]), self._visits.get(ray, (0.0, 0))[1]
+    def count_inexact(self, far: FarVertices, findings: Findings) -> None:
         slack = np.einsum("ki,ki->k", findings.weights, findings.points) - findings.bounds
-        exact = (slack < distances / 2)[np.isfinite(findings.bounds) | np.isfinite(findings.points[:, 0])]
+        answered = np.isfinite(findings.bounds) | np.isfinite(findings.points[:, 0])
+        exact = (slack < self.enclosure.norm.of(far.offsets) / 2)[answered]
         self._strikes = max(0, self._strikes + len(exact) - 2 * int(exact.sum()))
 
     def gap(self) -> float:

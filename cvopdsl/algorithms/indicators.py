@@ -4,14 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from cvopdsl.algorithms.gauge import EXACT, Setting
+from cvopdsl import tolerances as tol
+from cvopdsl.algorithms.normalisation import Normalisation
 from cvopdsl.algorithms.rounds import keys
 from cvopdsl.arrays import Floats, Ints
+from cvopdsl.backends.base import Deadline
 from cvopdsl.geometry.enclosure import Enclosure
 from cvopdsl.geometry.gap import GapMeter, inner_set, project
 from cvopdsl.geometry.hypervolume import Box, Estimate, Shell
 from cvopdsl.geometry.polyhedral import Polyhedral
-from cvopdsl.scalarization.messages import Deadline, Queries
+from cvopdsl.scalarization.messages import Queries
 from cvopdsl.scalarization.pool import Pool
 
 BATCH_GROWTH = 1.5
@@ -34,7 +36,7 @@ class Indicators:
             self._tracked = enclosure, Shell(_box(enclosure, enclosure.points), self._seed)
         return self._tracked[1].measure(enclosure.points, enclosure.weights, enclosure.bounds)
 
-    def final(self, enclosure: Enclosure, pool: Pool, setting: Setting) -> dict[str, float]:
+    def final(self, enclosure: Enclosure, pool: Pool, normalisation: Normalisation) -> dict[str, float]:
         """PE, and HV in the Q of the present vertices."""
         box = _box(enclosure, outer_vertices(enclosure.outer())[1])
         if (
@@ -43,7 +45,7 @@ class Indicators:
             or not self._tracked[1].box.is_like(box)
         ):
             self._tracked = enclosure, Shell(box, self._seed)
-        return named(primal_error(enclosure, pool, setting), self.track(enclosure))
+        return named(primal_error(enclosure, pool, normalisation), self.track(enclosure))
 
 
 def named(error: float, shell: Estimate) -> dict[str, float]:
@@ -65,7 +67,7 @@ def outer_vertices(cone: Polyhedral) -> tuple[Ints, Floats]:
     return ids, rows[:, :-1] / rows[:, -1:]
 
 
-def primal_error(enclosure: Enclosure, pool: Pool, setting: Setting) -> float:
+def primal_error(enclosure: Enclosure, pool: Pool, normalisation: Normalisation) -> float:
     """The largest distance from an outer vertex to the image, in the result's units.
 
     The distance to the inner set bounds it, so vertices are solved farthest first, until none can be farther
@@ -73,9 +75,9 @@ def primal_error(enclosure: Enclosure, pool: Pool, setting: Setting) -> float:
     """
     ids, vertices = outer_vertices(enclosure.outer())
     limits = _distances_to_inner(enclosure, ids)
-    allowance = min(setting.frame.allowance, max(PRECISION * limits.max(), EXACT))
-    frame = replace(setting.frame, polish=False, allowance=allowance)
-    waiting, size, error = np.argsort(-limits), float(pool.width), min(limits.max(), EXACT)
+    allowance = min(normalisation.frame.allowance, max(PRECISION * limits.max(), tol.EXACT))
+    frame = replace(normalisation.frame, polish=False, allowance=allowance)
+    waiting, size, error = np.argsort(-limits), float(pool.width), min(limits.max(), tol.EXACT)
     while len(waiting := waiting[limits[waiting] > error]):
         enclosure.check()
         rows, waiting, size = waiting[: int(size)], waiting[int(size) :], BATCH_GROWTH * size
@@ -85,7 +87,7 @@ def primal_error(enclosure: Enclosure, pool: Pool, setting: Setting) -> float:
         offsets = project(offsets, np.zeros((1, len(frame.scale))), enclosure.cone.rays, frame.norm)[0]
         limits[solved] = np.minimum(limits[solved], frame.norm.of(offsets))
         error = max(error, limits[rows].max())
-    return float(error * setting.unit)
+    return float(error * normalisation.unit)
 
 
 def _distances_to_inner(enclosure: Enclosure, ids: Ints) -> Floats:

@@ -10,9 +10,9 @@ import numpy as np
 from cvopdsl.algorithms import wording
 from cvopdsl.algorithms.outcome import Ended, finite
 from cvopdsl.algorithms.watch import MemoryWatch
+from cvopdsl.backends.base import OPERATIONS_A_SECOND, Deadline
 from cvopdsl.kernels.jit import clock
 from cvopdsl.options import Options, Progress
-from cvopdsl.scalarization.messages import Deadline
 
 BATCH_SECONDS = 2.0
 """A batch is kept this short, so that progress and checkpoints stay lively."""
@@ -52,8 +52,8 @@ class Monitor:
             self._seconds[name] += clock() - start
 
     def room(self, least: int) -> int:
-        """The largest batch to ask for next."""
-        lively = BATCH_SECONDS * self.tally["solves"] / max(self._seconds["solves"], 1e-9)
+        """The largest batch to ask for next. It goes by counted work, so that a run can be repeated."""
+        lively = BATCH_SECONDS * OPERATIONS_A_SECOND * self.tally["solves"] / max(self.tally["work"], 1)
         return max(1, int(min(LARGEST_BATCH, max(4 * least if least > 1 else 1, lively), self.solves_left)))
 
     def check_deadline(self) -> None:

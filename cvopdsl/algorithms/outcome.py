@@ -6,15 +6,21 @@ from typing import Any
 import numpy as np
 
 from cvopdsl.algorithms import wording
-from cvopdsl.algorithms.ledger import Entries
+from cvopdsl.algorithms.archive import Entries
 from cvopdsl.arrays import Floats
+from cvopdsl.convex.box import Box
+from cvopdsl.convex.proof import Proof
 
 
+@dataclass(eq=False)
 class Ended(Exception):
-    """The run is over, with this status."""
+    """The run is over, with this status. `infeasible` and `unbounded` come with their proof."""
 
-    def __init__(self, status: str, message: str, conflict: list[str] | None = None) -> None:
-        self.status, self.message, self.conflict = status, message, conflict
+    status: str
+    message: str
+    conflict: list[str] | None = None
+    proof: Proof | None = None
+    within: Box | None = None
 
     @staticmethod
     def by(status: str) -> "Ended":
@@ -30,6 +36,9 @@ class Outcome:
     entries: Entries
     directions: Floats
     scale: Floats
+    proof: Proof | None
+    within: Box | None
+    """Where the proof holds; None if everywhere."""
     gap: float | None = None
     dual_gap: float | None = None
     moves: Floats | None = None

@@ -7,65 +7,54 @@ vertex needs a cut, the gap is at most ε, and the weights solve the dual proble
 `LruPrimal`, the primal algorithm of Löhne, Rudloff and Ulus (2014), measures along c with PS(v, c).
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from cvopdsl.algorithms.base import Findings, Goal
+from cvopdsl.algorithms.base import Steps
 from cvopdsl.algorithms.rounds import InRounds, keys
 from cvopdsl.arrays import Floats, Ints
-from cvopdsl.geometry.enclosure import Enclosure
 from cvopdsl.geometry.gap import project
 from cvopdsl.geometry.polyhedral import outer_of_upper, upper_rows
 from cvopdsl.scalarization.messages import Queries
 
 
 class Primal(InRounds):
-    def __init__(self, enclosure: Enclosure, goal: Goal) -> None:
-        super().__init__(enclosure, goal)
-        weights, bounds, first = enclosure.weights, enclosure.bounds, enclosure.anchor_count()
-        self.cone = enclosure.watched(
-            outer_of_upper(weights[:first], bounds[:first], enclosure.spread, enclosure.linear)
-        )
-        self.note_cuts(upper_rows(weights[first:], bounds[first:]), np.full(len(bounds) - first, -1))
-        self._seen: set[bytes] = set()
-        self._asked: tuple[Ints, Floats]
+    def steps(self) -> Steps:
+        enclosure, goal = self.enclosure, self.goal
+        c = goal.direction / enclosure.norm.of(goal.direction) if self.along_direction else None
+        w, p, first = enclosure.weights, enclosure.bounds, enclosure.anchor_count()
+        outer = outer_of_upper(w[:first], p[:first], enclosure.spread, enclosure.linear)
+        self.start(outer, upper_rows(w[first:], p[first:]))
 
-    def slant(self) -> Floats | None:
-        """The direction to measure along, of norm 1. An exact run uses one, since PS(v, c) is linear."""
-        return (
-            self.goal.direction / self.enclosure.norm.of(self.goal.direction)
-            if self.goal.rule == "exact"
-            else None
-        )
+        for rays, v in self._unseen_vertices():
+            y, w, p = yield Queries(vertices=v, directions=None if c is None else np.tile(c, (len(v), 1)))
+            depths = p - np.einsum("ki,ki->k", w, v)
+            cuts = depths > goal.tolerance * (1.0 if c is None else w @ c)
+            self.cut(upper_rows(w[cuts], p[cuts]), rays[cuts])
+            if goal.rule == "exact":  # each vertex that stays must have been attained
+                offsets = (v - y)[~cuts]
+                reach = self._distances(np.nan_to_num(offsets), np.zeros((1, v.shape[1]))).max(initial=0.0)
+                self.residual = max(self.residual, np.inf if np.isnan(offsets).any() else reach)
 
-    def ask(self, rays: Ints) -> Queries:
-        rays = rays[self.cone.rays[rays, -1] > 0]
-        rows = self.cone.coordinates(rays)
-        vertices = rows[:, :-1] / rows[:, -1:]
-        new = {
-            name: k for k, name in enumerate(keys(vertices / self.enclosure.spread)) if name not in self._seen
-        }
-        self._seen.update(new)
-        places = np.array(list(new.values()), np.int64)
-        if (
-            len(places) and self.goal.warm and self.rounds == 1
-        ):  # earlier work may have settled these vertices
-            places = places[self._distances(vertices[places], self.enclosure.points) > self.goal.tolerance]
-        self._asked, slant = (rays[places], vertices[places]), self.slant()
-        return Queries(
-            vertices=vertices[places], slants=None if slant is None else np.tile(slant, (len(places), 1))
-        )
+    @property
+    def along_direction(self) -> bool:
+        """An exact run measures along c too, since PS(v, c) is linear."""
+        return self.goal.rule == "exact"
 
-    def absorb(self, findings: Findings) -> None:
-        (rays, vertices), (points, weights, bounds) = self._asked, findings
-        depths, slant = bounds - np.einsum("ki,ki->k", weights, vertices), self.slant()
-        if slant is not None:
-            depths /= np.where(np.isfinite(depths), weights @ slant, 1.0)
-        cuts = depths > self.goal.tolerance
-        self.note_cuts(upper_rows(weights[cuts], bounds[cuts]), rays[cuts])
-        if self.goal.rule == "exact":  # each vertex that stays must have been attained
-            offsets = (vertices - points)[~cuts]
-            reach = self._distances(np.nan_to_num(offsets), np.zeros((1, offsets.shape[1])))
-            self.residual = max(self.residual, np.inf if np.isnan(offsets).any() else reach.max(initial=0.0))
+    def _unseen_vertices(self) -> Iterator[tuple[Ints, Floats]]:
+        enclosure, seen = self.enclosure, set[bytes]()
+        for rays in self.unseen_rays():
+            rays = rays[self.cone.rays[rays, -1] > 0]
+            rows = self.cone.coordinates(rays)
+            vertices = rows[:, :-1] / rows[:, -1:]
+            new = {name: k for k, name in enumerate(keys(vertices / enclosure.spread)) if name not in seen}
+            seen.update(new)
+            places = np.array(list(new.values()), np.int64)
+            if new and self.goal.warm and self.rounds == 1:  # earlier work may have settled these
+                places = places[self._distances(vertices[places], enclosure.points) > self.goal.tolerance]
+            if len(places):
+                yield rays[places], vertices[places]
 
     def proved_gap(self) -> float:
         return max(self.residual, self.goal.tolerance if self.goal.warm else 0.0)
@@ -76,5 +65,4 @@ class Primal(InRounds):
 
 
 class LruPrimal(Primal):
-    def slant(self) -> Floats:
-        return self.goal.direction / self.enclosure.norm.of(self.goal.direction)
+    along_direction = True

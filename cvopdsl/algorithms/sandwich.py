@@ -7,6 +7,7 @@ when the gap, which is the largest such distance, is at most ε.
 
 import numpy as np
 
+from cvopdsl.algorithms.base import Steps
 from cvopdsl.algorithms.farthest import FarthestFirst
 from cvopdsl.arrays import Floats, Ints
 from cvopdsl.geometry.gap import FarVertices
@@ -21,7 +22,11 @@ SAFETY = 1.02
 
 
 class Sandwich(FarthestFirst):
-    def aim(self, far: FarVertices, stuck: Ints) -> Queries:
+    def steps(self) -> Steps:
+        for far, stuck in self.far_vertices():
+            self.count_inexact(far, (yield Queries(weights=self._weights(far, stuck))))
+
+    def _weights(self, far: FarVertices, stuck: Ints) -> Floats:
         weights, outer = unit_rows(far.normals), self.enclosure.outer()
         if stuck.any():
             weights[stuck > 0] += NUDGE * unit_rows(self.enclosure.cone.dual_rays).mean(axis=0)
@@ -30,7 +35,7 @@ class Sandwich(FarthestFirst):
             side = outer.facets[far.ids, stuck % weights.shape[1]] - 1
             towards = np.where(stuck > 1, 0.5, np.where(stuck == 0, self._spacing(far), 0.0))[:, None]
             weights = (1 - towards) * weights + towards * unit_rows(self.enclosure.weights[side])
-        return Queries(weights=weights)
+        return weights
 
     def _spacing(self, far: FarVertices) -> Floats | float:
         """With two objectives, split a curved stretch so that both parts hold a whole number of pieces.

@@ -8,8 +8,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from types import FrameType
 
+from cvopdsl.backends.base import Deadline
 from cvopdsl.kernels.jit import clock
-from cvopdsl.scalarization.messages import Deadline
 
 LOOK_EVERY = 0.5
 """Seconds between looks at the memory."""
@@ -21,7 +21,10 @@ BYTES_PER_NUMBER = 100
 
 @contextmanager
 def catching_signals(deadline: Deadline) -> Iterator[None]:
-    """SIGINT and SIGTERM end the run in good order. A second one does what it did before."""
+    """SIGINT and SIGTERM end the run in good order. A second one does what it did before.
+
+    A handler of the host program's own is called as well.
+    """
     if threading.current_thread() is not threading.main_thread():
         yield
         return
@@ -34,6 +37,8 @@ def catching_signals(deadline: Deadline) -> Iterator[None]:
     def stop(number: int, frame: FrameType | None) -> None:
         deadline.interrupted = True
         restore()
+        if callable(host := before[signal.Signals(number)]) and host is not signal.default_int_handler:
+            host(number, frame)
 
     for number in before:
         signal.signal(number, stop)

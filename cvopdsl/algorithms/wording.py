@@ -5,7 +5,6 @@ import numpy as np
 from cvopdsl.arrays import Flags, Floats
 from cvopdsl.problem import Problem
 
-ADVICE = "Bounds on the variables, or units that keep the numbers nearer 1, often help."
 _VALID = "The points and the gap reached are valid."
 STOPPED = {
     "time_limit": f"Stopped at the time limit. {_VALID}",
@@ -15,6 +14,7 @@ STOPPED = {
     "memory": f"Stopped before the front outgrew the memory; ask for a coarser gap. {_VALID}",
     "precision": f"The tolerance is finer than the solver can certify on this model. {_VALID}",
     "failures": f"The solvers failed on part of the front, so the tolerance was not met. {_VALID}",
+    "recession": "Some weighted sums have no best value, but the directions in which they improve were not found.",
     "hv_gap": "Solved: the shell between the inner and outer sets is as thin as asked.",
 }
 _SOLVED = {
@@ -60,8 +60,26 @@ def _name(problem: Problem, weight: Floats) -> str:
     return " ".join(f"{factors[i]:+.3g}·{problem.objectives[i].name}" for i in used).removeprefix("+")
 
 
-def unsolved(problem: Problem, weight: Floats) -> str:
-    return f"No solver could find the best value of {_name(problem, weight)}. {ADVICE}"
+def unsolved(problem: Problem, weight: Floats, reach: float) -> str:
+    """`reach` is the size of the best feasible decision that was seen."""
+    return (
+        f"No solver could find the best value of {_name(problem, weight)}. The model is feasible; the search "
+        f"went out to decisions of size {reach:.2g}, and found no path that improves without end."
+    )
+
+
+def undecided(violation: float) -> str:
+    seen = (
+        f"The nearest point breaks a constraint by {violation:.2g}"
+        if np.isfinite(violation)
+        else "No solver gave a point"
+    )
+    return f"No feasible point was found, and no proof that there is none. {seen}."
+
+
+def inherited(cuts: int) -> str:
+    which = "One cut comes" if cuts == 1 else f"{cuts:,} cuts come"
+    return f"{which} from a saved result without multipliers, and so {'was' if cuts == 1 else 'were'} not proved by the checker."
 
 
 def unbounded(problem: Problem, weight: Floats) -> str:

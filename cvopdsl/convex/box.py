@@ -28,6 +28,13 @@ class Box(NamedTuple):
     lower: Floats
     upper: Floats
 
+    @staticmethod
+    def around(points: Floats) -> "Box":
+        return Box(points.min(axis=0, initial=np.inf), points.max(axis=0, initial=-np.inf))
+
+    def __or__(self, other: "Box") -> "Box":
+        return Box(np.minimum(self.lower, other.lower), np.maximum(self.upper, other.upper))
+
     def __and__(self, other: "Box") -> "Box":
         return Box(np.maximum(self.lower, other.lower), np.minimum(self.upper, other.upper))
 
@@ -138,11 +145,15 @@ class Confinement(NamedTuple):
     levels: Floats
     """A decision that is worse than these in every goal breaks no cut whose bound is at most their sum."""
     multipliers: Floats
-    """A combination of the rows that bounds their slacks, or zeros."""
+    """A combination of the rows that bounds their slacks; empty if none is needed."""
 
     @np.errstate(all="ignore")
     def box(self, form: ConvexForm) -> Box | None:
         """A box that holds those decisions; None unless they are shown to stay clear of the trial box."""
+        if tuple(map(len, self)) not in [
+            (form.n, form.n, form.goals, rows) for rows in (0, len(form.offset))
+        ]:
+            return None
         slots = form.evaluate(self.anchor[None]).slots
         values, errors = form.values(slots)[0], OUTWARDS**1.5 * (abs(form.matrix) @ np.abs(slots[0]))
         if not (np.isfinite(values + errors).all() and Box(form.lower, form.upper).holds(self.anchor)):
@@ -153,7 +164,7 @@ class Confinement(NamedTuple):
             known.row_upper[goal] = level
             np.maximum(known.row_upper, values + errors, out=known.row_upper)
             np.minimum(known.row_lower, values - errors, out=known.row_lower)
-            if self.multipliers.any():
+            if len(self.multipliers):
                 known.combine(sp.csr_array(self.multipliers[None]))
             lower, upper = known.propagate().box
             if (loose := upper - lower > CONFINED * self.radius).any():

@@ -30,7 +30,7 @@ class Checker:
     def __init__(self, form: ConvexForm, box: Box) -> None:
         self.form, self.box = form, box
         self._signed = np.append(np.ones(form.goals, bool), ~form.equality)
-        self._round_offs = _round_offs(form, box)
+        self._charges = _charges(form, box)
 
     @np.errstate(all="ignore")
     def check(self, duals: Floats, points: Floats | None = None) -> Check:
@@ -39,7 +39,7 @@ class Checker:
         if points is not None and np.isnan(duals).any():
             duals = np.where(np.isnan(duals), form.evaluate(points).slopes, duals)
         # A slope of the wrong sign on a curved argument proves nothing, so zero takes its place.
-        work, given = np.array(duals, order="C"), np.tile(self._round_offs, (count, 1))
+        work, given = np.array(duals, order="C"), np.tile(self._charges, (count, 1))
         slopes, monotone = work[:, arguments], form.kinds[form.node_of] != fn.LINEAR
         slopes[(slopes * (form.curvature[arguments] * monotone) < 0) | (abs(slopes) < kernel.FAINT)] = 0.0
         for node in form.spectral:
@@ -53,9 +53,13 @@ class Checker:
         kernel.bounds(form.nodes, self._signed, *self.box, work, given, *scratch, bounds, residuals)
         return Check(bounds, duals, *residuals)
 
+    def round_off(self, check: Check) -> Floats:
+        """About how much each bound has lost to the round-off in its reduced costs. The box must be finite."""
+        return check.errors[:, : self.form.n] @ np.maximum(-self.box.lower, self.box.upper)
+
 
 @np.errstate(all="ignore")
-def _round_offs(form: ConvexForm, box: Box) -> Floats:
+def _charges(form: ConvexForm, box: Box) -> Floats:
     """For each node: the largest size over the box if it is a `ROUND_OFF`, and otherwise zero."""
     chosen = form.kinds == fn.ROUND_OFF
     if not chosen.any():

@@ -1,25 +1,25 @@
 """What a result keeps so that its claims can be checked again, and the checks of the two without a front."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import NDArray
 
+from cvopdsl import tolerances as tol
 from cvopdsl.arrays import Flags, Floats, Ints
 from cvopdsl.convex.box import Box, Confinement, implied
 from cvopdsl.convex.checker import Check, Checker
 from cvopdsl.convex.form import ConvexForm
 
-CANCELLED = 1e-13
-"""Along a path, a row does not move if it moves by less than this share of its terms."""
-FEASIBLE = 1e-9
-"""A point of a path meets a constraint that it misses by less than this share of its terms."""
-FAR = 1e30
-"""A path must go this many times farther in its last half than it had come before."""
-STEADY = 1 - 1e-4
-"""It falls without end if its last gain for a tenfold step is at least this share of the earlier one."""
-BALANCED = 1e3
-"""A reduced cost within this many times its own round-off counts as zero, in a proof of infeasibility."""
+BATCH_ENTRIES = 2_000_000
+"""The most numbers that one batch of dual vectors may hold."""
+
+
+def batches(form: ConvexForm, count: int) -> list[slice]:
+    step = max(1, BATCH_ENTRIES // sum(form.matrix.shape))
+    return [slice(start, min(start + step, count)) for start in range(0, count, step)]
 
 
 def _none() -> Ints:
@@ -39,29 +39,36 @@ class Proof:
     rows: Ints = field(default_factory=_none)
     multipliers: Floats = field(default_factory=lambda: np.zeros(0))
     points: Ints = field(default_factory=_none)
-    """Empty if the form has no nodes; −1 where there is no point to refer to."""
+    """Empty if the form has no nodes."""
     unproved: Ints = field(default_factory=_none)
     """Cuts taken over from a result that had no proof of them."""
     confinement: Confinement | None = None
     certificate: Floats | None = None
-    """For `infeasible`: a dual vector with no weight on the goals, and a positive bound."""
+    """For `infeasible`: a dual vector of the conflict's form, with a positive bound."""
     path: Floats | None = None
     """For `unbounded`: feasible points along which some goal falls without end."""
 
-    def duals(self, form: ConvexForm, weights: Floats, cuts: slice) -> Floats:
+    def fits(self, form: ConvexForm, cuts: int, points: int) -> bool:
+        """Whether it can be read against this form, and a result of so many cuts and points."""
+        limits = (self.rows, len(form.offset)), (self.points, points), (self.unproved, cuts)
+        return (
+            self.layout == form.layout()
+            and (len(self.counts), len(self.points)) == (cuts, cuts * bool(len(form.kinds)))
+            and all((indices < limit).all() for indices, limit in limits)
+        )
+
+    def duals(self, form: ConvexForm, weights: Floats, points: Floats, cuts: slice) -> Floats:
         """The dual vectors of a run of cuts. `weights` stand in for the goals' entries if none are stored."""
         ends = np.append(0, np.cumsum(self.counts))
-        counts, stored = self.counts[cuts], slice(ends[cuts.start], ends[min(cuts.stop, len(self.counts))])
+        counts, stored = self.counts[cuts], slice(ends[cuts.start], ends[cuts.stop])
         duals, owners = np.zeros((len(counts), len(form.offset))), np.arange(len(counts)).repeat(counts)
-        duals[:, form.arguments] = np.nan
+        if len(form.kinds):
+            duals[:] = form.evaluate(points[self.points[cuts]]).slopes
         if weights.shape[1] == form.goals:
             bare = np.bincount(owners, self.rows[stored] < form.goals, len(counts)) == 0
             duals[bare, : form.goals] = weights[cuts][bare]
         duals[owners, self.rows[stored]] = self.multipliers[stored]
         return duals
-
-    def tangent_points(self, points: Floats, cuts: slice) -> Floats | None:
-        return points[self.points[cuts]] if len(self.points) and len(points) else None
 
 
 def leaning(check: Check, box: Box, slack: float) -> Flags:
@@ -71,14 +78,23 @@ def leaning(check: Check, box: Box, slack: float) -> Flags:
     return np.isinf(towards) & ~(np.abs(residuals) <= slack * errors)
 
 
+def conflicting(form: ConvexForm, names: Collection[str], owners: NDArray[np.str_]) -> ConvexForm:
+    """The form of the constraints and the bounds with these names, without goals.
+
+    `owners` has the name of each entry of the model's variables. Functions' domains always stay.
+    """
+    named = np.array([*(name in names for name in form.names), True])
+    part = form.restricted(np.zeros(form.goals, bool), named[form.owners])[0]
+    free = np.append(~np.isin(owners, list(names)), np.zeros(form.n - len(owners), bool))
+    return replace(part, lower=np.where(free, -np.inf, form.lower), upper=np.where(free, np.inf, form.upper))
+
+
 def proves_infeasible(form: ConvexForm, certificate: Floats, within: Box | None) -> bool:
     """Whether no point is feasible; or none `within` a box, and beyond it only by round-off in the data."""
     if (box := implied(form)).is_empty:
         return True
     check = Checker(form, box if within is None else box & within).check(certificate[None])
-    return bool(
-        not certificate[: form.goals].any() and check.bounds[0] > 0 and not leaning(check, box, BALANCED).any()
-    )
+    return bool(not form.goals and check.bounds[0] > 0 and not leaning(check, box, tol.BALANCED).any())
 
 
 @np.errstate(all="ignore")
@@ -90,7 +106,7 @@ def falling_goals(form: ConvexForm, path: Floats) -> Flags:
     start, moves, n = path[0], (path - path[0]).T, form.n
     linear = form.matrix[:, :n]
     shifts = linear @ moves
-    shifts[np.abs(shifts) <= CANCELLED * (abs(linear) @ np.abs(moves))] = 0.0
+    shifts[np.abs(shifts) <= tol.CANCELLED * (abs(linear) @ np.abs(moves))] = 0.0
     matrix = sp.hstack([sp.csr_array(shifts), form.matrix[:, n:]], format="csr")
     none = np.zeros(len(path))
     along = replace(form, lower=none, upper=none, matrix=matrix, offset=form.offset + linear @ start)
@@ -98,11 +114,11 @@ def falling_goals(form: ConvexForm, path: Floats) -> Flags:
     values = along.values(slots)
     sizes = (abs(matrix) @ np.abs(slots).T).T + abs(linear) @ np.abs(start) + np.abs(form.offset)
     excess = np.where(form.equality, np.abs(values[:, form.constraints]), values[:, form.constraints])
-    feasible = (excess <= FEASIBLE * sizes[:, form.constraints]).all() and np.isfinite(excess).all()
+    feasible = (excess <= tol.PATH_FEASIBLE * sizes[:, form.constraints]).all() and np.isfinite(excess).all()
     reach = np.log(np.abs(moves).max(axis=0))
     if len(path) != 5 or not (feasible and Box(form.lower, form.upper).holds(path)):
         return np.zeros(form.goals, bool)
     steps = np.diff(reach[1:])
     rates = -np.diff(values[1:, : form.goals], axis=0) / steps[:, None]
-    far = (steps > 0).all() and steps[1:].sum() >= np.log(FAR)
-    return np.asarray(far & (rates[0] > 0) & (rates[1:] >= STEADY * rates[:-1]).all(axis=0))
+    far = (steps > 0).all() and steps[1:].sum() >= np.log(tol.PATH_LENGTH)
+    return np.asarray(far & (rates[0] > 0) & (rates[1:] >= tol.STEADY * rates[:-1]).all(axis=0))

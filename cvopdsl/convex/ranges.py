@@ -63,7 +63,7 @@ def _least_value(kind: int, p: float, low: Floats, high: Floats) -> Floats | flo
         case fn.NEG_LOG_DET:
             return np.asarray(-p * np.log(np.abs(high[:, :: int(p) + 1].max(axis=1, keepdims=True))))
         case fn.ROUND_OFF:
-            return np.asarray(-np.linalg.norm(np.maximum(-low, high), axis=1, keepdims=True) ** p)
+            return np.asarray(-(np.linalg.norm(np.maximum(-low, high), axis=1, keepdims=True) ** p))
     return 0.0
 
 

@@ -131,9 +131,6 @@ class Enclosure:
     def give_up(self, ray: int) -> None:
         self._measured(0)[1].give_up(ray)
 
-    def reconsider(self) -> None:
-        self._measured(0)[1].reconsider()
-
     def gap(self) -> float:
         """The largest distance from the outer set to the inner one."""
         self.farthest(1, 0.0, 1.0)

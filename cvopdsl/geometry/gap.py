@@ -109,10 +109,6 @@ class GapMeter:
         self._skip[ray] = True
         self._given_up.append(ray)
 
-    def reconsider(self) -> None:
-        """Offer the vertices that were given up again."""
-        self._skip[:], self._heap.counts[:], self._given_up = False, 0, []
-
     def _arrays(self) -> projection.Outer:
         cone = self._outer
         if isinstance(cone, SimpleCone):

@@ -12,6 +12,7 @@ from cvopdsl.errors import ResultError
 from cvopdsl.problem import split
 
 if TYPE_CHECKING:
+    from cvopdsl.convex.proof import Proof
     from cvopdsl.results.result import Result
 
 FORMAT = "cvopdsl-result"
@@ -51,7 +52,19 @@ def document(result: "Result") -> dict[str, Any]:
         "source": result.source or None,
     }
     known = always | {key: value for key, value in sometimes.items() if value is not None}
+    if result.proof is not None or result.proved_within is not None:
+        known["proved_within"] = result.proved_within
+    if result.proof is not None:
+        known["proof"] = _proof(result.proof)
     return _merged(known, result.unknown)
+
+
+def _proof(proof: "Proof") -> dict[str, Any]:
+    """Parts that are empty are left out."""
+    parts = {name: part for name, part in vars(proof).items() if part is not None and len(part)}
+    if proof.confinement is not None:
+        parts["confinement"] = {name: part for name, part in proof.confinement._asdict().items() if len(part)}
+    return parts
 
 
 def _variables(result: "Result") -> dict[str, Any]:

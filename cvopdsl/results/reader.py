@@ -7,18 +7,22 @@ import sys
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 
 from cvopdsl import limits
-from cvopdsl.arrays import Floats, Labels
+from cvopdsl.arrays import Floats, Ints, Labels
 from cvopdsl.errors import ResultError
 from cvopdsl.geometry.ordering import OrderingCone
 from cvopdsl.options import NORMS
 from cvopdsl.problem import Objective, Variable
 from cvopdsl.results.document import FORMAT, VERSION, document, surplus
+from cvopdsl.results.region import AUXILIARY
 from cvopdsl.results.result import Cuts, Result
+
+if TYPE_CHECKING:
+    from cvopdsl.convex.proof import Proof
 
 STATUSES = ("solved", "time_limit", "solve_limit", "interrupted", "stalled", "infeasible", "unbounded")
 
@@ -214,6 +218,54 @@ def _result(root: _Node) -> Result:
         indicators=_indicators(root.optional("indicators")),
         direction=direction.array(q) if direction.given else None,
         source=source.text() if source.given else "",
+        proved_within=_proved_within(root.optional("proved_within"), declarations),
+        proof=_proof(root["proof"]) if root.optional("proof").given else None,
+    )
+
+
+def _proved_within(node: _Node, variables: Sequence[Variable]) -> dict[str, list[Any]] | None:
+    if not node.given:
+        return None
+    shapes = {variable.name: variable.shape for variable in variables}
+    for name in node.mapping():
+        if name not in (*shapes, AUXILIARY) or len(sides := node[name].items()) != 2:
+            node[name].refuse("a lower and an upper limit of a variable")
+        for side in sides:
+            if isinstance(side.value, list):
+                side.array(*shapes.get(name) or (None,))
+            elif side.number() is None:
+                side.refuse("a finite number")
+    return node.mapping()
+
+
+def _proof(node: _Node) -> "Proof":
+    from cvopdsl.convex.box import Confinement
+    from cvopdsl.convex.proof import Proof
+
+    def vector(parent: _Node, key: str) -> Floats:
+        return parent[key].array(None) if parent.optional(key).given else np.zeros(0)
+
+    def indices(key: str) -> Ints:
+        if ((numbers := vector(node, key)) != np.clip(numbers.round(), 0, 2**31)).any():
+            node[key].refuse("made of whole numbers, not negative")
+        return numbers.astype(np.int64)
+
+    counts, rows, multipliers = indices("counts"), indices("rows"), vector(node, "multipliers")
+    if not counts.sum() == len(rows) == len(multipliers):
+        node.refuse("given as many `rows` and `multipliers` as its `counts` add up to")
+    confinement, path = node.optional("confinement"), node.optional("path")
+    return Proof(
+        node["layout"].text(),
+        counts,
+        rows,
+        multipliers,
+        indices("points"),
+        indices("unproved"),
+        Confinement(*(vector(confinement, key) for key in Confinement._fields))
+        if confinement.given
+        else None,
+        vector(node, "certificate") if node.optional("certificate").given else None,
+        path.array(None, len(path.items()[0].items())) if path.value else None,
     )
 
 

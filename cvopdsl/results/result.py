@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
+    from cvopdsl.convex.proof import Proof
     from cvopdsl.results.duality import Duality
     from cvopdsl.results.picking import Choice
 
@@ -61,6 +62,10 @@ class Result:
     """The vector c inside the cone that the model or the options stated, if any."""
     source: str = field(default="")
     """The model's text, for the report."""
+    proved_within: dict[str, list[Any]] | None = None
+    """None if the cuts hold for every feasible decision. Otherwise `[lower, upper]` for each variable."""
+    proof: "Proof | None" = None
+    """What `verify` checks the cuts and the status from. None in a result saved without it."""
     unknown: dict[str, Any] = field(default_factory=dict)
     """Keys of a loaded file that this release does not know, kept so that saving loses nothing."""
 

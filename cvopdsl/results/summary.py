@@ -6,6 +6,7 @@ import numpy as np
 
 from cvopdsl.arrays import Floats
 from cvopdsl.results.ranges import best_and_worst, spread
+from cvopdsl.results.region import region_text
 from cvopdsl.results.result import Result
 from cvopdsl.results.text import column, counted, printable, shortened, table
 
@@ -60,6 +61,10 @@ def facts(result: Result) -> list[list[str]]:
         rows.append(["conflict", ", ".join(result.conflict)])
     if len(result.values):
         rows += [["gap", gap_text(result)], ["front", _front_text(result)]]
+    if result.proved_within is not None:
+        rows.append(["proved for", region_text(result.proved_within)])
+    elif result.proof is not None and len(result.cuts.bounds) > len(result.proof.unproved):
+        rows.append(["proved for", "every feasible decision"])
     rows.append(["work", f"{work} ({result.algorithm})"])
     if (error := indicators.get("primal_error")) is not None:
         rows.append(["primal error", f"{error:.3g}"])

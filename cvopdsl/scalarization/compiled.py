@@ -1,76 +1,61 @@
-"""A problem, lowered once into every form that the solvers take. Threads share it."""
+"""A problem as a convex form, with its box and its presolve. Threads share it."""
 
 from functools import cached_property
 
 import numpy as np
 
+from cvopdsl import tolerances as tol
 from cvopdsl.arrays import Floats
+from cvopdsl.convex.box import Box, implied
 from cvopdsl.geometry.least_squares import nonnegative_fit
-from cvopdsl.kernels.newton import Smooth
-from cvopdsl.problem import ConvexProgram, Problem
-from cvopdsl.scalarization.forms import Form
+from cvopdsl.presolve.presolver import Presolver
+from cvopdsl.presolve.rows import row_maxima
+from cvopdsl.problem import Problem
 from cvopdsl.scalarization.messages import Frame
-from cvopdsl.scalarization.units import in_natural_units
 
-ORDINARY = (1e-2, 1e3)
-"""Variables whose sizes lie between these need no units of their own."""
+BOX_FACTOR = 100.0
+"""An open side is closed this many times beyond the decisions' reach, where round-off allows."""
 
 
 class Compiled:
     """`solver` is the cvxpy name of the one solver to use, if the user chose one."""
 
     def __init__(self, problem: Problem, solver: str | None = None) -> None:
-        self.problem, self.solver = problem, solver
-        self.generators = problem.cone.dual_rays
-        self.smooth: Smooth | None = None
-        self.form = in_natural_units(Form.of_matrices(problem) or self._lowered())
-
-    def _lowered(self) -> Form:
-        from cvopdsl.scalarization.canonical import canonical_form, using_cvxpy
-        from cvopdsl.scalarization.smooth import smooth_form
-
-        with using_cvxpy():
-            form = canonical_form(self.program, self.problem.lower, self.problem.upper)
-            if not form.is_linear and self.solver is None:
-                self.smooth = smooth_form(self.program, self.problem.lower, self.problem.upper)
-        return form
+        self.problem, self.solver, self.generators = problem, solver, problem.cone.dual_rays
+        self.form = problem.convex_form()
+        self.implied = implied(self.form)
+        self.presolver = Presolver(self.form, self.implied)
 
     @cached_property
-    def program(self) -> ConvexProgram:
-        return self.problem.convex_program()
+    def goal_sizes(self) -> tuple[Floats, Floats]:
+        """For each goal, the typical size of its largest term, and of the smallest that counts."""
+        goals = self.presolver.initial.form.matrix[: self.form.goals]
+        largest = row_maxima(goals)
+        largest[largest == 0] = 1.0
+        goals.data = 1 / goals.data
+        return largest, np.maximum(1 / np.maximum(row_maxima(goals), 1 / largest), tol.LEAST_TERM * largest)
 
     @cached_property
-    def _without_hessians(self) -> Form:
-        from cvopdsl.scalarization.canonical import canonical_form, using_cvxpy
+    def term_sizes(self) -> tuple[Floats, Floats]:
+        """The same for each objective."""
+        objectives = np.abs(np.linalg.pinv(self.generators))
+        return objectives @ self.goal_sizes[0], objectives @ self.goal_sizes[1]
 
-        with using_cvxpy():
-            form = canonical_form(self.program, self.problem.lower, self.problem.upper, quadratic=False)
-        return in_natural_units(form)
+    def reach(self, hull: Box) -> Floats:
+        """How large each variable gets. One that stays near zero is credited with the others' share of its unit."""
+        units, reach = self.presolver.initial.sizes, np.maximum(-hull.lower, hull.upper)
+        share = (reach / units).max()
+        return np.maximum(reach, units * (min(share, 1.0) if share > tol.SIGNIFICANT else 1.0))
 
-    def scaled(self, units: Floats | None, epigraph: bool = False) -> Form:
-        """The form in `units`; with `epigraph`, one whose gⱼ are linear, so that they can be constrained."""
-        form = self._without_hessians if epigraph and self.form.hessians else self.form
-        if units is None:
-            return form
-        if form is not self.form:
-            known, units = units[self.form.columns], form.units.copy()
-            units[form.columns] = known
-        return form.rescaled(units)
+    def box_beyond(self, hull: Box, factor: float = BOX_FACTOR) -> Box:
+        """The implied box, cut off `factor` times beyond the reach of some decisions, or twice their variation."""
+        radius = np.maximum(factor * self.reach(hull), 2 * (hull.upper - hull.lower))
+        return self.implied & Box(hull.lower - radius, hull.upper + radius)
 
-    def units_for(self, magnitudes: Floats | float) -> Floats | None:
-        """Units for variables that were seen to be this large, or None if they are of ordinary size."""
-        if not isinstance(magnitudes, np.ndarray):
-            return None
-        if (large := magnitudes > ORDINARY[1] * self.form.units).any():
-            return np.where(large, magnitudes, self.form.units)
-        # Small solutions may be noise about zero, so the data has to be small too.
-        region = self.form.region
-        data = np.abs(
-            np.concatenate([region.row_lower, region.row_upper, region.lower, region.upper, region.sides])
-        )
-        data = data[(data > 0) & np.isfinite(data)] * np.sqrt(min(self.form.units.min(), 1.0))
-        size = max(magnitudes[self.form.columns].max(), data.min() if len(data) else 1.0)
-        return np.where(self.form.units == 1, size, self.form.units) if size < ORDINARY[0] else None
+    def is_well_inside(self, hull: Box, box: Box) -> bool:
+        """Whether each side that the box closes is still a fair way off."""
+        margin = (hull.upper - hull.lower) / 2
+        return box.holds(np.array(self.implied & Box(hull.lower - margin, hull.upper + margin)))
 
     def mixes(self, weights: Floats, frame: Frame, noise: float = 0.0) -> Floats:
         """Each weight, balanced, as a nonnegative combination of the gⱼ.

@@ -4,20 +4,19 @@ Objective vectors y here have the maximised objectives negated, and are in the m
 """
 
 import itertools
-import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from enum import IntEnum
-from functools import cached_property, reduce
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from cvopdsl import tolerances as tol
 from cvopdsl.arrays import Flags, Floats, Ints
+from cvopdsl.convex.box import Box
 from cvopdsl.geometry.norm import Norm
 from cvopdsl.geometry.ordering import OrderingCone
-from cvopdsl.kernels.jit import clock
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,12 +35,21 @@ class Frame:
     """The distance in u that may be given away to inexact solves and to polishing."""
     polish: bool = False
     """Whether to spend further solves on replacing points that may be dominated."""
-    units: Floats | None = None
-    """Typical sizes of the conic solver's variables, where they are far from 1."""
     leeway: float = 0.0
     """The distance in u that may be given away at most, as for a less remote point; 0 if it is not known."""
+    box: Box | None = None
+    """The decisions that bounds must hold for. Without it, each bound holds well beyond its own point."""
+    landmarks: Floats | None = None
+    """A few decisions from across the front, which show a presolve the sizes to expect."""
+    provisional: bool = False
+    """Whether `spread` is a guess, so that a weighted sum far larger than it is needed less accurately."""
     stamp: int = field(default_factory=itertools.count().__next__, init=False)
     """Lets a worker recognise a copy of the frame that it has already prepared for."""
+
+    @property
+    def accuracy(self) -> float:
+        """How nearly an answer's value and bound must agree."""
+        return max(tol.ACCURATE * self.allowance, tol.PRECISE)
 
     @cached_property
     def inward(self) -> Floats:
@@ -65,58 +73,46 @@ class Frame:
 
 @dataclass(frozen=True)
 class Queries:
-    """Subproblems of one kind, in the frame's coordinates: WS(w), P(v), or PS(v, d) if there are `slants`."""
+    """Subproblems of one kind, in the frame's coordinates: WS(w), P(v), or PS(v, d) if there are `directions`."""
 
     weights: Floats | None = None
     vertices: Floats | None = None
-    slants: Floats | None = None
+    directions: Floats | None = None
 
     def __len__(self) -> int:
         rows = self.vertices if self.weights is None else self.weights
         return 0 if rows is None else len(rows)
 
     def __getitem__(self, rows: slice | Ints) -> "Queries":
-        return Queries(*(None if a is None else a[rows] for a in (self.weights, self.vertices, self.slants)))
-
-
-class Verdict(IntEnum):
-    """What a solver made of a subproblem. Only `SOLVED` is checked; the next two are its own claims."""
-
-    SKIPPED = 0
-    SOLVED = 1
-    INFEASIBLE = 2
-    UNBOUNDED = 3
-    FAILED = 4
+        return Queries(
+            *(None if a is None else a[rows] for a in (self.weights, self.vertices, self.directions))
+        )
 
 
 @dataclass
 class Answers:
     """A row for each query. Values are NaN without a feasible point, and a bound is −inf without a proof."""
 
-    verdicts: Ints
+    tried: Flags
+    """False where the deadline came first."""
     points: Floats
     values: Floats
+    violations: Floats
+    efficient: Flags
+    """Whether the point is known to need no polishing, as when it is the only minimiser."""
     weights: Floats
     bounds: Floats
-    unique: Flags
-    """Whether the point is known to need no polishing, as when it is the only minimiser."""
+    duals: Floats
+    """What the checker proved the bound from."""
+    round_offs: Floats
+    """How much of the bound was given up to round-off."""
     tally: Counter[str] = field(default_factory=Counter)
-    """Solver calls by path, and `polishing` and `retries`."""
-    magnitudes: Floats | float = 0.0
-    """How large the conic solver's variables were, from which a frame's `units` are chosen."""
-
-    @staticmethod
-    def none(count: int, n: int, q: int) -> "Answers":
-        points, values, weights = np.zeros((count, n)), np.full((count, q), np.nan), np.zeros((count, q))
-        return Answers(
-            np.zeros(count, int), points, values, weights, np.full(count, -np.inf), np.zeros(count, bool)
-        )
+    """Solver calls by path, `polishing` and `retries`, and the `work` of them all."""
 
     @staticmethod
     def join(parts: Sequence["Answers"]) -> "Answers":
         arrays = {name: np.concatenate([getattr(part, name) for part in parts]) for name in _ARRAYS}
-        tally = sum((part.tally for part in parts), Counter[str]())
-        return Answers(**arrays, tally=tally, magnitudes=reduce(np.maximum, (p.magnitudes for p in parts)))
+        return Answers(**arrays, tally=sum((part.tally for part in parts), Counter[str]()))
 
     def __len__(self) -> int:
         return len(self.bounds)
@@ -124,9 +120,14 @@ class Answers:
     def __getitem__(self, rows: Any) -> "Answers":
         return replace(self, **{name: getattr(self, name)[rows] for name in _ARRAYS}, tally=Counter())
 
-    def __setitem__(self, rows: Any, other: "Answers") -> None:
-        for name in _ARRAYS:
-            getattr(self, name)[rows] = getattr(other, name)
+    def take_points(self, rows: Ints, other: "Answers", chosen: Flags) -> None:
+        """`other` has an answer for each of these rows. The points of the `chosen` ones replace ours."""
+        for name in _POINT:
+            getattr(self, name)[rows[chosen]] = getattr(other, name)[chosen]
+
+    def take_cuts(self, rows: Ints, other: "Answers", chosen: Flags) -> None:
+        for name in _CUT:
+            getattr(self, name)[rows[chosen]] = getattr(other, name)[chosen]
 
     @property
     def has_point(self) -> Flags:
@@ -137,32 +138,15 @@ class Answers:
         return self.bounds > -np.inf
 
     @property
+    def is_solved(self) -> Flags:
+        return self.has_point & self.has_cut
+
+    @property
     def levels(self) -> Floats:
         """w·y, or inf without a point."""
         return np.where(self.has_point, np.einsum("ki,ki->k", self.weights, self.values), np.inf)
 
 
-_ARRAYS = ("verdicts", "points", "values", "weights", "bounds", "unique")
-
-
-class Deadline:
-    """Tells a solver when to give up. A copy sent to another process keeps the time that was left."""
-
-    def __init__(self, seconds: float = math.inf) -> None:
-        self._end = clock() + seconds
-        self.interrupted = False
-
-    @property
-    def left(self) -> float:
-        return 0.0 if self.interrupted else self._end - clock()
-
-    @property
-    def passed(self) -> bool:
-        return self.left <= 0
-
-    def extend(self) -> None:
-        """Lift the time limit."""
-        self._end = math.inf
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Deadline, (self.left,)
+_POINT = ("points", "values", "violations", "efficient")
+_CUT = ("weights", "bounds", "duals", "round_offs")
+_ARRAYS = ("tried", *_POINT, *_CUT)

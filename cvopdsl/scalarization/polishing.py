@@ -9,12 +9,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from cvopdsl import tolerances as tol
 from cvopdsl.arrays import Flags, Floats, Ints
 from cvopdsl.geometry.ordering import unit_rows
-from cvopdsl.scalarization.messages import Answers, Frame, Verdict
+from cvopdsl.scalarization.messages import Answers, Frame
 
-BOUNDARY = 1e-5
-"""A weight this nearly orthogonal to a ray of the cone may leave the point dominated along that ray."""
 TILTS = (1e-4, 1e-5, 1e-6, 1e-7)
 """The shares of an inward weight that polishing adds in turn, until the point loses next to nothing."""
 REMOTE = 30.0
@@ -37,16 +36,16 @@ def polish(answers: Answers, tilted: Callable[[Ints, float], tuple[Answers, Floa
     """Improve `answers` in place. `tilted(rows, tilt)` solves again, and gives what each point loses."""
     if not frame.polish or len(frame.scale) == 1:
         return
-    rows = np.flatnonzero(answers.has_point & ~answers.unique)
-    rows = rows[grazes(answers.weights[rows], frame, BOUNDARY)] if len(rows) else rows
+    rows = np.flatnonzero(answers.has_point & ~answers.efficient)
+    rows = rows[grazes(answers.weights[rows], frame, tol.BOUNDARY)] if len(rows) else rows
     for tilt in TILTS:
         if not len(rows):
             return
         new, losses = tilted(rows, tilt)
         answers.tally.update(new.tally, polishing=len(rows))
         good = new.has_point & (losses <= frame.allowance)
-        answers.points[rows[good]], answers.values[rows[good]] = new.points[good], new.values[good]
-        rows = rows[~good & (new.verdicts != Verdict.SKIPPED)]
+        answers.take_points(rows, new, good)
+        rows = rows[~good & new.tried]
 
 
 def polish_sums(answers: Answers, minimise: Callable[[Floats], Answers], frame: Frame) -> None:
@@ -61,13 +60,12 @@ def bring_near(answers: Answers, rows: Ints, minimise: Callable[[Floats], Answer
         if not len(todo := np.flatnonzero(least > frame.leeway)):
             return
         new, losses = _tilted_sums(old[todo], tilt, minimise, frame)
-        answers.tally.update(new.tally, polishing=int((new.verdicts != Verdict.SKIPPED).sum()))
+        answers.tally.update(new.tally, polishing=int(new.tried.sum()))
         much_nearer = NEARER * frame.remoteness(new.values) < frame.remoteness(old.values[todo])
         limits = np.minimum(least[todo], NEARLY_THERE / frame.length(frame.balanced(old.weights[todo])))
         good = (losses <= frame.leeway) | (much_nearer & (losses < limits))
-        least[todo[good]], better = losses[good], rows[todo[good]]
-        answers.points[better], answers.values[better] = new.points[good], new.values[good]
-        answers.unique[better] = True
+        least[todo[good]], new.efficient[:] = losses[good], True
+        answers.take_points(rows[todo], new, good)
 
 
 def _tilted_sums(

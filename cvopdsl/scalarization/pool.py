@@ -12,13 +12,15 @@ from contextlib import ExitStack, contextmanager
 
 import numpy as np
 
+from cvopdsl import tolerances as tol
+from cvopdsl.backends.base import Deadline
 from cvopdsl.errors import Error
 from cvopdsl.options import Options
 from cvopdsl.problem import Problem
 from cvopdsl.scalarization.compiled import Compiled
-from cvopdsl.scalarization.messages import Answers, Deadline, Frame, Queries
+from cvopdsl.scalarization.messages import Answers, Frame, Queries
 from cvopdsl.scalarization.oracle import Oracle
-from cvopdsl.scalarization.polishing import BOUNDARY, grazes
+from cvopdsl.scalarization.polishing import grazes
 
 CONNECT_SECONDS = 5
 """How long to wait for a scheduler, and then for its first worker."""
@@ -140,7 +142,7 @@ class ExecutorPool(Pool):
 def _longest_first(tasks: list[Queries], frame: Frame) -> list[int]:
     """A weight on the boundary of the dual cone is likely to need a second, polishing solve."""
     extra = [
-        0 if t.weights is None else grazes(t.weights / frame.scale, frame, BOUNDARY).sum() for t in tasks
+        0 if t.weights is None else grazes(t.weights / frame.scale, frame, tol.BOUNDARY).sum() for t in tasks
     ]
     return sorted(range(len(tasks)), key=lambda k: -len(tasks[k]) - extra[k])
 

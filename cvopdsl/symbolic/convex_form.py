@@ -67,6 +67,7 @@ def convex_form(
         builder.semidefinite(one.rows) if one.kind == "psd" else builder.translated(one.rows)
         for one in restrictions
     ]
+    parts = [part.take(np.flatnonzero(part.offset > -np.inf)) for part in parts]  # as in x <= inf
     names = {name: k for k, name in enumerate(dict.fromkeys(_names(restrictions)))}
     owners = [names[one.name] if isinstance(one, Constraint) else DOMAIN for one in restrictions]
     sizes = np.array([part.size for part in parts], int)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from cvopdsl.errors import ResultError
 from cvopdsl.problem import Problem
 from cvopdsl.results.result import Result
-from cvopdsl.verify.cuts import WeightedSums, check_cuts
+from cvopdsl.verify.cuts import check_cuts
 from cvopdsl.verify.findings import Finding
 from cvopdsl.verify.gap import check_gap
 from cvopdsl.verify.points import check_directions, check_points
@@ -17,13 +17,13 @@ def verify_result(
 ) -> list[Finding]:
     """A finding on each claim of `result`. `show` is told the step, and the share of it that is done."""
     _require_same_outline(problem, result)
-    sums = WeightedSums(problem)
+    form = problem.convex_form()
     findings = [
         check_model(problem, result),
-        check_status(sums, result),
+        check_status(problem, form, result),
         check_points(problem, result),
         check_directions(problem, result),
-        check_cuts(sums, result, lambda share: show("solving for each cut", share)),
+        check_cuts(problem, form, result, show),
     ]
     show("measuring the gap", None)
     return [*findings, check_gap(result)]

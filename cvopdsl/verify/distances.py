@@ -6,10 +6,11 @@ import numpy as np
 from scipy.optimize import linprog
 from scipy.spatial import KDTree
 
+from cvopdsl import tolerances as tol
 from cvopdsl.arrays import Flags, Floats
 from cvopdsl.geometry.least_squares import nearest_to_origin, nonnegative_fit
 from cvopdsl.geometry.ordering import unit_rows
-from cvopdsl.verify.findings import ORDERS, PARALLEL
+from cvopdsl.verify.findings import ORDERS
 
 NEIGHBOURS = (10, 100)
 """For each dimension, the nearest points whose hulls are tried before that of all points."""
@@ -20,7 +21,9 @@ def outside_cone(vectors: Floats, rays: Floats) -> Flags:
     if not len(rays):
         return np.ones(len(vectors), bool)
     columns = unit_rows(rays).T
-    return np.array([nonnegative_fit(columns, vector)[1] > PARALLEL for vector in unit_rows(vectors)], bool)
+    return np.array(
+        [nonnegative_fit(columns, vector)[1] > tol.PARALLEL for vector in unit_rows(vectors)], bool
+    )
 
 
 class InnerSet:

@@ -8,15 +8,13 @@ import cdd
 import numpy as np
 from scipy.spatial import HalfspaceIntersection, QhullError
 
+from cvopdsl import tolerances as tol
 from cvopdsl.arrays import Floats
 from cvopdsl.errors import Error
 from cvopdsl.geometry.ordering import unit_rows
 
 CAP = 1e3
 """Qhull needs a bounded set, so it is cut off this many times its own size away."""
-
-NOT_A_RAY = 1e-9
-"""A row of cdd's whose first entry, or whose other entries, are below this share has none."""
 
 
 class EnumerationError(Error):
@@ -53,7 +51,7 @@ def vertices_by_qhull(normals: Floats, bounds: Floats, inward: Floats) -> Floats
 def vertices_by_cdd(normals: Floats, bounds: Floats) -> Floats:
     """The vertices of {y: normals @ y >= bounds}. Slower than Qhull, unless they are highly degenerate."""
     rays = _dual_rays(np.vstack([np.eye(1, normals.shape[1] + 1), np.c_[-bounds, normals]]))
-    finite = rays[rays[:, 0] > NOT_A_RAY]
+    finite = rays[rays[:, 0] > tol.NOT_A_RAY]
     return finite[:, 1:] / finite[:, :1]
 
 
@@ -61,7 +59,7 @@ def facet_normals(points: Floats, rays: Floats) -> Floats:
     """The inner unit normals of the facets of conv(points) + cone(rays)."""
     rows = np.vstack([np.c_[np.zeros(len(rays)), rays], np.c_[np.ones(len(points)), points]])
     normals = _dual_rays(rows)[:, 1:]
-    return unit_rows(normals[np.linalg.norm(normals, axis=1) > NOT_A_RAY])
+    return unit_rows(normals[np.linalg.norm(normals, axis=1) > tol.NOT_A_RAY])
 
 
 def _dual_rays(rows: Floats) -> Floats:

@@ -1,31 +1,14 @@
-"""The outcome of one check, and what the checks' own arithmetic may be off by."""
+"""The outcome of one check, and the differences that no check resolves."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from cvopdsl import tolerances as tol
 from cvopdsl.arrays import Floats
 from cvopdsl.problem import Problem
 from cvopdsl.results.ranges import spread
 from cvopdsl.results.result import Result
-
-SLACK = 0.01
-"""The share of the gap by which a recomputed figure may differ."""
-
-NOISE = 1e-8
-"""The same as a share of an objective's range, which decides where the gap is nearly zero."""
-
-ROUND_OFF = 1e-13
-"""The same as a share of an objective's size."""
-
-FLOOR = 1e-10
-"""The same as a share of the unit of an objective that has neither range nor size."""
-
-FEASIBILITY = 1e-6
-"""The violation of a constraint that the guarantee allows."""
-
-PARALLEL = 1e-7
-"""A unit vector this close to a cone lies in it."""
 
 ORDERS = {"1": 1.0, "2": 2.0, "inf": np.inf}
 DUAL_ORDERS = {"1": np.inf, "2": 2.0, "inf": 1.0}
@@ -42,7 +25,9 @@ def noise(result: Result) -> Floats:
     """For each objective, the difference that no check resolves."""
     extent = np.ptp(result.values, axis=0) if len(result.values) else 0.0
     size = np.abs(result.values).max(axis=0, initial=0)
-    unresolved: Floats = NOISE * extent + ROUND_OFF * size + FLOOR * np.minimum(spread(result), result.scale)
+    unresolved: Floats = (
+        tol.UNRESOLVED * extent + tol.CANCELLED * size + tol.FINEST * np.minimum(spread(result), result.scale)
+    )
     return unresolved
 
 

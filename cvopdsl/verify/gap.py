@@ -12,6 +12,7 @@ import numpy as np
 from scipy.optimize import linprog
 from scipy.spatial import KDTree
 
+from cvopdsl import tolerances as tol
 from cvopdsl.arrays import Floats
 from cvopdsl.geometry.ordering import unit_rows
 from cvopdsl.results.ranges import spread
@@ -25,22 +26,13 @@ from cvopdsl.verify.enumeration import (
     vertices_by_qhull,
     within,
 )
-from cvopdsl.verify.findings import DUAL_ORDERS, ORDERS, PARALLEL, SLACK, Finding, noise
+from cvopdsl.verify.findings import DUAL_ORDERS, ORDERS, Finding, noise
 
 QHULL_DIMENSIONS = 6
 """Up to so many objectives Qhull copes with any input, and beyond only with curved fronts."""
 
 PATIENCE = (15.0, 300.0)
 """Beyond that, the seconds that each way to list vertices or facets gets, in a first and a second round."""
-
-SAME_NORMAL = 1e-9
-"""A cut whose unit normal is this close to a facet's is that facet's own."""
-
-TOUCHING = 1e-6
-"""A point this close to a plane, in ranges of the objectives, lies on it."""
-
-FAR_ROUND_OFF = 1e-9
-"""The error of a computed vertex, as a share of its distance from the front."""
 
 
 def check_gap(result: Result) -> Finding:
@@ -69,14 +61,16 @@ class _Sets:
         self.normals = weights * units / lengths[:, None]
         self.bounds = (result.cuts.bounds - weights @ centre) / lengths
         self.norm, self.claimed = result.norm, result.gap or 0.0
-        self.allowed = (1 + SLACK) * self.claimed + float(np.linalg.norm(noise(result) / result.scale, 1))
+        self.allowed = (1 + tol.RECOMPUTED) * self.claimed + float(
+            np.linalg.norm(noise(result) / result.scale, 1)
+        )
         self.stretch = units / result.scale / self.allowed
         self.inward = unit_rows(self.rays.sum(axis=0))
 
     def recede_alike(self) -> bool:
         """Whether the outer set has just the directions of the inner one."""
         facets = facet_normals(np.zeros((1, len(self.stretch))), self.rays)
-        inside = (self.normals @ self.rays.T).min(initial=0) >= -PARALLEL
+        inside = (self.normals @ self.rays.T).min(initial=0) >= -tol.PARALLEL
         return bool(inside and not outside_cone(facets, self.normals).any())
 
     def finding(self) -> Finding:
@@ -100,12 +94,12 @@ class _Sets:
 
     def _is_curved(self) -> bool:
         """Whether cuts and points touch each other mostly one to one."""
-        contacts = sum((row <= row.min() + TOUCHING).sum() for row in map(self.points.dot, self.normals))
+        contacts = sum((row <= row.min() + tol.TOUCHING).sum() for row in map(self.points.dot, self.normals))
         return bool(contacts < 2 * len(self.points))
 
     def _by_vertices(self, vertices: Floats) -> Finding:
         inner = InnerSet(self.points * self.stretch, self.rays * self.stretch, self.norm)
-        limits = 1 + FAR_ROUND_OFF * np.linalg.norm(vertices * self.stretch, ORDERS[self.norm], axis=1)
+        limits = 1 + tol.FAR_ROUND_OFF * np.linalg.norm(vertices * self.stretch, ORDERS[self.norm], axis=1)
         bounds = inner.distances_to_points(vertices * self.stretch) / limits
         for k in np.argsort(-bounds)[: np.count_nonzero(bounds > 1)]:
             if inner.distance(vertices[k] * self.stretch, limits[k]) > limits[k]:
@@ -133,7 +127,7 @@ class _Sets:
         if reaches.max() > 1:
             return self._refuted(reaches.max())
         normals = normals / self.stretch / lengths[:, None]
-        for through in (heights <= levels[:, None] + TOUCHING).T:
+        for through in (heights <= levels[:, None] + tol.TOUCHING).T:
             if (
                 reaches[through].any()
                 and distance_to_halfspaces(normals[through], reaches[through], self.norm) > 1
@@ -143,9 +137,9 @@ class _Sets:
 
     def _least_over_outer(self, normals: Floats, levels: Floats) -> Floats:
         """The least value of each normal over the outer set, read off a cut where one confirms its level."""
-        nearest = KDTree(self.normals).query(normals, distance_upper_bound=SAME_NORMAL)[1]
+        nearest = KDTree(self.normals).query(normals, distance_upper_bound=tol.SAME_NORMAL)[1]
         least: Floats = np.append(self.bounds, -np.inf)[nearest]
-        for k in np.flatnonzero(levels - least > SAME_NORMAL):
+        for k in np.flatnonzero(levels - least > tol.SAME_NORMAL):
             answer = linprog(normals[k], -self.normals, -self.bounds, bounds=(None, None))
             if not answer.success:
                 raise EnumerationError("a linear program over the cuts failed")

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cvopdsl import tolerances as tol
 from cvopdsl.arrays import Floats
 from cvopdsl.geometry.ordering import unit_rows
 from cvopdsl.problem import Problem
@@ -10,32 +11,23 @@ from cvopdsl.results.ranges import spread
 from cvopdsl.results.result import Result
 from cvopdsl.results.text import counted
 from cvopdsl.verify.distances import outside_cone
-from cvopdsl.verify.findings import FEASIBILITY, ROUND_OFF, SLACK, Finding, noise, sensitivity
-
-MISSTATED = 1e-6
-"""The most by which a stated value may be off, as a share of its objective's range, however wide the gap."""
+from cvopdsl.verify.findings import Finding, noise, sensitivity
 
 STEPS = (1e2, 1e5, 1e8)
 """How far a direction of the variables is followed, in sizes of the starting point."""
-
-DRIFT = 1e-9
-"""The violation that round-off in a direction may add for each unit of such a step."""
-
-SLOPE = 1e-6
-"""The share by which the objectives may stray from a direction that is followed."""
 
 
 def check_points(problem: Problem, result: Result) -> Finding:
     if not len(result.points):
         return Finding("points", True, "there are none")
     violations = np.concatenate([problem.violation(block) for block in blocks(result.points)])
-    for k in np.flatnonzero(~(violations <= FEASIBILITY)):
+    for k in np.flatnonzero(~(violations <= tol.FEASIBILITY)):
         return Finding("points", False, f"point {k + 1} breaks a constraint, by {violations[k]:.3g}")
     true = np.vstack([problem.evaluate(block) for block in blocks(result.points)])
-    allowed = np.minimum(SLACK * (result.gap or 0) * result.scale, MISSTATED * spread(result))
+    allowed = np.minimum(tol.RECOMPUTED * (result.gap or 0) * result.scale, tol.MISSTATED * spread(result))
     excess = np.abs(true - result.values) - allowed - noise(result)
     for k, i in np.argwhere(~(excess <= 0)):
-        if not excess[k, i] <= ROUND_OFF * sensitivity(problem, result.points[k])[i]:
+        if not excess[k, i] <= tol.CANCELLED * sensitivity(problem, result.points[k])[i]:
             stated = f"{result.names[i]} = {result.values[k, i]:.10g}"
             return Finding("points", False, f"point {k + 1} states {stated}, but has {true[k, i]:.10g}")
     return Finding("points", True, f"{len(true):,} feasible, with the stated values")
@@ -62,9 +54,9 @@ def _can_follow(problem: Problem, result: Result, direction: Floats, move: Float
     start, units = result.points[0], spread(result)
     lengths = np.array(STEPS)[:, None] * np.abs(start).max(initial=1.0) / np.abs(move).max()
     ends = start + lengths * move
-    if not (problem.violation(ends) <= FEASIBILITY + DRIFT * np.array(STEPS)).all():
+    if not (problem.violation(ends) <= tol.FEASIBILITY + tol.DRIFT * np.array(STEPS)).all():
         return False
     slopes = (problem.evaluate(ends) - problem.evaluate(start[None])) / lengths
     facets = unit_rows(problem.cone.dual_rays * problem.signs * units)
     room = (direction - slopes) / units @ facets.T
-    return bool((room >= -SLOPE * np.linalg.norm(direction / units)).all())
+    return bool((room >= -tol.SLOPE * np.linalg.norm(direction / units)).all())

@@ -2,18 +2,15 @@
 
 import numpy as np
 
+from cvopdsl import tolerances as tol
+from cvopdsl.convex.form import ConvexForm
+from cvopdsl.convex.proof import Proof, conflicting, falling_goals, proves_infeasible
 from cvopdsl.problem import Problem
 from cvopdsl.results.ranges import NOISE
 from cvopdsl.results.result import Result
-from cvopdsl.verify.cuts import WeightedSums
+from cvopdsl.verify.cuts import stated_box
 from cvopdsl.verify.distances import outside_cone
 from cvopdsl.verify.findings import Finding
-
-NO_RANGE = 1e-4
-"""An objective may be scaled by its size, or by 1, if its range is below this share of that."""
-
-SCALE_SLACK = 1.01
-"""The factor by which a scale may exceed what it stands for."""
 
 
 def check_model(problem: Problem, result: Result) -> Finding:
@@ -28,23 +25,46 @@ def check_model(problem: Problem, result: Result) -> Finding:
     return Finding("model", True, "the fingerprint, the labels and the cone match")
 
 
-def check_status(sums: WeightedSums, result: Result) -> Finding:
-    fault = _fault_in_status(sums, result) or _fault_in_scale(result)
-    return Finding("status", not fault, fault or result.status)
+def check_status(problem: Problem, form: ConvexForm, result: Result) -> Finding:
+    status, proof = result.status, result.proof
+    if status not in ("infeasible", "unbounded"):
+        fault, how = _fault_in_gap(result) or _fault_in_scale(result), ""
+    elif status == "infeasible" and len(result.values):
+        fault, how = "infeasible, but the model has a feasible point", ""
+    elif proof is not None and proof.layout == form.layout():
+        fault, how = _fault_in_proof(problem, form, result, proof), ", by the stored proof"
+    else:
+        from cvopdsl.verify.afresh import fault_in_infeasible, fault_in_unbounded
+
+        fault = (
+            fault_in_unbounded(problem)
+            if status == "unbounded"
+            else fault_in_infeasible(problem, result.conflict)
+        )
+        how = "; saved without a proof, so solved afresh"
+    return Finding("status", not fault, fault or status + how)
 
 
-def _fault_in_status(sums: WeightedSums, result: Result) -> str | None:
+def _fault_in_gap(result: Result) -> str | None:
     if result.status == "solved" and result.gap is None:
         return "solved, but without a gap"
     if result.status == "solved" and result.eps is not None and (result.gap or 0) > result.eps:
         return f"solved, but the gap {result.gap:.3g} exceeds the tolerance {result.eps:.3g}"
-    if result.status == "infeasible" and (len(result.values) or sums.is_feasible()):
-        return "infeasible, but the model has a feasible point"
-    if result.status == "infeasible" and result.conflict and sums.is_feasible(only=result.conflict):
-        return f"infeasible, but not through {', '.join(result.conflict)} alone"
-    if result.status == "unbounded" and sums.is_bounded():
-        return "unbounded, but every objective has a bound"
     return None
+
+
+def _fault_in_proof(problem: Problem, form: ConvexForm, result: Result, proof: Proof) -> str | None:
+    if result.status == "unbounded":
+        falls = (
+            proof.path is not None and proof.path.shape[1] == form.n and falling_goals(form, proof.path).any()
+        )
+        return None if falls else "unbounded, but no stored path improves without end"
+    part = conflicting(form, result.conflict or [], problem.owners)
+    certificate = np.zeros(len(part.offset)) if proof.certificate is None else proof.certificate
+    within = None if result.proved_within is None else stated_box(result, form)
+    if len(certificate) == len(part.offset) and proves_infeasible(part, certificate, within):
+        return None
+    return f"infeasible, but not proved through {', '.join(result.conflict or ['the domains'])} alone"
 
 
 def _fault_in_scale(result: Result) -> str | None:
@@ -52,9 +72,9 @@ def _fault_in_scale(result: Result) -> str | None:
     if result.gap is None or (result.scale == 1).all():
         return None
     extent, size = np.ptp(result.values, axis=0), np.abs(result.values).max(axis=0)
-    by_range = result.scale <= SCALE_SLACK * extent
-    no_range = extent <= NO_RANGE * result.scale + NOISE * size
-    by_size = no_range & (result.scale <= SCALE_SLACK * np.maximum(size, 1))
+    by_range = result.scale <= (1 + tol.RECOMPUTED) * extent
+    no_range = extent <= tol.STRAY * result.scale + NOISE * size
+    by_size = no_range & (result.scale <= (1 + tol.RECOMPUTED) * np.maximum(size, 1))
     for i in np.flatnonzero(~(by_range | by_size)):
         return f"the scale of {result.names[i]}, {result.scale[i]:.3g}, exceeds its range, {extent[i]:.3g}"
     return None

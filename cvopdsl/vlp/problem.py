@@ -5,8 +5,10 @@ import math
 from typing import TYPE_CHECKING
 
 import numpy as np
+import scipy.sparse as sp
 
 from cvopdsl.arrays import Floats, Sparse
+from cvopdsl.convex.form import ConvexForm
 from cvopdsl.geometry.ordering import OrderingCone
 from cvopdsl.problem import ConvexProgram, CvxpyForm, LinearProgram, Objective, Problem, Report, Variable
 
@@ -53,6 +55,32 @@ class MatrixProblem(Problem):
 
     def linear_program(self) -> LinearProgram:
         return self._program
+
+    def convex_form(self) -> ConvexForm:
+        program, weights = self._program, self.cone.dual_rays * self.signs
+        low, high = program.row_lower, program.row_upper
+        above, below = np.flatnonzero(high < np.inf), np.flatnonzero((low > -np.inf) & (low != high))
+        rows, run = np.append(above, below), max(1, math.ceil(len(low) / _MOST_NAMED_CONSTRAINTS))
+        spans = [(start + 1, min(start + run, len(low))) for start in range(0, len(low), run)]
+        parts = [sp.csr_array(weights) @ program.objective, program.matrix[above], -program.matrix[below]]
+        matrix, none = sp.vstack(parts, format="csr"), np.zeros(0, int)
+        matrix.eliminate_zeros()
+        return ConvexForm(
+            self.lower,
+            self.upper,
+            matrix.sorted_indices(),
+            np.concatenate([np.zeros(len(weights)), -high[above], low[below]]),
+            len(weights),
+            (low == high)[rows],
+            rows // run,
+            tuple(f"row {a}" if a == b else f"rows {a}..{b}" for a, b in spans),
+            np.zeros(matrix.shape[0]),
+            kinds=none,
+            starts=np.array([matrix.shape[0]]),
+            parameters=np.zeros(0),
+            places=none,
+            data=np.zeros(0),
+        )
 
     def convex_program(self) -> ConvexProgram:
         import cvxpy as cp

@@ -1,0 +1,169 @@
+"""The first solves of every algorithm: the weighted sum of each generator of the dual cone.
+
+These anchors show whether the problem is feasible and bounded, and how large the front is.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from cvopdsl import tolerances as tol
+from cvopdsl.algorithms.monitor import Monitor
+from cvopdsl.algorithms.normalisation import Normalisation, Normaliser
+from cvopdsl.arrays import Floats, Ints
+from cvopdsl.convex.box import Box
+from cvopdsl.convex.checker import Checker
+from cvopdsl.problem import Problem
+from cvopdsl.scalarization.certified import measured
+from cvopdsl.scalarization.compiled import BOX_FACTOR
+from cvopdsl.scalarization.messages import Answers, Frame, Queries
+from cvopdsl.scalarization.polishing import bring_near, polish_sums
+from cvopdsl.scalarization.pool import Pool
+
+SHRINKAGE = 10.0
+"""Solves are repeated while they shrink an objective's range by this factor: their accuracy is relative to it."""
+PASSES = 3
+HUGE = 1e6
+"""A range this many times an objective's terms and its best value may be an artefact."""
+REMOTE = 1e4
+"""An anchor this many times farther from the ideal than the central point is chases a value not attained."""
+ENDLESS = 3.0
+"""A range that shrinks by this factor when such anchors are brought near has no natural end..."""
+BEND = 3.0
+"""...and is taken to be this many times the central point's distance from the ideal, as on a circle."""
+NO_WORSE = 100.0
+"""A point with up to this many times another's violation is about as feasible."""
+
+
+@dataclass
+class PayoffTable:
+    """`normaliser` learns from the anchors."""
+
+    pool: Pool
+    normaliser: Normaliser
+    monitor: Monitor
+
+    def anchors(self) -> Answers:
+        """As many as the limit on solves allows, of which there must be room for one."""
+        weights = self.normaliser.cone.dual_rays
+        frame = self.normaliser.provisional(self.pool.compiled.term_sizes[0])
+        return self._ask(weights[: int(min(len(weights), self.monitor.solves_left))], frame, "solves")
+
+    def is_complete(self, anchors: Answers) -> bool:
+        return len(anchors) == len(self.normaliser.cone.dual_rays) and bool(anchors.is_solved.all())
+
+    def refine(self, anchors: Answers) -> None:
+        """Bring a complete table to the accuracy that the front's extent calls for, in place."""
+        self._repeat(anchors, lambda frame: self.improve(anchors, replace(frame, polish=False)))
+        if self.normaliser.rule.name != "exact" and len(anchors) > 1:
+            if not self.normaliser.linear and _is_one_point(self.pool.compiled.problem, anchors):
+                anchors.points[:], anchors.values[:] = anchors.points[0], anchors.values[0]
+            else:
+                self._compare_with_middle(anchors)
+                self._repeat(anchors, lambda frame: polish_sums(anchors, self._minimiser(frame), frame))
+        self._choose_box(anchors)
+        self.monitor.tally.update(anchors.tally)
+
+    def _ask(self, weights: Floats, frame: Frame, purpose: str | None = None) -> Answers:
+        answers = self.pool.answer(Queries(weights=weights * frame.scale), frame, self.monitor.deadline)
+        if purpose is not None:
+            self.monitor.tally.update(answers.tally, **{purpose: int(answers.tried.sum())})
+            answers.tally.clear()
+        return answers
+
+    def _minimiser(self, frame: Frame) -> Callable[[Floats], Answers]:
+        """Plain weighted sums, with no polishing of their own."""
+        return partial(self._ask, frame=replace(frame, polish=False))
+
+    def normalisation(self, anchors: Answers) -> Normalisation:
+        self.normaliser = replace(self.normaliser, landmarks=anchors.points.copy())
+        return self.normaliser.between(*Box.around(anchors.values))
+
+    def _repeat(self, anchors: Answers, step: Callable[[Frame], None]) -> None:
+        for _ in range(PASSES):
+            step(frame := self.normalisation(anchors).frame)
+            if (self.normalisation(anchors).frame.spread * SHRINKAGE > frame.spread).all():
+                return
+
+    def improve(self, anchors: Answers, frame: Frame) -> None:
+        """Solve again where value and bound are too far apart for this frame, and keep the better of each."""
+        lengths = frame.length(anchors.weights)
+        if len(rows := np.flatnonzero(~(anchors.levels - anchors.bounds <= frame.accuracy * lengths))):
+            new = self._ask(anchors.weights[rows], frame, "retries")
+            shares = frame.length(new.weights) / lengths[rows]
+            anchors.take_points(
+                rows, new, new.levels < shares * (anchors.levels[rows] - frame.allowance * lengths[rows])
+            )
+            beaten = anchors.bounds[rows] > anchors.levels[rows]  # it held in a smaller box
+            anchors.take_cuts(rows, new, beaten | (new.bounds > shares * anchors.bounds[rows]))
+
+    def _choose_box(self, anchors: Answers) -> None:
+        """One box for the rest of the run, as wide as round-off allows. So far each anchor had its own."""
+        compiled, normalisation, hull = (
+            self.pool.compiled,
+            self.normalisation(anchors),
+            Box.around(anchors.points),
+        )
+        checker = Checker(compiled.form, box := compiled.box_beyond(hull))
+        check = checker.check(anchors.duals)
+        budgets = tol.BOX_LOSS * normalisation.largest_gap * normalisation.frame.length(anchors.weights)
+        if (excess := np.nanmax(checker.round_off(check) / budgets, initial=0.0)) > 1:
+            check = Checker(compiled.form, box := compiled.box_beyond(hull, BOX_FACTOR / excess)).check(
+                anchors.duals
+            )
+        self.normaliser, anchors.bounds = (
+            replace(self.normaliser, box=box),
+            np.minimum(check.bounds, anchors.levels),
+        )
+        self.improve(anchors, replace(normalisation.frame, box=box, polish=False))
+
+    def _compare_with_middle(self, anchors: Answers) -> None:
+        """A central point replaces the anchors that are no better, and shows which are remote."""
+        frame, (largest, smallest) = self.normalisation(anchors).frame, self.pool.compiled.term_sizes
+        natural = np.maximum(largest, np.abs(anchors.values).min(axis=0))
+        if (frame.spread > HUGE * natural).any():  # such a range says nothing about where the middle is
+            frame = replace(self.normaliser.provisional(np.minimum(frame.spread, natural)), landmarks=None)
+        middle = self._ask(frame.inward[None], replace(frame, polish=False), "polishing")
+        if not middle.has_point[0]:
+            return
+        noise = tol.AS_GOOD * np.linalg.norm(anchors.weights * smallest, axis=1)
+        reach = anchors.weights @ middle.values[0] - anchors.bounds
+        same = reach <= 2 * (anchors.levels - anchors.bounds + noise)
+        anchors.points[same], anchors.values[same], anchors.efficient[same] = (
+            middle.points,
+            middle.values,
+            True,
+        )
+        reach[same] = np.abs(anchors.weights[same]) @ natural
+        remote = (anchors.values @ anchors.weights.T - anchors.bounds > REMOTE * reach).any(axis=1)
+        if remote.any() and not self.normaliser.linear:
+            lengths = np.linalg.norm(anchors.weights, axis=1)
+            spread = np.abs(np.linalg.pinv(anchors.weights / lengths[:, None])) @ (reach / lengths)
+            self._bring_near(anchors, np.flatnonzero(remote), middle, np.minimum(spread, natural))
+
+    def _bring_near(self, anchors: Answers, rows: Ints, middle: Answers, spread: Floats) -> None:
+        """Trade a sliver of a best value that is not attained for values of ordinary size in the others."""
+        near = replace(self.normaliser, landmarks=middle.points)
+        frame, before = (
+            near.between(middle.values[0] - spread, middle.values[0]).frame,
+            np.ptp(anchors.values, axis=0),
+        )
+        bring_near(anchors, rows, self._minimiser(frame), frame)
+        endless = ENDLESS * np.ptp(anchors.values, axis=0) < before
+        self.normaliser = replace(near, caps=np.where(endless, BEND * spread, np.inf))
+
+
+def _is_one_point(problem: Problem, anchors: Answers) -> bool:
+    """Whether the minimisers differ only by what the tolerance on constraints allows.
+
+    Then points as far again beyond them are about as feasible, and do better.
+    """
+    points = anchors.points
+    if not 0 < np.ptp(points, axis=0).max() <= tol.BLUR * np.abs(points).max():
+        return False
+    values, violations = measured(problem, 3 * points - 2 * points.mean(axis=0))
+    as_feasible = violations.max() <= NO_WORSE * max(anchors.violations.max(), tol.CANCELLED / 10)
+    gains = anchors.levels - (anchors.weights * values).sum(axis=1)
+    return bool(as_feasible and (gains > np.ptp(anchors.values @ anchors.weights.T, axis=0) / 2).any())

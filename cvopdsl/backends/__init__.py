@@ -1,0 +1,1 @@
+"""The solvers. Each proposes points and multipliers for a presolved convex form, and none is trusted."""

@@ -1,0 +1,109 @@
+"""The one interface of every back end."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cvopdsl.arrays import Flags, Floats
+from cvopdsl.convex.form import ConvexForm
+from cvopdsl.kernels import functions as fn
+from cvopdsl.kernels.jit import clock
+
+OPERATIONS_A_SECOND = 4e9
+"""Work is counted in arithmetic operations, never timed, so that a run can be repeated. This relates the two."""
+CONIC_WORK = (4e6, 6e3)
+"""The operations of an interior-point solve: at least, and for each entry of the data."""
+
+
+class Deadline:
+    """Tells a solver when to give up. A copy sent to another process keeps the time that was left."""
+
+    def __init__(self, seconds: float = math.inf) -> None:
+        self._end = clock() + seconds
+        self.interrupted = False
+
+    @property
+    def left(self) -> float:
+        return 0.0 if self.interrupted else self._end - clock()
+
+    @property
+    def passed(self) -> bool:
+        return self.left <= 0
+
+    def extend(self) -> None:
+        """Lift the time limit."""
+        self._end = math.inf
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Deadline, (self.left,)
+
+
+@dataclass(frozen=True, eq=False)
+class Distance:
+    """P(v): min ‖z‖ subject to scales·(g(x) − levels) <= normals @ z. PS(v, d) has z = t·d, and minimises t."""
+
+    normals: Floats
+    scales: Floats
+    norm: str | None
+    """None for PS(v, d)."""
+
+
+@dataclass(frozen=True)
+class Subproblems:
+    """A row for each: WS, min mix·g(x); or a `distance`, with mix·g(x) added to its objective.
+
+    Objectives are scaled to vary by about 1 over the front.
+    """
+
+    mixes: Floats
+    distance: Distance | None = None
+    levels: Floats | None = None
+    directions: Floats | None = None
+    tilted: Floats | None = None
+    """For WS: the mix that polishing would try next, or NaN."""
+
+    def __len__(self) -> int:
+        return len(self.mixes)
+
+    def __getitem__(self, rows: Any) -> "Subproblems":
+        arrays = {name: array for name, array in vars(self).items() if isinstance(array, np.ndarray)}
+        return replace(self, **{name: array[rows] for name, array in arrays.items()})
+
+
+class Candidates(NamedTuple):
+    """A row for each subproblem. A point is NaN where the solver has none."""
+
+    points: Floats
+    duals: Floats
+    efficient: Flags
+    """Whether the point is known to need no polishing, as when it is the only minimiser."""
+    work: Floats
+    """The operations spent; 0 if the subproblem was not tried."""
+
+    @staticmethod
+    def none(form: ConvexForm, subproblems: Subproblems) -> "Candidates":
+        count = len(subproblems)
+        duals = np.zeros((count, len(form.offset)))
+        duals[:, : form.goals] = subproblems.mixes
+        return Candidates(np.full((count, form.n), np.nan), duals, np.zeros(count, bool), np.zeros(count))
+
+
+class Backend(ABC):
+    """A solver set up for one presolved form. It may remember earlier solves, so each thread has its own."""
+
+    path: str
+    """The name under which `stats` counts its solves."""
+
+    def __init__(self, form: ConvexForm) -> None:
+        self.form = form
+        dense = form.widths[form.kinds == fn.QUAD_FORM] ** 2 / 2
+        self.conic_work = CONIC_WORK[0] + CONIC_WORK[1] * (form.matrix.nnz + form.n + float(dense.sum()))
+
+    @abstractmethod
+    def solve(
+        self, subproblems: Subproblems, accuracy: float, deadline: Deadline, starts: Floats | None = None
+    ) -> Candidates:
+        """`accuracy` is the duality gap to aim for. `starts` are points near the minimisers, if any are known."""

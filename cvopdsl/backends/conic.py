@@ -1,0 +1,148 @@
+"""The back end of every solver that takes a conic program."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from cvopdsl import tolerances as tol
+from cvopdsl.arrays import Floats, Ints
+from cvopdsl.backends.base import Backend, Candidates, Deadline, Distance, Subproblems
+from cvopdsl.backends.lowering import Lowering
+from cvopdsl.backends.program import ConicProgram, Instance
+from cvopdsl.convex.form import ConvexForm
+from cvopdsl.errors import Error
+from cvopdsl.kernels import functions as fn
+
+PROGRAMS_KEPT = 8
+_POLES = (
+    fn.NEG_LOG,
+    fn.POWER_OVER_LIN,
+    fn.EXP_PERSPECTIVE,
+    fn.REL_ENTROPY,
+    fn.QUAD_OVER_LIN,
+    fn.NEG_LOG_DET,
+    fn.EXP,
+)
+
+
+class Reply(NamedTuple):
+    v: Floats
+    z: Floats
+    """The multipliers of the rows, in the dual cones."""
+    efficient: bool = False
+    """Whether the point is known to minimise the instance's `tilted` cost too."""
+
+
+class ConicSolver(ABC):
+    """A solver set up for one program."""
+
+    path: str
+
+    def __init__(self, program: ConicProgram) -> None:
+        self.program = program
+
+    def divisor(self, largest: float) -> float:
+        """What an objective with this largest coefficient is divided by."""
+        return largest
+
+    @abstractmethod
+    def solve(self, instance: Instance, tolerance: float, deadline: Deadline) -> Reply | None:
+        """None if it ends with no point worth checking."""
+
+
+class _Setup(NamedTuple):
+    lowering: Lowering
+    solver: ConicSolver
+    rows: Ints
+    """Those of the back end's form that the lowered one has."""
+
+
+class ConicBackend(Backend):
+    """`make` chooses the solver of each program."""
+
+    def __init__(self, form: ConvexForm, make: Callable[[ConicProgram], ConicSolver]) -> None:
+        super().__init__(form)
+        self._make = make
+        self._setups: dict[object, _Setup] = {}
+        # The epigraph of a goal without weight drifts, so it is left out, unless it keeps points off a pole.
+        negative = np.isin(form.kinds, (fn.POWER, fn.NORM)) & (form.parameters < 0)
+        self._prunes = len(form.kinds) and not (
+            form.is_linear or negative.any() or np.isin(form.kinds, _POLES).any()
+        )
+
+    def solve(
+        self, subproblems: Subproblems, accuracy: float, deadline: Deadline, starts: Floats | None = None
+    ) -> Candidates:
+        found = Candidates.none(self.form, subproblems)
+        for k in range(len(subproblems)):
+            if deadline.passed:
+                break
+            key = self._key(subproblems.mixes[k], subproblems.distance)
+            setup = self._setups.pop(key, None) or self._setup(subproblems.mixes[k], subproblems.distance)
+            self.path, found.work[k] = setup.solver.path, self.conic_work
+            try:
+                self._solve_one(setup, subproblems, k, accuracy, deadline, found)
+            except (Error, MemoryError, KeyboardInterrupt, SystemExit):
+                raise
+            except (
+                BaseException
+            ):  # a solver that raises, or panics in Rust, has failed on this subproblem only
+                continue
+            self._setups = {**dict(list(self._setups.items())[1 - PROGRAMS_KEPT :]), key: setup}
+        return found
+
+    def _key(self, mix: Floats, distance: Distance | None) -> object:
+        if distance is not None:
+            return distance.norm, distance.normals.tobytes(), distance.scales.tobytes()
+        return (mix > 0).tobytes() if self._prunes else None
+
+    def _setup(self, mix: Floats, distance: Distance | None) -> _Setup:
+        form, rows = self.form, np.arange(len(self.form.offset))
+        if distance is None and self._prunes and not mix.all():
+            form, rows = form.restricted(mix > 0, np.ones(len(form.equality), bool))
+        lowering = Lowering(form, quadratic=distance is None)
+        program = lowering.program if distance is None else lowering.program.with_distance(distance)
+        return _Setup(lowering, self._make(program), rows)
+
+    def _solve_one(
+        self,
+        setup: _Setup,
+        tasks: Subproblems,
+        k: int,
+        accuracy: float,
+        deadline: Deadline,
+        found: Candidates,
+    ) -> None:
+        (lowering, solver, rows), distance = setup, tasks.distance
+        mix, program = tasks.mixes[k, rows[: lowering.form.goals]], solver.program
+        instance = Instance(mix @ program.costs, mix @ program.hessians)
+        if (
+            tasks.tilted is not None
+            and program.is_linear
+            and np.isfinite(tasks.tilted[k, 0])
+            and not self._prunes
+        ):
+            instance = instance._replace(tilted=tasks.tilted[k] @ program.costs)
+        if distance is not None and tasks.levels is not None:
+            instance.cost[-1] = 1.0
+            column = None if tasks.directions is None else distance.normals @ tasks.directions[k]
+            instance = instance._replace(
+                levels=distance.scales * (tasks.levels[k] - program.constants), column=column
+            )
+        divisor = solver.divisor(
+            max(np.abs(instance.cost).max(), np.abs(instance.hessian).max(initial=0.0)) or 1.0
+        )
+        tilted = None if instance.tilted is None else instance.tilted / divisor
+        instance = instance._replace(
+            cost=instance.cost / divisor, hessian=instance.hessian / divisor, tilted=tilted
+        )
+        reply = solver.solve(instance, min(max(accuracy / divisor, tol.SOLVER[0]), tol.SOLVER[1]), deadline)
+        if reply is None:
+            return
+        z, own = divisor * reply.z, lowering.program
+        if distance is not None:
+            mix = mix + distance.scales * np.maximum(z[-len(mix) :], 0.0)
+        found.points[k], found.efficient[k] = reply.v[: self.form.n], reply.efficient
+        found.duals[k, rows] = lowering.duals(mix, reply.v[: len(own.lower)], z[: len(own.offset)])

@@ -1,0 +1,226 @@
+"""A convex form as a conic program, and the program's multipliers as a dual vector of the form."""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from cvopdsl import tolerances as tol
+from cvopdsl.arrays import Flags, Floats, Ints, Sparse
+from cvopdsl.backends.epigraphs import Epigraphs, Sums
+from cvopdsl.backends.program import Cones, ConicProgram
+from cvopdsl.convex.form import ConvexForm
+from cvopdsl.kernels import functions as fn
+
+
+class _Quadratic(NamedTuple):
+    """Nodes that go into the goals' Hessians: squares of the `symbols`, or one form in them."""
+
+    nodes: Ints
+    symbols: Ints
+    matrix: Floats | None = None
+
+
+class Lowering:
+    """With `quadratic`, a square that only goals use goes into their Hessians. Otherwise it gets a cone."""
+
+    def __init__(self, form: ConvexForm, quadratic: bool) -> None:
+        self.form, self._cones = form, Epigraphs(form)
+        self._uses = sp.csc_array(form.matrix[:, form.n :])
+        self._quadratics: list[_Quadratic] = []
+        self._inverses: dict[int, Floats] = {}
+        """For a quadratic form that has a cone, the pseudo-inverse of its factor."""
+        self._merged = np.ones(len(form.kinds))
+        """What a node's column is multiplied by, where one cone serves several squares."""
+        cones, rows = self._cones, 1 + np.arange(form.goals, form.starts[0])
+        cones.add("zero", -Sums.of(rows[form.equality]))
+        cones.add("nonneg", -Sums.of(rows[~form.equality]))
+        for nodes in _families(form):
+            cones.family(int(form.kinds[nodes[0]]), nodes, form.parameters[nodes])
+        in_goals = (np.diff(self._uses[form.goals :].indptr) == 0) & quadratic
+        self._add_squares(in_goals)
+        self._add_forms(in_goals)
+        self.program = self._assembled()
+
+    def _named(self, symbols: Ints) -> Ints:
+        """Symbols of the same values with one entry each, which keeps a Hessian as sparse as it can be."""
+        lengths = np.diff(self.form.matrix.indptr)
+        long = (symbols < self._cones.first_column) & (lengths[np.minimum(symbols, len(lengths)) - 1] > 1)
+        named, symbols = self._cones.new((int(long.sum()),)), symbols.copy()
+        self._cones.add("zero", named - Sums.of(symbols[long]))
+        symbols[long] = named.symbols.ravel()
+        return symbols
+
+    def _add_squares(self, in_goals: Flags) -> None:
+        """The squares that a single row uses share one cone."""
+        cones, uses = self._cones, self._uses
+        nodes, symbols = map(np.concatenate, zip(*cones.squares, strict=True))
+        if (direct := in_goals[nodes]).any():
+            self._quadratics.append(_Quadratic(nodes[direct], self._named(symbols[direct])))
+        used = ~direct & (np.diff(uses.indptr)[nodes] > 0)
+        nodes, symbols = nodes[used], symbols[used]
+        entries, single = uses.indptr[nodes], np.diff(uses.indptr)[nodes] == 1
+        _, labels, widths = np.unique(np.where(single, uses.indices[entries], -1 - nodes), False, True, True)
+        order = np.argsort(labels, kind="stable")
+        for width in np.unique(widths):
+            members = order[widths[labels[order]] == width].reshape(-1, width)
+            shares = np.abs(uses.data[entries[members]])
+            shares /= shares.sum(axis=1, keepdims=True)
+            leaders = np.take_along_axis(members, shares.argmax(axis=1)[:, None], 1)
+            self._merged[nodes[members]] = 0.0
+            self._merged[nodes[leaders]] = 1 / shares.max(axis=1, keepdims=True)
+            value = Sums.of(cones.first_column + self.form.n + nodes[leaders])
+            cones.rotated(value, cones.one, Sums.of(symbols[members]) * np.sqrt(shares))
+
+    def _add_forms(self, in_goals: Flags) -> None:
+        form, cones = self.form, self._cones
+        for node in np.flatnonzero(form.kinds == fn.QUAD_FORM).tolist():
+            symbols = 1 + np.arange(form.starts[node], form.starts[node + 1])
+            if in_goals[node]:
+                self._quadratics.append(
+                    _Quadratic(np.array([node]), self._named(symbols), form.matrix_of(node))
+                )
+                continue
+            values, vectors = np.linalg.eigh(form.matrix_of(node))
+            kept = values > tol.ROUND_OFF * len(values) * values[-1]
+            roots, vectors = np.sqrt(values[kept, None]), vectors.T[kept]
+            self._inverses[node] = vectors / roots
+            factor = Sums(np.broadcast_to(symbols, vectors.shape)[None], (vectors * roots)[None])
+            cones.rotated(Sums.of(np.array([[cones.first_column + form.n + node]])), cones.one, factor)
+
+    def _substitution(self) -> Sparse:
+        """The slots in terms of the columns."""
+        cones, n = self._cones, self.form.n
+        slots, first = self.form.matrix.shape[1], cones.first_column
+        plain = np.ones(slots)
+        parts = [sp.coo_array((slots, cones.columns))]
+        for nodes, sums in cones.values:
+            plain[n + nodes] = 0.0
+            places = (n + nodes).repeat(sums.symbols.shape[-1]), sums.symbols.ravel() - first
+            parts.append(sp.coo_array((sums.factors.ravel(), places), (slots, cones.columns)))
+        factors = np.concatenate([np.ones(n), self._merged, np.ones(cones.columns - slots)])
+        for quadratic in self._quadratics:
+            factors[n + quadratic.nodes] = 0.0
+        return sum(parts, sp.diags_array(plain, shape=(slots, cones.columns))) @ sp.diags_array(factors)
+
+    def _assembled(self) -> ConicProgram:
+        form, cones = self.form, self._cones
+        width = cones.first_column + cones.columns
+        symbols = [
+            sp.csr_array((1, cones.columns)),
+            form.matrix @ self._substitution(),
+            sp.eye_array(cones.columns),
+        ]
+        meaning, constants = (
+            sp.vstack(symbols, format="csr"),
+            np.concatenate([[1], form.offset, np.zeros(cones.columns)]),
+        )
+        sums = sp.vstack(
+            [sp.csr_array((0, width)), *(rows.matrix(width) for _, rows in cones.blocks)], format="csr"
+        )
+        matrix, goals = sums @ meaning, meaning[1 : 1 + form.goals]
+        squared = [meaning[quadratic.symbols] for quadratic in self._quadratics]
+        used = np.unique(np.concatenate([np.arange(form.n), *(m.indices for m in (matrix, goals, *squared))]))
+        self._squared = [
+            (m[:, used], constants[q.symbols]) for m, q in zip(squared, self._quadratics, strict=True)
+        ]
+        self._origins = sp.csr_array(sums[:, 1 : cones.first_column].T)
+        lower, upper = (
+            np.concatenate(cones.lower)[used],
+            np.append(form.upper, np.full(len(used) - form.n, np.inf)),
+        )
+        rows = self._folded(matrix[:, used], sums @ constants, lower, upper)
+        return ConicProgram(*rows, lower, upper, *self._objectives(goals[:, used].toarray()))
+
+    def _folded(
+        self, matrix: Sparse, offset: Floats, lower: Floats, upper: Floats
+    ) -> tuple[Sparse, Floats, tuple[Cones, ...]]:
+        """Linear rows of one entry tighten the bounds, and the other rows are returned."""
+        blocks = [cones for cones, _ in self._cones.blocks]
+        block = np.arange(len(blocks)).repeat(np.array([cones.count * cones.size for cones in blocks], int))
+        kinds = np.array([cones.kind for cones in blocks], str)[block]
+        single = np.isin(kinds, ("zero", "nonneg")) & (np.diff(matrix.indptr) == 1)
+        (rows,), (self._kept,) = np.nonzero(single), np.nonzero(~single)
+        columns, entries = matrix.indices[matrix.indptr[rows]], matrix.data[matrix.indptr[rows]]
+        limits, self._bounding = -offset[rows] / entries, []
+        for sign, side, tighten in ((1, lower, np.maximum), (-1, upper, np.minimum)):
+            acts = (sign * entries > 0) | (kinds[rows] == "zero")
+            tighten.at(side, columns[acts], limits[acts])
+            tight = np.flatnonzero(acts & (side[columns] == limits))
+            tight = tight[np.unique(columns[tight], return_index=True)[1]]
+            self._bounding.append((sign, rows[tight], columns[tight], entries[tight]))
+        gone = np.bincount(block[rows], minlength=len(blocks))
+        left = (cones._replace(count=cones.count - int(k)) for cones, k in zip(blocks, gone, strict=True))
+        return matrix[self._kept], offset[self._kept], tuple(cones for cones in left if cones.count)
+
+    def _objectives(self, costs: Floats) -> tuple[Floats, Floats, Sparse, Floats]:
+        """The goals' linear parts, constants and Hessians."""
+        size, constants, triangles = costs.shape[1], self.form.offset[: self.form.goals].copy(), []
+        self._weights = [self._uses[: self.form.goals][:, q.nodes].toarray() for q in self._quadratics]
+        for goal in range(len(costs) if self._quadratics else 0):
+            hessian = sp.csr_array((size, size))
+            for quadratic, (rows, shifts), weights in zip(
+                self._quadratics, self._squared, self._weights, strict=True
+            ):
+                if weights[goal].any():
+                    own = (
+                        sp.diags_array(weights[goal])
+                        if quadratic.matrix is None
+                        else weights[goal] * quadratic.matrix
+                    )
+                    costs[goal] += 2 * rows.T @ (own @ shifts)
+                    constants[goal] += shifts @ (own @ shifts)
+                    hessian = hessian + 2 * rows.T @ sp.csr_array(own) @ rows
+            triangles.append(sp.triu(hessian, format="coo"))
+        places = [t.col.astype(np.int64) * size + t.row for t in triangles]
+        union = np.unique(np.concatenate([np.zeros(0, np.int64), *places]))
+        starts, entries = (
+            np.searchsorted(union, size * np.arange(size + 1)),
+            np.zeros((len(costs), len(union))),
+        )
+        for row, place, triangle in zip(entries, places, triangles, strict=False):
+            row[np.searchsorted(union, place)] = triangle.data
+        return (
+            costs,
+            constants,
+            sp.csc_array((np.ones(len(union)), union % size, starts), (size, size)),
+            entries,
+        )
+
+    @np.errstate(all="ignore")
+    def duals(self, mix: Floats, v: Floats, z: Floats) -> Floats:
+        """The form's dual vector, from a point and the multipliers of the program's rows."""
+        form, program, multipliers = self.form, self.program, np.zeros(self._origins.shape[1])
+        multipliers[self._kept] = z
+        if any(len(rows) for _, rows, _, _ in self._bounding):
+            reduced = mix @ program.costs - z @ program.matrix
+            if program.pattern.nnz:
+                triangle = program.hessian(mix @ program.hessians)
+                reduced += triangle @ v + v @ triangle - triangle.diagonal() * v
+            for sign, rows, columns, entries in self._bounding:
+                multipliers[rows] += sign * np.maximum(sign * reduced[columns], 0.0) / entries
+        duals = -(self._origins @ multipliers)
+        duals[: form.goals] = mix
+        touching = {}
+        for quadratic, (rows, shifts), weights in zip(
+            self._quadratics, self._squared, self._weights, strict=True
+        ):
+            values, direct = rows @ v + shifts, quadratic.symbols < self._cones.first_column
+            if quadratic.matrix is not None:
+                touching[int(quadratic.nodes[0])], values = values, quadratic.matrix @ values
+            duals[quadratic.symbols[direct] - 1] = (2 * (mix @ weights) * values)[direct]
+        factors = (duals @ self._uses)[form.node_of]
+        duals[form.arguments] = np.where(factors > 0, duals[form.arguments] / factors, np.nan)
+        for node, inverse in self._inverses.items():
+            touching[node] = inverse @ duals[form.rows_of(node)] @ inverse / 2
+        for node, point in touching.items():
+            duals[form.rows_of(node)] = point
+        return duals
+
+
+def _families(form: ConvexForm) -> list[Ints]:
+    """Nodes that can be lowered together."""
+    keys = np.where(form.kinds == fn.HUBER, 0.0, form.parameters), form.widths, form.kinds
+    order = np.lexsort(keys)
+    changes = np.flatnonzero(np.diff(np.array(keys)[:, order]).any(axis=0))
+    return np.split(order, changes + 1) if len(order) else []

@@ -1,0 +1,135 @@
+"""HiGHS's simplex method, warm-started from the last basis."""
+
+from typing import Any
+
+import highspy
+import numpy as np
+
+from cvopdsl import tolerances as tol
+from cvopdsl.arrays import Floats
+from cvopdsl.backends.base import Deadline
+from cvopdsl.backends.conic import ConicSolver, Reply
+from cvopdsl.backends.program import ConicProgram, Instance
+
+PIVOT_THRESHOLD = 0.5
+"""The most careful factorisation; the default leaves dense bases too infeasible to pass the checks."""
+LARGEST_COST = 1e12
+LONG_RUNNING = 10_000
+"""With more nonzeros than this, a solve is asked at each iteration whether it should stop, and bases
+are kept."""
+FAR_START = 30
+"""Once solves take this many iterations on average, it pays to go back to the nearest weight's basis."""
+BASIS_ENTRIES = 5_000_000
+"""The most cost entries kept for finding that basis."""
+
+_PRIMAL = _BY_LARGEST_ENTRY = 4
+_STATUS = highspy.HighsModelStatus
+
+
+class _Bases:
+    """Optimal bases by their costs."""
+
+    def __init__(self) -> None:
+        self._bases: list[Any] = []
+        self._costs: list[Floats] = []
+        self._iterations = self._solves = 0
+
+    def note(self, highs: Any, cost: Floats) -> None:
+        self._solves += 1
+        self._iterations += highs.getInfoValue("simplex_iteration_count")[1]
+        if self._pays:
+            most = 1 + BASIS_ENTRIES // len(cost)
+            self._bases = [*self._bases[-most:], highs.getBasis()]
+            self._costs = [*self._costs[-most:], cost / (np.linalg.norm(cost) or 1.0)]
+
+    @property
+    def _pays(self) -> bool:
+        return self._iterations > FAR_START * self._solves
+
+    def nearest(self, cost: Floats) -> Any:
+        """None if the current basis will do."""
+        if not self._pays:
+            return None
+        best = int(np.argmax([known @ cost for known in self._costs]))
+        return None if best == len(self._bases) - 1 else self._bases[best]
+
+
+class Simplex(ConicSolver):
+    """A new cost leaves the basis primal feasible, and new offsets leave it dual feasible."""
+
+    path = "simplex"
+
+    def __init__(self, program: ConicProgram) -> None:
+        super().__init__(program)
+        self._highs = highs = highspy.Highs()
+        highs.setOptionValue("output_flag", False)
+        highs.setOptionValue("solver", "simplex")
+        highs.setOptionValue("simplex_scale_strategy", _BY_LARGEST_ENTRY)
+        highs.setOptionValue("factor_pivot_threshold", PIVOT_THRESHOLD)
+        highs.setOptionValue("small_matrix_value", tol.SIMPLEX / 1e3)
+        highs.setOptionValue("primal_feasibility_tolerance", tol.SIMPLEX)
+        highs.setOptionValue("dual_feasibility_tolerance", tol.SIMPLEX)
+        rows, size = program.matrix, len(program.lower)
+        self._sides = -program.offset, np.where(program.rows_in("zero"), -program.offset, np.inf)
+        highs.addVars(size, program.lower, program.upper)
+        highs.addRows(rows.shape[0], *self._sides, rows.nnz, rows.indptr, rows.indices, rows.data)
+        self._columns = np.arange(size, dtype=np.int32)
+        self._deadline, self._bases = Deadline(), _Bases()
+        self._warm, self._long = False, rows.nnz + size > LONG_RUNNING
+        if self._long:
+            highs.cbSimplexInterrupt.subscribe(self._interrupt)
+
+    def _interrupt(self, event: Any) -> None:
+        if self._deadline.passed:
+            event.interrupt()
+
+    def divisor(self, largest: float) -> float:
+        """A large cost stays large, so that the small ones beside it still count."""
+        return min(largest, max(1.0, largest / LARGEST_COST))
+
+    def solve(self, instance: Instance, tolerance: float, deadline: Deadline) -> Reply | None:
+        highs, self._deadline = self._highs, deadline
+        (count, size), is_sum = self.program.matrix.shape, instance.levels is None
+        highs.changeColsCost(size, self._columns, instance.cost)
+        if instance.levels is not None:
+            for row, level in enumerate(instance.levels, count - len(instance.levels)):
+                highs.changeRowBounds(row, -level, np.inf)
+        if instance.column is not None:
+            for row, entry in enumerate(instance.column, count - len(instance.column)):
+                highs.changeCoeff(row, size - 1, entry)
+        if is_sum and (basis := self._bases.nearest(instance.cost)) is not None:
+            highs.setBasis(basis)
+        highs.run()
+        if self._long and is_sum and self._has_drifted():
+            highs.setBasis(highs.getBasis())  # which has it factorised afresh
+            highs.run()
+        if highs.getModelStatus() != _STATUS.kOptimal:
+            highs.clearSolver()
+            return None
+        if is_sum and not self._warm:
+            highs.setOptionValue("simplex_strategy", _PRIMAL)
+        if is_sum and self._long:
+            self._bases.note(highs, instance.cost)
+        self._warm, solution = True, highs.getSolution()
+        v, z = np.fromiter(solution.col_value, float, size), np.fromiter(solution.row_dual, float, count)
+        return Reply(v, z, self._long and instance.tilted is not None and self._serves(instance.tilted, v))
+
+    def _has_drifted(self) -> bool:
+        """Whether round-off in the updates of the factors has moved the optimum off its rows."""
+        if self._highs.getModelStatus() != _STATUS.kOptimal:
+            return False
+        levels = self.program.matrix @ np.fromiter(
+            self._highs.getSolution().col_value, float, len(self._columns)
+        )
+        return bool(np.abs(levels - np.clip(levels, *self._sides)).max(initial=0) > 3 * tol.SIMPLEX)
+
+    def _serves(self, cost: Floats, v: Floats) -> bool:
+        """Whether the basis of `v` is optimal for `cost` too. It spares a whole run's set-up."""
+        program, basic = self.program, self._highs.getBasicVariables()[1]
+        status, prices = self._highs.getBasisTransposeSolve(np.where(basic >= 0, cost[basic.clip(0)], 0.0))
+        if status != highspy.HighsStatus.kOk:
+            return False
+        slopes, levels = np.append(cost - prices @ program.matrix, prices), np.append(v, program.matrix @ v)
+        lower, upper = np.append(program.lower, self._sides[0]), np.append(program.upper, self._sides[1])
+        room = np.where(slopes > 0, levels - lower, upper - levels)
+        return not ((np.abs(slopes) > tol.SIMPLEX) & (room > tol.ON_BOUND)).any()

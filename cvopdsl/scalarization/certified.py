@@ -1,0 +1,209 @@
+"""Solvers propose and the checker decides. A bound that is too weak is the one signal to try harder."""
+
+import numpy as np
+
+from cvopdsl import tolerances as tol
+from cvopdsl.arrays import Flags, Floats, Ints
+from cvopdsl.backends import choice
+from cvopdsl.backends.base import Backend, Deadline, Subproblems
+from cvopdsl.convex.box import Box
+from cvopdsl.convex.checker import Checker
+from cvopdsl.presolve.presolver import Presolved
+from cvopdsl.problem import Problem
+from cvopdsl.scalarization.compiled import Compiled
+from cvopdsl.scalarization.messages import Answers, Frame
+
+PRESOLVES = 3
+"""How often a subproblem is presolved again about its latest point."""
+HOPELESS = 20.0
+"""The last fallback is worth its time only for an answer this many times less accurate than needed."""
+UNAVOIDABLE = 4.0
+"""No solver is asked to bring a bound within fewer than this many times its own round-off."""
+
+
+class _Backends:
+    """Those of one presolve."""
+
+    def __init__(self, presolved: Presolved, solver: str | None) -> None:
+        self.presolved = presolved
+        self.shortcut, self.conic = (
+            choice.shortcut(presolved.form, solver),
+            choice.conic(presolved.form, solver),
+        )
+
+
+class CertifiedSolver:
+    """The state that makes the next solve cheap. Each thread has its own."""
+
+    def __init__(self, compiled: Compiled) -> None:
+        self.compiled = compiled
+        self._backends = _Backends(compiled.presolver.initial, compiled.solver)
+        self._checker: Checker | None = None
+        self._frame: Frame
+        self._deadline: Deadline
+
+    def solve(self, tasks: Subproblems, frame: Frame, deadline: Deadline) -> Answers:
+        self._frame, self._deadline = frame, deadline
+        answers = self._solve_with(self._backends, tasks)
+        for k in self._weak(answers).tolist():
+            self._try_harder(tasks[k : k + 1], answers, np.array([k]))
+        answers.bounds = np.minimum(answers.bounds, answers.levels)
+        return answers
+
+    def _solve_with(self, backends: _Backends, tasks: Subproblems) -> Answers:
+        """The shortcut, then the conic solver for the rest. Its points start the shortcut, which sharpens them."""
+        presolved, shortcut = backends.presolved, backends.shortcut
+        if shortcut is None or tasks.distance is not None:
+            return self._attempt(backends.conic, presolved, tasks)
+        answers = self._attempt(shortcut, presolved, tasks)
+        if len(rows := self._weak(answers)):
+            self._merge(answers, rows, self._attempt(backends.conic, presolved, tasks[rows]), tasks)
+            if len(rows := rows[np.isfinite(answers.points[rows]).all(axis=1)]):
+                sharper = self._attempt(
+                    shortcut, presolved, tasks[rows], presolved.apply_points(answers.points[rows])
+                )
+                del sharper.tally[shortcut.path]
+                self._merge(answers, rows, sharper, tasks)
+        return answers
+
+    def _try_harder(self, task: Subproblems, answers: Answers, row: Ints) -> None:
+        """Refine the multipliers; presolve about the known points, then about this one; change the solver."""
+        compiled, landmarks, backends = self.compiled, self._frame.landmarks, self._backends
+
+        def is_settled(new: Answers | None, presolved: Presolved) -> bool:
+            if new is not None:
+                answers.tally["retries"] += 1
+                self._merge(answers, row, new, task)
+            if len(self._weak(answers[row])):
+                self._merge(
+                    answers, row, self._refined(answers[row] if new is None else new, presolved), task
+                )
+            return self._deadline.passed or not len(self._weak(answers[row]))
+
+        if is_settled(None, backends.presolved):
+            return
+        latest = answers.points[row]
+        for turn in range(PRESOLVES):
+            points = np.vstack([latest] if turn or landmarks is None else [landmarks, latest])
+            if not len(points := points[np.isfinite(points).all(axis=1)]):
+                break
+            backends = _Backends(compiled.presolver.about(points, backends.presolved), compiled.solver)
+            new = self._solve_with(backends, task)
+            if not turn and not len(self._weak(new)):
+                self._backends = backends
+            if is_settled(new, backends.presolved):
+                return
+            latest = new.points
+        for turn, backend in enumerate(choice.fallbacks(self._backends.presolved.form, compiled.solver)):
+            if turn and (self._frame.provisional or self._errors(answers[row])[0] < HOPELESS):
+                return
+            if is_settled(self._attempt(backend, self._backends.presolved, task), self._backends.presolved):
+                return
+
+    @np.errstate(all="ignore")
+    def _attempt(
+        self, backend: Backend, presolved: Presolved, tasks: Subproblems, starts: Floats | None = None
+    ) -> Answers:
+        """One back end's candidates, taken back to the model's units and checked there."""
+        compiled, frame = self.compiled, self._frame
+        found = backend.solve(tasks, frame.allowance / 100, self._deadline, starts)
+        raw, duals = presolved.undo_points(found.points), presolved.undo_duals(found.duals)
+        points = np.clip(raw, compiled.form.lower, compiled.form.upper)
+        present = np.isfinite(points).all(axis=1)
+        bounds, round_offs = np.full(len(points), -np.inf), np.zeros(len(points))
+        if present.any():
+            checker = self._checker_for(points[present])
+            check = checker.check(duals, raw)
+            bounds[present], round_offs[present] = check.bounds[present], checker.round_off(check)[present]
+            duals = check.duals
+        weights = duals[:, : compiled.form.goals] @ compiled.generators
+        point = points, *measured(compiled.problem, points), found.efficient
+        answers = Answers(found.work > 0, *point, weights, bounds, duals, np.nan_to_num(round_offs))
+        if backend.path in ("conic", "cvxpy") and present.any():
+            self._settle_on_bounds(answers, presolved)
+        if answers.tried.any():
+            calls = present if backend is self._backends.shortcut else answers.tried
+            answers.tally.update({backend.path: int(calls.sum()), "work": int(found.work.sum())})
+        return answers
+
+    def _checker_for(self, points: Floats) -> Checker:
+        """Over the frame's box, widened if these points lie beyond it."""
+        compiled, box = self.compiled, self._frame.box
+        inside = np.clip(points, *compiled.implied)
+        if box is None or not box.holds(inside):
+            beyond = compiled.box_beyond(Box.around(inside))
+            return Checker(compiled.form, beyond if box is None else box | beyond)
+        if self._checker is None or self._checker.box is not box:
+            self._checker = Checker(compiled.form, box)
+        return self._checker
+
+    def _refined(self, one: Answers, presolved: Presolved) -> Answers:
+        from cvopdsl.scalarization.refinement import refined
+
+        one = one[[0]]
+        if one.has_point[0]:
+            checker = self._checker_for(one.points)
+            check = refined(checker, presolved, one.duals[0], one.points[0])
+            one.bounds, one.duals, one.round_offs = check.bounds, check.duals, checker.round_off(check)
+        return one
+
+    @np.errstate(all="ignore")
+    def _errors(self, answers: Answers) -> Floats:
+        """How far value and bound disagree, as a multiple of what is needed; inf if either is missing."""
+        frame, lengths = self._frame, self._frame.length(answers.weights)
+        if frame.provisional:
+            lengths = np.fmax(lengths, np.abs(answers.weights * answers.values).sum(axis=1))
+        needed = frame.accuracy * np.maximum(lengths, tol.STILL) + UNAVOIDABLE * answers.round_offs
+        needed += UNAVOIDABLE * tol.VALUE_ROUND_OFF * np.abs(answers.weights * answers.values).sum(axis=1)
+        errors = np.abs(answers.levels - answers.bounds) / needed
+        return np.nan_to_num(np.maximum(errors, answers.violations / tol.CLEAN), nan=np.inf, posinf=np.inf)
+
+    def _weak(self, answers: Answers) -> Ints:
+        return np.flatnonzero(self._errors(answers) > 1)
+
+    def _merge(self, answers: Answers, rows: Ints, new: Answers, tasks: Subproblems) -> None:
+        """Keep the better bound and the better point. Those of a distance go together, as its weight may differ."""
+        answers.tally.update(new.tally)
+        answers.tried[rows] |= new.tried
+        old, new = answers[rows], new[np.arange(len(rows))]
+        if tasks.distance is None:
+            answers.take_cuts(rows, new, new.bounds > old.bounds)
+            old.bounds = new.bounds = answers.bounds[rows]
+            old.round_offs = new.round_offs = answers.round_offs[rows]
+        better: Flags = new.has_point & (self._errors(new) <= np.maximum(self._errors(old), 1 / tol.ACCURATE))
+        better |= ~old.has_point & np.isfinite(new.points).all(axis=1)
+        answers.take_points(rows, new, better)
+        if tasks.distance is not None:
+            answers.take_cuts(rows, new, better)
+
+    def _settle_on_bounds(self, answers: Answers, presolved: Presolved) -> None:
+        """An interior-point method stops just short of a bound. Put the entry on it, where that costs nothing."""
+        form, frame, points, near = (
+            self.compiled.form,
+            self._frame,
+            answers.points,
+            tol.ON_BOUND * presolved.sizes,
+        )
+        settled = np.where(
+            points - form.lower < near, form.lower, np.where(form.upper - points < near, form.upper, points)
+        )
+        if len(rows := np.flatnonzero(np.abs(settled - points).max(axis=1) > 0)):
+            old, new = answers[rows], answers[rows]
+            new.points = settled[rows]
+            new.values, new.violations = measured(self.compiled.problem, new.points)
+            same = np.abs(new.levels - old.levels) <= frame.allowance * frame.length(old.weights)
+            same &= (np.abs(new.values - old.values) <= tol.STILL * frame.spread).all(axis=1)
+            answers.take_points(
+                rows, new, (same | ~old.has_point) & new.has_point & (new.violations <= tol.CLEAN)
+            )
+
+
+@np.errstate(all="ignore")
+def measured(problem: Problem, points: Floats) -> tuple[Floats, Floats]:
+    """The model's own values, NaN where a point is not feasible; and the violations."""
+    values, violations = np.full((len(points), len(problem.objectives)), np.nan), np.full(len(points), np.inf)
+    if len(rows := np.flatnonzero(np.isfinite(points).all(axis=1))):
+        own = points[rows, : len(problem.lower)]
+        values[rows], violations[rows] = problem.signs * problem.evaluate(own), problem.violation(own)
+    values[~((violations <= tol.FEASIBLE) & np.isfinite(values).all(axis=1))] = np.nan
+    return values, violations

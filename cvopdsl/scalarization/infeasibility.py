@@ -1,0 +1,131 @@
+"""A feasible point, or a smallest set of constraints with multipliers that prove that there is none."""
+
+import itertools
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from cvopdsl import tolerances as tol
+from cvopdsl.arrays import Floats
+from cvopdsl.backends import choice
+from cvopdsl.backends.base import Deadline, Subproblems
+from cvopdsl.convex.box import Box, implied
+from cvopdsl.convex.checker import Checker
+from cvopdsl.convex.form import ConvexForm
+from cvopdsl.convex.proof import conflicting, proves_infeasible
+from cvopdsl.presolve.presolver import Presolved, Presolver
+from cvopdsl.presolve.rows import bounds_as_rows, with_rows
+from cvopdsl.scalarization.compiled import BOX_FACTOR, Compiled
+from cvopdsl.scalarization.refinement import refined
+
+SUBSETS = 300
+"""How many subsets are tried in search of a smaller conflict than the irreducible one found first."""
+PRESOLVES = 3
+
+
+class PhaseOne(NamedTuple):
+    point: Floats
+    """It breaks the constraints least; NaN if none was found."""
+    certificate: Floats | None = None
+    """A dual vector that proves that no point meets them..."""
+    within: Box | None = None
+    """...in this box, if round-off leaves far points in doubt."""
+
+
+@np.errstate(all="ignore")
+def phase_one(form: ConvexForm, deadline: Deadline) -> PhaseOne:
+    """Minimise the worst violation, in presolved units, of a form without goals."""
+    box, point = implied(form), np.full(form.n, np.nan)
+    if box.is_empty:
+        return PhaseOne(point, np.zeros(len(form.offset)))
+    presolver = Presolver(form, box)
+    presolved = presolver.initial
+    for _ in range(PRESOLVES):
+        latest, dual, worst = _least_violation(presolved, deadline)
+        if not np.isfinite(latest).all():
+            break
+        point = np.clip(latest, form.lower, form.upper)
+        if worst < tol.SOLVER[1]:
+            break
+        radius = BOX_FACTOR**2 * np.maximum(np.abs(point), presolved.sizes)
+        within = Box(np.clip(point, *box) - radius, np.clip(point, *box) + radius)
+        checker = Checker(form, box & within)
+        rounded = np.where(np.abs(dual) < tol.ON_BOUND * np.abs(presolved.factors), 0.0, dual)
+        for start, where in itertools.product((rounded, dual), (None, within)):
+            if proves_infeasible(
+                form, certificate := refined(checker, presolved, start, point).duals[0], where
+            ):
+                return PhaseOne(point, certificate, where)
+        presolved = presolver.about(point[None], presolved)
+    if len(form.kinds) and not np.isfinite(point).all():  # the functions' domains have no point in common
+        plain = np.diff(form.matrix[form.constraints, form.n :].indptr) == 0
+        part, rows = form.restricted(np.zeros(0, bool), plain)
+        if (found := phase_one(part, deadline)).certificate is not None:
+            return found._replace(
+                certificate=np.bincount(rows, found.certificate, len(form.offset)).astype(float)
+            )
+    return PhaseOne(point)
+
+
+def _least_violation(presolved: Presolved, deadline: Deadline) -> tuple[Floats, Floats, float]:
+    """The point and the dual vector, in the model's units, and the violation. A new first variable bounds it."""
+    own = presolved.form
+    form = bounds_as_rows(own, np.ones(own.n, bool))
+    count, both = len(form.equality), np.flatnonzero(form.equality)
+    rows, signs = np.append(np.arange(count), both), np.append(np.ones(count), -np.ones(len(both)))
+    matrix = sp.vstack([sp.csr_array((1, form.matrix.shape[1])), sp.diags_array(signs) @ form.matrix[rows]])
+    form = with_rows(form, matrix, np.append(0.0, signs * form.offset[rows]), np.zeros(len(rows), bool))
+    column = np.concatenate([[1.0], -np.ones(len(rows)), np.zeros(len(form.node_of))])
+    matrix = sp.hstack([sp.csr_array(column[:, None]), form.matrix], format="csr")
+    form = replace(
+        form, lower=np.append(-tol.STILL, form.lower), upper=np.append(np.inf, form.upper), matrix=matrix
+    )
+    found = choice.conic(form, None).solve(Subproblems(np.ones((1, 1))), tol.SOLVER[1] / 10, deadline)
+    multipliers = np.bincount(rows, signs * found.duals[0, form.constraints], count)[: len(own.equality)]
+    dual = presolved.undo_duals(np.append(multipliers, found.duals[0, form.arguments])[None])[0]
+    return presolved.undo_points(found.points[:, 1:])[0], np.nan_to_num(dual), float(found.points[0, 0])
+
+
+def restricted_to(compiled: Compiled, names: list[str] | None = None) -> ConvexForm:
+    """The form of the constraints and bounded variables with these names, or of all."""
+    return conflicting(compiled.form, _names(compiled) if names is None else names, compiled.problem.owners)
+
+
+def _names(compiled: Compiled) -> list[str]:
+    problem = compiled.problem
+    bounded = problem.owners[np.isfinite(problem.lower) | np.isfinite(problem.upper)]
+    return list(dict.fromkeys([*compiled.form.names, *bounded.tolist()]))
+
+
+def smallest_conflict(compiled: Compiled, whole: PhaseOne, deadline: Deadline) -> tuple[list[str], PhaseOne]:
+    """Names of which none can be left out, unless time ran out, and their proof. `whole` is that of all."""
+    names = _names(compiled)
+    proofs = {tuple(names): whole}
+
+    def conflicts(some: list[str]) -> bool:
+        if tuple(some) not in proofs and not deadline.passed:
+            proofs[tuple(some)] = phase_one(restricted_to(compiled, some), deadline)
+        return tuple(some) in proofs and proofs[tuple(some)].certificate is not None
+
+    found = _irreducible(names, conflicts)
+    smaller = itertools.chain(*(itertools.combinations(names, size) for size in range(1, len(found))))
+    found = next((list(some) for some in itertools.islice(smaller, SUBSETS) if conflicts(list(some))), found)
+    return found, proofs[tuple(found)]
+
+
+def _irreducible(names: list[str], conflicts: Callable[[list[str]], bool]) -> list[str]:
+    """Drop runs of names, long ones first, while the rest still conflict."""
+    run = len(names)
+    while run:
+        start = 0
+        while start < len(names):
+            rest = names[:start] + names[start + run :]
+            if conflicts(rest):
+                names = rest
+            else:
+                start += run
+        run = 0 if run == 1 else (run + 1) // 2
+    return names

@@ -1,0 +1,153 @@
+"""Every tolerance of presolve, the back ends, the algorithms and `verify`. The checker has none.
+
+Distances are in the frame, where the front is 1 across, unless a sentence says otherwise.
+"""
+
+# Round-off
+
+ROUND_OFF = 2.0**-52
+"""The distance from 1 to the next number."""
+CANCELLED = 1e-13
+"""A sum below this share of its terms is zero."""
+VALUE_ROUND_OFF = 5e-16
+"""How far centring or storing may move an objective's value, as a share of it."""
+
+# Presolve
+
+INFINITE_BOUND = 1e9
+"""A bound or a slack this large may stand for infinity, and says little about a variable's size."""
+SIGNIFICANT = 1e-5
+"""A variable or an argument below this share of its unit may be noise about zero."""
+PARALLEL_COLUMNS = 1e-3
+"""Unit columns are orthogonalised when a pivot of their QR factor is below this..."""
+DEPENDENT_COLUMNS = 1e-14
+"""...except for a pivot below this, whose column depends on the others."""
+
+# Solvers, on presolved numbers
+
+SOLVER = (1e-12, 1e-9)
+"""The finest and the coarsest tolerance given to a conic solver."""
+SIMPLEX = 1e-9
+"""Of primal and dual feasibility."""
+NEWTON = 1e-10
+"""How far the Lagrangian's tangent may still fall when Newton steps end."""
+ON_BOUND = 1e-7
+"""A variable or a row this near a bound is on it."""
+REGULARISATION = 1e-14
+"""Added to the diagonal of the system that corrects multipliers, as a share of the largest one."""
+
+# Answers
+
+FEASIBILITY = 1e-6
+"""The violation of a constraint that the guarantee allows, relative to its size where that exceeds 1."""
+FEASIBLE = FEASIBILITY / 5
+"""The violation that an accepted point may have."""
+CLEAN = 1e-8
+"""A point with a larger violation counts as inaccurate, and is kept only if no better one comes."""
+ALLOWANCE = 0.005
+"""The share of the tolerance that one solve aims for, and that polishing may give up..."""
+ALLOWANCE_RANGE = (1e-13, 1e-5)
+"""...kept within these, so that a coarse run can be resumed to a fine gap."""
+FIRST_ALLOWANCE = 1e-8
+"""The same before the front's extent is known, as a share of the objectives' terms."""
+UNATTAINED = 5e-5
+"""The same for a sum that has no minimiser, but has been seen to level off."""
+AS_GOOD = 1e-9
+"""A point that is worse than an anchor by less than this share of the objectives' terms is as good."""
+ACCURATE = 20.0
+"""An answer is final when its value and its bound agree to this many allowances..."""
+PRECISE = 1e-8
+"""...or to this, which is about the best that an interior-point method does."""
+STILL = 1e-3
+"""Putting variables on their bounds may move an objective by this share of its range."""
+WEIGHT_NOISE = (1e-12, 1e-7)
+"""A generator's share of a weight is dropped below a tenth of the allowance, kept within these."""
+MULTIPLIER_NOISE = 1e-3
+"""A share of a multiplier below this may be noise, which can be the square root of the solver's gap."""
+NO_NORMAL = 1e-6
+"""A multiplier shorter than this says that the vertex is attainable, and gives no cut."""
+BOUNDARY = 1e-5
+"""A weight this nearly orthogonal to a ray of the cone may leave the point dominated along that ray."""
+LEEWAY = 0.4
+"""The share of the tolerance that is given up to keep near a point whose best value is not attained."""
+BLUR = 1e-3
+"""Where constraints merely touch, a solver's points scatter by up to this share of their size."""
+
+# Boxes and proofs
+
+BOX_LOSS = 0.02
+"""The share of the tolerance that round-off over a box may cost. A box is narrowed to keep to it."""
+STORAGE_LOSS = 0.002
+"""The share of the gap that a cut may lose by being stored compactly."""
+LEANING = 1e9
+"""A sum may fall for ever if a reduced cost this many times its round-off points to an open side."""
+BALANCED = 1e3
+"""A reduced cost within this many times its round-off counts as zero, in a proof of infeasibility."""
+PATH_FEASIBLE = 1e-9
+"""A point of an endless path meets a constraint that it misses by less than this share of its terms."""
+PATH_LENGTH = 1e30
+"""Such a path must be seen to fall while its distance grows by this factor..."""
+STEADY = 1 - 1e-4
+"""...and each tenfold step must gain at least this share of what the one before gained."""
+DESCENT = 1e-8
+"""A direction of a linear problem descends if it lowers a weighted sum by this share of its terms."""
+
+# The front
+
+EXACT = 1e-9
+"""What counts as no error in an exact run."""
+EXACT_GAP = 1e-6
+"""An exact run has succeeded if its gap is below this."""
+INCIDENT = 1e-8
+"""A vertex of a linear problem lies on a facet when it is this near."""
+CLEAR = 1e-11
+"""If all such vertices are this near, they are off by round-off alone."""
+OPEN_ENDED = 1e-7
+"""The tolerance of a run that only the hypervolume is to stop."""
+FINEST = 1e-10
+"""No curved front can be certified more finely than this..."""
+LESSER_AIM = 1e-8
+"""...so a run that asks for it aims at this instead, and ends as stalled."""
+MARGIN = 0.995
+"""An algorithm aims this far inside the tolerance. The rest pays for dropping points and storing cuts."""
+SAME_POINT = 5e-4
+"""A point within this share of the tolerance of being dominated is dropped, and the gap charged for it..."""
+SAME_POINT_RANGE = (1e-14, 1e-6)
+"""...kept within these."""
+SAME_RAY = 1e-10
+"""Rays that agree to this are copies of one degenerate ray, and share a solve."""
+INSIDE = 1e-6
+"""A unit direction must be this far inside the cone, or PS(v, d) may have no multiplier."""
+NO_RANGE = 1e-8
+"""An objective that varies by less than this share of its terms does not vary..."""
+LEAST_TERM = 1e-5
+"""...where its smallest term counts, down to this share of the largest."""
+VALUE_PRECISION = 1e-13
+"""Nor does one that varies by less than this share of its value."""
+STRAY = 1e-4
+"""An objective that did not vary at first may stray by this share of its terms: polishing is no sharper."""
+ZERO_VALUE = 1e-7
+"""A constant objective whose value is below this share of its terms is zero."""
+
+# What the arithmetic of `verify` may be off by
+
+RECOMPUTED = 0.01
+"""The share of the gap by which a recomputed figure may differ."""
+UNRESOLVED = 1e-8
+"""The same as a share of an objective's range, which decides where the gap is nearly zero."""
+PARALLEL = 1e-7
+"""A unit vector this close to a cone lies in it."""
+MISSTATED = 1e-6
+"""The most by which a stated value may be off, as a share of its objective's range, however wide the gap."""
+DRIFT = 1e-9
+"""The violation that round-off in a direction may add for each unit of such a step."""
+SLOPE = 1e-6
+"""The share by which the objectives may stray from a direction that is followed."""
+NOT_A_RAY = 1e-9
+"""A row of cdd's whose first entry, or whose other entries, are below this share has none."""
+SAME_NORMAL = 1e-9
+"""A cut whose unit normal is this close to a facet's is that facet's own."""
+TOUCHING = 1e-6
+"""A point this close to a plane, in ranges of the objectives, lies on it."""
+FAR_ROUND_OFF = 1e-9
+"""The error of a computed vertex, as a share of its distance from the front."""
