@@ -1,57 +1,263 @@
-"""Whether a symmetric matrix is positive semidefinite, whatever the units of its variables."""
+"""A matrix that is positive semidefinite up to round-off, as a form that is so exactly.
+
+Floating point proposes a factor, and its residual, computed almost exactly, bounds what was lost.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from cvopdsl.arrays import Floats, Sparse
+from cvopdsl.arrays import Flags, Floats, Ints, Sparse
 
-NEGATIVE = 1e-9
-"""With a unit diagonal, an eigenvalue above minus this share of the largest is round-off."""
+EPSILON = 2.0**-52
+"""The spacing of floats, as a share of their size: twice the most that one operation loses."""
 
-NEGLIGIBLE = 1e-14
-"""With a unit diagonal, an eigenvalue below this share of the largest is zero."""
+SPARE_ROUNDINGS = 8
+"""An entry may have been rounded this often, besides once for each term of a sum."""
+
+GRID = 2.0**25
+"""Columns of a length below 2 that hold whole multiples of 1/GRID have exact inner products."""
+
+FEW_VARIABLES = 8
+"""A quadratic in no more variables than this becomes a sum of squares, and a dense larger one a matrix."""
+
+UNEVEN_DIAGONAL = 1e6
+"""cvxpy drops a matrix's small eigenvalues, so one whose diagonal varies more than this is factored here."""
 
 DENSE_BLOCK = 2500
-"""A sparse block with more rows than this is factored by elimination instead of by eigenvalues."""
+"""A sparse block with more rows than this is factored as a sparse matrix."""
 
 
-def is_clearly_semidefinite(matrix: Floats) -> bool:
-    """A quick test of a dense matrix with a positive diagonal: no eigenvalue needs clipping."""
-    units = np.sqrt(matrix.diagonal())
-    try:
-        np.linalg.cholesky(matrix / np.outer(units, units) + NEGLIGIBLE * len(matrix) * np.eye(len(matrix)))
-    except np.linalg.LinAlgError:
-        return False
-    return True
+@dataclass(frozen=True, eq=False)
+class ExactQuadratic:
+    """The form v'·matrix·v or ‖factor·v‖², whichever is given, which stands for v'Mv."""
+
+    matrix: Floats | None
+    """Exactly symmetric and positive semidefinite."""
+    factor: Floats | Sparse | None
+    """It has a column for each variable, and may have no rows."""
+    error: Floats
+    """|form(v) − v'Mv| <= Σ error·v²."""
+    excess: Floats
+    """form(v) − v'Mv <= Σ excess·v², which is all that a lower bound needs. Zero where M is definite."""
+    has_noise: bool = False
+    """Whether rows were left out as noise beside the others. In other units, M is then plainly indefinite."""
+
+    @property
+    def charges(self) -> Floats:
+        """c such that v'Mv >= form(v) − ‖c·v‖², entry by entry: `RoundOff(2)` of c·v is what to charge.
+
+        Nothing need be charged if all are zero.
+        """
+        return np.sqrt(self.excess) * (1 + 2 * EPSILON)
 
 
-def root(matrix: Floats | Sparse) -> Floats | Sparse | None:
-    """R with R'R = matrix, round-off clipped; None if it is not positive semidefinite. No row is all zero."""
-    diagonal = matrix.diagonal()
-    if not (diagonal > 0).all():
+class _Part(NamedTuple):
+    """A factor or a matrix, with the bounds of an `ExactQuadratic`."""
+
+    array: Floats | Sparse
+    error: Floats
+    excess: Floats
+
+
+def round_off(terms: int) -> float:
+    """The share of their size that a sum of this many products may lose, with room to spare."""
+    return (terms + SPARE_ROUNDINGS) * EPSILON
+
+
+def exact_quadratic(
+    matrix: Floats | Sparse, error: Floats | None = None, factored: bool = False, noise: bool = True
+) -> ExactQuadratic | None:
+    """A truly convex form for a symmetric matrix M; None if M is indefinite by more than round-off.
+
+    The form is a matrix if M is large, dense and evenly scaled, unless `factored`; otherwise a factor.
+    M may be any matrix whose form is within Σ error·v² of the given one's.
+    With `noise`, rows that are lost in the round-off of M's norm may be left out.
+    """
+    count = matrix.shape[0]
+    matrix = matrix if isinstance(matrix, np.ndarray) else sparse.csr_array(matrix)
+    sizes, error = abs(matrix), np.zeros(count) if error is None else error
+    totals = sizes @ np.ones(count)
+    if not np.isfinite(totals + error).all():
         return None
-    units = np.sqrt(diagonal)
-    if isinstance(matrix, np.ndarray):
-        if np.count_nonzero(matrix) == len(units):
-            return np.diag(units)
-        factor = _by_eigenvalues(matrix / units / units[:, None])
-        return None if factor is None else factor * units
-    factor = _by_blocks(sparse.csr_array(matrix.multiply(1 / units).multiply(1 / units[:, None])))
-    return None if factor is None else sparse.csr_array(factor.multiply(units))
+    for dropped in chain([np.zeros(count, bool)], _noise(matrix, sizes, totals) if noise else []):
+        lost = np.where(dropped, totals, sizes @ dropped.astype(float)) * (1 + round_off(count))
+        kept = np.flatnonzero(~dropped & (sizes @ (1.0 - dropped) > 0))
+        if found := _of_block(matrix, kept, error + lost, factored):
+            return replace(found, has_noise=bool(dropped.any()))
+    return None
 
 
-def _by_eigenvalues(balanced: Floats) -> Floats | None:
+def _of_block(matrix: Floats | Sparse, kept: Ints, error: Floats, factored: bool) -> ExactQuadratic | None:
+    """The kept rows and columns, tested with a diagonal near 1 so that units do not matter."""
+    count = len(error)
+    block = matrix if len(kept) == count else matrix[kept][:, kept]
+    if not block.diagonal().all():
+        return None
+    whole = not factored and _is_even_and_full(block)
+    units = _units(np.maximum(abs(block.diagonal()), error[kept] / round_off(_width(block))))
+    part = (_as_matrix if whole else _as_factor)(_scaled(block, 1 / units), error[kept] / units**2)
+    if part is None:
+        return None
+    error, excess = error.copy(), error.copy()
+    error[kept], excess[kept] = part.error * units**2, part.excess * units**2
+    array = _widened(part.array, units, kept, count)
+    if whole:
+        return ExactQuadratic(
+            np.ascontiguousarray(_widened(array.T, units, kept, count)), None, error, excess
+        )
+    return ExactQuadratic(None, array, error, excess)
+
+
+def _noise(matrix: Floats | Sparse, sizes: Floats | Sparse, totals: Floats) -> Iterator[Flags]:
+    """Of the rows lost in the round-off of the norm, those with no positive diagonal; then all."""
+    largest = sparse.csr_array(sizes).max(axis=1).toarray()
+    faint = (totals > 0) & (largest <= round_off(_width(matrix)) * totals.max())
+    wrong = faint & (matrix.diagonal() <= 0)
+    if wrong.any():
+        yield wrong
+    if (faint != wrong).any():
+        yield faint
+
+
+def _is_even_and_full(matrix: Floats | Sparse) -> bool:
+    if not isinstance(matrix, np.ndarray) or len(matrix) <= FEW_VARIABLES:
+        return False
+    diagonal = matrix.diagonal()
+    return bool(
+        0 < diagonal.max() < UNEVEN_DIAGONAL * diagonal.min() and np.count_nonzero(matrix) > 2 * len(matrix)
+    )
+
+
+def _width(matrix: Floats | Sparse) -> int:
+    """The most entries in a row."""
+    return len(matrix) if isinstance(matrix, np.ndarray) else int(np.diff(matrix.indptr).max(initial=0))
+
+
+def _units(squares: Floats) -> Floats:
+    """Powers of two, by which scaling is exact, that bring the squares to between 1/4 and 1."""
+    return np.ldexp(1.0, (np.frexp(squares)[1] + 1) // 2)
+
+
+def _scaled(matrix: Floats | Sparse, factors: Floats) -> Floats | Sparse:
+    scaled = matrix * factors * factors[:, None]
+    return scaled if isinstance(scaled, np.ndarray) else sparse.csr_array(scaled)
+
+
+def _widened(array: Floats | Sparse, units: Floats, kept: Ints, count: int) -> Floats | Sparse:
+    """With its columns back in their units and their places."""
+    if not isinstance(array, np.ndarray):
+        return sparse.csr_array(
+            array @ sparse.csr_array((units, (np.arange(len(kept)), kept)), shape=(len(kept), count))
+        )
+    if len(kept) == count:
+        return array * units
+    full = np.zeros((len(array), count))
+    full[:, kept] = array * units
+    return full
+
+
+def _tolerance(balanced: Floats | Sparse) -> float:
+    """An eigenvalue above minus this is round-off."""
+    return round_off(_width(balanced)) * max(1.0, float(abs(balanced).sum(axis=1).max()))
+
+
+def _as_matrix(balanced: Floats, error: Floats) -> _Part | None:
+    """With its diagonal lowered by the error if it is definite, and otherwise raised until it is."""
+    if _below(balanced, error):
+        lowered = error + EPSILON * (error > 0)
+        return _Part(_shifted(balanced, -lowered), 3 * lowered, np.zeros(len(error)))
+    if (above := _above(balanced, np.zeros(len(error)))) is None:
+        return None
+    lost = error + above.error + 2 * EPSILON
+    return _Part(_shifted(balanced, above.error + EPSILON), lost, lost)
+
+
+def _as_factor(balanced: Floats | Sparse, error: Floats) -> _Part | None:
+    diagonal = balanced.diagonal()
+    if (balanced != 0).sum() == np.count_nonzero(diagonal):
+        return _of_diagonal(diagonal, error)
+    if not isinstance(balanced, np.ndarray):
+        return _by_blocks(balanced, error)
+    return _of_dense(balanced, error)
+
+
+def _of_dense(balanced: Floats, error: Floats) -> _Part | None:
+    return _exactly(balanced, error) or _below(balanced, error) or _by_eigenvalues(balanced, error)
+
+
+def _of_diagonal(diagonal: Floats, error: Floats) -> _Part | None:
+    if (diagonal < -round_off(1)).any():
+        return None
+    roots = np.sqrt(np.maximum(diagonal - error, 0.0))
+    inexact = (error > 0) | (roots * GRID % 1 != 0) | (roots * roots != diagonal)
+    rows = np.flatnonzero(roots)
+    entries = (roots * (1 - 2 * EPSILON * inexact))[rows]
+    if len(roots) <= FEW_VARIABLES:
+        factor = np.eye(len(roots))[rows] * entries[:, None]
+    else:
+        factor = sparse.csr_array((entries, (np.arange(len(rows)), rows)), shape=(len(rows), len(roots)))
+    excess = np.maximum(error - diagonal, 0.0) * (1 + EPSILON)
+    return _Part(factor, 2 * error + excess + round_off(0) * inexact, excess)
+
+
+def _exactly(balanced: Floats, error: Floats) -> _Part | None:
+    """Elimination in small whole numbers loses nothing, even where the matrix is singular."""
+    if len(balanced) > FEW_VARIABLES or error.any() or (balanced * GRID % 1).any():
+        return None
+    left, rows = balanced, []
+    for k in range(len(balanced)):
+        if left[k, k] > 0:
+            rows.append(left[k] / np.sqrt(left[k, k]))
+            left = left - np.outer(rows[-1], rows[-1])
+    if left.any() or _residual(balanced, np.array(rows)).any():
+        return None
+    return _Part(np.array(rows), error, error)
+
+
+def _below(balanced: Floats | Sparse, error: Floats) -> _Part | None:
+    """A factor of a definite matrix whose form is nowhere above the true one."""
+    margin = np.full(len(error), round_off(_width(balanced)))
+    for _ in range(2):
+        shifted = _shifted(balanced, -(error + margin))
+        if (factor := _cholesky(shifted)) is None:
+            break
+        lost = _residual(shifted, factor) + 2 * EPSILON
+        if (lost <= margin).all():
+            return _Part(factor, 2 * (error + margin), np.zeros(len(error)))
+        margin = np.maximum(margin, 2 * lost.max())
+    return None
+
+
+def _above(balanced: Floats | Sparse, error: Floats) -> _Part | None:
+    """A factor of a singular matrix, after the least of a few shifts that lets it through."""
+    for shift in (round_off(_width(balanced)) / 8, round_off(_width(balanced)), _tolerance(balanced)):
+        shifted = _shifted(balanced, np.full(len(error), shift))
+        if (factor := _cholesky(shifted)) is not None:
+            lost = (error + shift + _residual(shifted, factor) + EPSILON) * (1 + round_off(0))
+            return _Part(factor, lost, lost)
+    return None
+
+
+def _by_eigenvalues(balanced: Floats, error: Floats) -> _Part | None:
+    """A factor with no more rows than the matrix has rank."""
     if not np.isfinite(balanced).all():
         return None
     values, vectors = np.linalg.eigh(balanced)
-    if values[0] < -NEGATIVE * values[-1]:
+    if values[0] < -_tolerance(balanced):
         return None
-    kept = values > NEGLIGIBLE * values[-1]
+    kept = values > max(-2 * values[0], 4 * EPSILON * values[-1])
     factor: Floats = (vectors[:, kept] * np.sqrt(values[kept])).T
-    return np.where(np.abs(factor) < NEGLIGIBLE, 0.0, factor)
+    factor[np.abs(factor) < EPSILON] = 0.0
+    lost = (error + _residual(balanced, factor)) * (1 + EPSILON)
+    return _Part(factor, lost, lost)
 
 
-def _by_blocks(balanced: Sparse) -> Sparse | None:
+def _by_blocks(balanced: Sparse, error: Floats) -> _Part | None:
     """Variables that no term links are factored apart."""
     from scipy.sparse.csgraph import connected_components
 
@@ -59,27 +265,64 @@ def _by_blocks(balanced: Sparse) -> Sparse | None:
     sizes = np.bincount(blocks)
     order = np.lexsort((blocks, sizes[blocks] > 1))
     first = int((sizes == 1).sum())
-    ordered, factors = balanced[order][:, order], [sparse.eye_array(first)]
+    ordered, error = balanced[order][:, order], error[order]
+    if (part := _of_diagonal(ordered.diagonal()[:first], error[:first])) is None:
+        return None
+    parts = [part]
     for size in sizes[sizes > 1]:
-        block = ordered[first : first + size, first : first + size]
-        factor = _by_elimination(block) if size > DENSE_BLOCK else _by_eigenvalues(block.toarray())
-        if factor is None:
+        block, own = ordered[first : first + size, first : first + size], error[first : first + size]
+        if size > DENSE_BLOCK:
+            part = _below(block, own) or _above(block, own)
+        else:
+            part = _of_dense(block.toarray(), own)
+        if part is None:
             return None
-        factors.append(sparse.coo_array(factor))
+        parts.append(part)
         first += size
-    return sparse.block_diag(factors, format="csc")[:, np.argsort(order)]
+    places, (factors, errors, excesses) = np.argsort(order), zip(*parts, strict=True)
+    factor = sparse.block_diag([sparse.coo_array(factor) for factor in factors], format="csc")
+    return _Part(factor[:, places], np.concatenate(errors)[places], np.concatenate(excesses)[places])
 
 
-def _by_elimination(balanced: Sparse) -> Sparse | None:
-    """L·D·L' without pivoting, after a shift that lets a singular matrix through."""
+def _shifted(matrix: Floats | Sparse, shifts: Floats) -> Floats | Sparse:
+    if not isinstance(matrix, np.ndarray):
+        return sparse.csr_array(matrix + sparse.diags_array(shifts))
+    shifted = matrix.copy()
+    shifted.flat[:: len(matrix) + 1] += shifts
+    return shifted
+
+
+def _cholesky(matrix: Floats | Sparse) -> Floats | Sparse | None:
+    """R with R'R near the matrix, if elimination meets only positive pivots."""
+    if isinstance(matrix, np.ndarray):
+        try:
+            factor = np.linalg.cholesky(matrix).T
+        except np.linalg.LinAlgError:
+            return None
+        return factor if np.isfinite(factor.diagonal()).all() else None
     from scipy.sparse.linalg import splu
 
-    shifted = sparse.csc_array(balanced + 100 * NEGLIGIBLE * sparse.eye_array(balanced.shape[0]))
     try:
-        parts = splu(shifted, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
+        parts = splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
     except RuntimeError:
         return None
     pivots = parts.U.diagonal()
     if not (pivots > 0).all() or (parts.perm_r != parts.perm_c).any():
         return None
     return sparse.csc_array(parts.L.T.multiply(np.sqrt(pivots)[:, None]))[:, parts.perm_c]
+
+
+def _residual(matrix: Floats | Sparse, factor: Floats | Sparse) -> Floats:
+    """e with |v'(matrix − factor'·factor)v| <= Σ e·v², for columns of a length below 2.
+
+    The factor is split into a coarse part, whose square is exact, and a fine one (Ozaki and others, 2012).
+    """
+    coarse = (
+        np.rint(factor * GRID) / GRID if isinstance(factor, np.ndarray) else (factor * GRID).rint() / GRID
+    )
+    fine, both, ones = factor - coarse, factor + coarse, np.ones(matrix.shape[0])
+    rough, cross = matrix - coarse.T @ coarse, both.T @ fine
+    left = abs(rough - (cross + cross.T) / 2) @ ones
+    fine, both = abs(fine), abs(both)
+    sizes = abs(rough) @ ones + both.T @ (fine @ ones) + fine.T @ (both @ ones)
+    return np.asarray(left + round_off(len(ones)) * (left + sizes))

@@ -9,6 +9,7 @@ from cvopdsl.arrays import Flags, Floats, Ints
 from cvopdsl.language.affine import CANCELLED, Affine
 from cvopdsl.language.atoms.base import FALLING, NEITHER, RISING, Atom, Symmetry
 from cvopdsl.language.atoms.entrywise import Power, Product
+from cvopdsl.language.atoms.reductions import RoundOff
 from cvopdsl.language.tape import Tape
 
 AFFINE = 0
@@ -91,6 +92,10 @@ def compose(atom: Atom, args: Sequence[Facts]) -> Facts:
     if atom.is_linear:
         flags = (np.broadcast_to(part.all(axis=1, keepdims=True), part.shape) for part in first[2:])
         return Facts(atom.value(first.lower), atom.value(first.upper), *flags)
+    if isinstance(atom, RoundOff):
+        reach = np.linalg.norm(np.maximum(-first.lower, first.upper), axis=1, keepdims=True)
+        size, true = reach**atom.power if atom.has_size else np.zeros_like(reach), np.ones(reach.shape, bool)
+        return Facts(0.0 - size, size, true, true, ~true)
     side = first.side
     curvature = np.full((len(side), 1), atom.curvature)
     if atom.symmetry is Symmetry.ODD:

@@ -3,11 +3,11 @@
 from typing import TYPE_CHECKING
 
 from cvopdsl.language.atoms.base import CONVEX
-from cvopdsl.language.atoms.reductions import QuadOverLin
+from cvopdsl.language.atoms.reductions import Norm, QuadOverLin, RoundOff
 from cvopdsl.symbolic import powers
 from cvopdsl.symbolic.forms import Form, to_rows, total
 from cvopdsl.symbolic.monomials import Monomial
-from cvopdsl.symbolic.quadratics import Quadratic
+from cvopdsl.symbolic.quadratics import Quadratic, charge
 
 if TYPE_CHECKING:
     from cvopdsl.symbolic.rewriting import Rewriter
@@ -54,10 +54,20 @@ def _linear_fractional(rewriter: "Rewriter", terms: list[Monomial], divisor: For
 
 def _quadratic_over_affine(rewriter: "Rewriter", numerator: Quadratic, divisor: Form) -> Form | None:
     """Convex exactly when the numerator is nonnegative wherever the divisor is zero."""
-    quotient, rows = Form(), numerator.roots()
-    if rows is None:
+    shop, quotient, roots = rewriter.shop, Form(), numerator.roots()
+    if roots is None:
         quotient, remainder = numerator.divided(divisor)
-        rows = remainder.roots()
-    if rows is None or not rows.size:
-        return quotient if rows else None
-    return quotient.plus(rewriter.shop.apply_to_rows(QuadOverLin(), [rows, to_rows([divisor])]))
+        roots = remainder.roots()
+    if roots is None:
+        return None
+    rows, lost = roots.rows, roots.lost
+    if (least := shop.know(divisor).lower) > 0:
+        atom = RoundOff(2.0, roots.has_noise, tag=0 if rows.size else shop.size)
+        quotient = quotient.plus(charge(shop, lost.scale(least**-0.5), atom))
+    elif roots.has_noise:
+        return None
+    elif lost.size and rows.size:
+        rows = to_rows([shop.apply_to_rows(Norm(2.0), [rows]).plus(charge(shop, lost, RoundOff(1.0)))])
+    if not rows.size:
+        return quotient
+    return quotient.plus(shop.apply_to_rows(QuadOverLin(), [rows, to_rows([divisor])]))

@@ -11,6 +11,7 @@ from cvopdsl.arrays import Floats, Ints, Sparse
 from cvopdsl.language.affine import Affine, is_dense
 from cvopdsl.language.atoms.base import CONVEX, RISING, Entrywise, Symmetry
 from cvopdsl.language.atoms.entrywise import Power
+from cvopdsl.language.atoms.reductions import RoundOff
 from cvopdsl.language.checked import Constraint
 from cvopdsl.language.tape import Step, Tape, blocks
 from cvopdsl.problem import Variable
@@ -94,12 +95,12 @@ class Lowering:
         return bool(self._facts.map(lambda part: part[rows.columns]).affine.all())
 
     def _by_step(self, rows: Affine) -> Iterator[tuple[Step, Affine, int]]:
-        """The nonlinear entries, by their step and the sign of their coefficient."""
+        """The nonlinear entries, less round-off, by their step and the sign of their coefficient."""
         if rows.columns.max(initial=0) < self._tape.inputs:
             return
         numbers = self._tape.step_numbers(rows.columns)
         for number in np.unique(numbers[numbers >= 0]):
-            for sign in (1, -1):
+            for sign in () if isinstance(self._tape.steps[number].atom, RoundOff) else (1, -1):
                 if (entries := (numbers == number) & (rows.values * sign > 0)).any():
                     yield self._tape.steps[number], rows.only(entries), sign
 

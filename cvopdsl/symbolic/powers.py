@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING
 
 from cvopdsl.language.atoms.base import CONCAVE, CONVEX
 from cvopdsl.language.atoms.entrywise import Abs, Exp, ExpPerspective, Power
-from cvopdsl.language.atoms.reductions import GeoMean, Max, Norm, PowerOverLin, QuadOverLin
+from cvopdsl.language.atoms.reductions import GeoMean, Max, Norm, PowerOverLin, QuadOverLin, RoundOff
 from cvopdsl.symbolic.forms import Form, total
 from cvopdsl.symbolic.monomials import Factors, Monomial, tidy
-from cvopdsl.symbolic.quadratics import Quadratic
+from cvopdsl.symbolic.quadratics import Quadratic, charge
 
 if TYPE_CHECKING:
     from cvopdsl.symbolic.rewriting import Rewriter
@@ -71,14 +71,17 @@ def _norm(rewriter: "Rewriter", base: Form, power: float, wanted: int) -> Form |
     algebra, shop = rewriter.algebra, rewriter.shop
     entries: list[Form | None] = []
     polynomial, rest = rewriter.split(base, rewriter.is_quadratic)
+    lost = Form()
     if wanted == CONVEX and not shop.know(polynomial).affine:
-        rows = Quadratic.of(shop, polynomial).roots() if power >= 0.5 else None
-        if rows is None:
+        roots = Quadratic.of(shop, polynomial).roots() if power >= 0.5 else None
+        if roots is None:
             return None
+        # (a - b)^p >= a^p - b^p, for a power below 1.
+        rows, lost = roots.rows, charge(shop, roots.lost, RoundOff(2 * power))
         length = shop.apply_to_rows(Abs() if rows.size == 1 else Norm(2.0), [rows]) if rows.size else Form()
         entries, base = [_raise(rewriter, length, 2 * power)], rest
         if not rest.terms:
-            return entries[0]
+            return entries[0] and entries[0].plus(lost)
     terms = algebra.terms(base)
     if len(terms) + len(entries) < 2:
         return None
@@ -88,7 +91,7 @@ def _norm(rewriter: "Rewriter", base: Form, power: float, wanted: int) -> Form |
         if entries[-1] is None:
             return None
     found = [_bare(rewriter, entry) if wanted == CONVEX else entry for entry in entries if entry]
-    return shop.apply(Norm(tidy(1 / power)), found)
+    return shop.apply(Norm(tidy(1 / power)), found).plus(lost)
 
 
 def _is_nonnegative(rewriter: "Rewriter", term: Monomial) -> bool:

@@ -68,8 +68,8 @@ class Rewriter:
         if self.shop.know(polynomial).affine or (others := self.shape(rest, CONVEX)) is None:
             return found
         if polynomial not in self._roots:
-            rows = Quadratic.of(self.shop, polynomial).roots()
-            self._roots[polynomial] = self.shop.sum_of_squares(rows) if rows else None
+            roots = Quadratic.of(self.shop, polynomial).roots()
+            self._roots[polynomial] = roots.squares(self.shop) if roots else None
         squares = self._roots[polynomial]
         return found if squares is None else squares.plus(others).times(wanted)
 

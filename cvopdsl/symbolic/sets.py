@@ -5,10 +5,10 @@ from collections.abc import Iterator
 
 from cvopdsl.language.atoms.base import CONCAVE, CONVEX, Symmetry
 from cvopdsl.language.atoms.entrywise import Abs, Log, Power
-from cvopdsl.language.atoms.reductions import Max, Norm
+from cvopdsl.language.atoms.reductions import Max, Norm, RoundOff
 from cvopdsl.symbolic.forms import ONE, Form
 from cvopdsl.symbolic.monomials import Monomial
-from cvopdsl.symbolic.quadratics import Quadratic
+from cvopdsl.symbolic.quadratics import Quadratic, charge
 from cvopdsl.symbolic.rewriting import Rewriter
 
 DEPTH = 3
@@ -25,7 +25,8 @@ def same_set(rewriter: Rewriter, form: Form, wanted: int) -> Form | None:
         return found
     if wanted == CONVEX:
         concave = rewriter.signed(form, CONCAVE)
-        if shop.know(concave or form).upper <= 0:
+        # To drop a constraint can only weaken a bound, so it may hold up to round-off.
+        if shop.know(shop.without_round_off(concave) if concave else form).upper <= 0:
             return Form()
     if shop.know(form).lower > 0:
         return ONE
@@ -97,10 +98,11 @@ def _second_order_cone(rewriter: Rewriter, form: Form) -> Iterator[Form]:
     """|u|² <= t², for a t of known sign."""
     shop, known = rewriter.shop, rewriter.shop.know(form)
     if known.quadratic and not known.affine and (cone := Quadratic.of(shop, form).cone()):
-        rows, radius = cone
+        (rows, lost, _), radius = cone
         for side in (radius, radius.times(-1)):
             if rows.size and shop.know(side).lower >= 0:
-                yield shop.apply_to_rows(Norm(2.0), [rows]).plus(side, -1)
+                length = shop.apply_to_rows(Norm(2.0), [rows])
+                yield length.plus(charge(shop, lost, RoundOff(1.0))).plus(side, -1)
 
 
 def _compared(rewriter: Rewriter, left: Monomial, right: Monomial) -> Iterator[Form]:

@@ -13,6 +13,7 @@ from cvopdsl.language import affine
 from cvopdsl.language.affine import Affine
 from cvopdsl.language.atoms.base import Atom, Symmetry
 from cvopdsl.language.atoms.entrywise import Power
+from cvopdsl.language.atoms.reductions import RoundOff
 from cvopdsl.language.tape import Step, Tape, compact
 from cvopdsl.symbolic.facts import Facts, compose
 from cvopdsl.symbolic.forms import Form, net, to_forms, to_rows
@@ -94,6 +95,12 @@ class Workshop:
     def node_of(self, form: Form) -> Node | None:
         """What a form is a multiple of."""
         return None if form.slot is None else self.node(form.slot)
+
+    def without_round_off(self, form: Form) -> Form:
+        def is_charge(slot: int) -> bool:
+            return slot >= self.tape.size and isinstance(self._locate(slot)[0].atom, RoundOff)
+
+        return Form(tuple(term for term in form.terms if not is_charge(term[0])), form.constant)
 
     def know(self, form: Form) -> Known:
         if (known := self._known.get(form)) is None:

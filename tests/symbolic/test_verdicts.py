@@ -104,7 +104,7 @@ def test_singular_covariance_is_accepted_and_an_indefinite_one_is_not():
     units = 10.0 ** rng.uniform(-6, 6, 60)
     singular, text = np.cov(rng.normal(size=(60, 20))), "param S\nvar x[60] >= 0\nminimize x' * S * x"
     indefinite = singular - 1e-6 * np.eye(60)
-    for accepted in (singular, singular.round(11), singular * np.outer(units, units)):
+    for accepted in (singular, singular.round(14), singular * np.outer(units, units)):
         assert check(text, S=accepted).verdict == "convex"
     assert check(text, S=indefinite * np.outer(units, units)).verdict != "convex"
     a, b, _ = witness_points(check(text, S=indefinite))

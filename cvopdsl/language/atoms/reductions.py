@@ -303,9 +303,12 @@ class RoundOff(Atom):
     """
 
     power: float
+    has_size: bool = False
+    """Whether it may be large beside the terms that it comes with, so that signs must allow for it."""
+    tag: int = 0
+    """Keeps apart two that have the same argument, which could otherwise cancel."""
     name = "round_off"
     slopes = (NEITHER,)
-    extent = (0.0, 0.0)
 
     def value(self, *args: Floats) -> Floats:
         return np.zeros((*args[0].shape[:-1], 1))
