@@ -3,10 +3,12 @@
 Floating point proposes a factor, and its residual, computed almost exactly, bounds what was lost.
 """
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from itertools import chain
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -21,6 +23,9 @@ SPARE_ROUNDINGS = 8
 
 GRID = 2.0**25
 """Columns of a length below 2 that hold whole multiples of 1/GRID have exact inner products."""
+
+ROOT_BITS = 48
+"""A pivot's root is cut to this many bits, so that its multiples by small whole numbers are exact."""
 
 FEW_VARIABLES = 8
 """A quadratic in no more variables than this becomes a sum of squares, and a dense larger one a matrix."""
@@ -70,13 +75,16 @@ def round_off(terms: int) -> float:
 
 
 def exact_quadratic(
-    matrix: Floats | Sparse, error: Floats | None = None, factored: bool = False, noise: bool = True
+    matrix: Floats | Sparse,
+    error: Floats | None = None,
+    factored: bool = False,
+    norms: Callable[[], Floats] | None = None,
 ) -> ExactQuadratic | None:
     """A truly convex form for a symmetric matrix M; None if M is indefinite by more than round-off.
 
     The form is a matrix if M is large, dense and evenly scaled, unless `factored`; otherwise a factor.
     M may be any matrix whose form is within Σ error·v² of the given one's.
-    With `noise`, rows that are lost in the round-off of M's norm may be left out.
+    A row may be left out as noise if it is lost in the round-off of M's norm, and of its entry of `norms`.
     """
     count = matrix.shape[0]
     matrix = matrix if isinstance(matrix, np.ndarray) else sparse.csr_array(matrix)
@@ -84,7 +92,7 @@ def exact_quadratic(
     totals = sizes @ np.ones(count)
     if not np.isfinite(totals + error).all():
         return None
-    for dropped in chain([np.zeros(count, bool)], _noise(matrix, sizes, totals) if noise else []):
+    for dropped in chain([np.zeros(count, bool)], _noise(matrix, totals, norms)):
         lost = np.where(dropped, totals, sizes @ dropped.astype(float)) * (1 + round_off(count))
         kept = np.flatnonzero(~dropped & (sizes @ (1.0 - dropped) > 0))
         if found := _of_block(matrix, kept, error + lost, factored):
@@ -99,7 +107,7 @@ def _of_block(matrix: Floats | Sparse, kept: Ints, error: Floats, factored: bool
     if not block.diagonal().all():
         return None
     whole = not factored and _is_even_and_full(block)
-    units = _units(np.maximum(abs(block.diagonal()), error[kept] / round_off(_width(block))))
+    units = units_of(np.maximum(abs(block.diagonal()), error[kept] / round_off(_width(block))))
     part = (_as_matrix if whole else _as_factor)(_scaled(block, 1 / units), error[kept] / units**2)
     if part is None:
         return None
@@ -113,10 +121,12 @@ def _of_block(matrix: Floats | Sparse, kept: Ints, error: Floats, factored: bool
     return ExactQuadratic(None, array, error, excess)
 
 
-def _noise(matrix: Floats | Sparse, sizes: Floats | Sparse, totals: Floats) -> Iterator[Flags]:
+def _noise(matrix: Floats | Sparse, totals: Floats, norms: Callable[[], Floats] | None) -> Iterator[Flags]:
     """Of the rows lost in the round-off of the norm, those with no positive diagonal; then all."""
-    largest = sparse.csr_array(sizes).max(axis=1).toarray()
-    faint = (totals > 0) & (largest <= round_off(_width(matrix)) * totals.max())
+    largest, share = sparse.csr_array(abs(matrix)).max(axis=1).toarray(), round_off(_width(matrix))
+    faint = (totals > 0) & (largest <= share * totals.max())
+    if norms and faint.any():
+        faint &= largest <= share * norms()
     wrong = faint & (matrix.diagonal() <= 0)
     if wrong.any():
         yield wrong
@@ -138,9 +148,9 @@ def _width(matrix: Floats | Sparse) -> int:
     return len(matrix) if isinstance(matrix, np.ndarray) else int(np.diff(matrix.indptr).max(initial=0))
 
 
-def _units(squares: Floats) -> Floats:
+def units_of(squares: Floats) -> Floats:
     """Powers of two, by which scaling is exact, that bring the squares to between 1/4 and 1."""
-    return np.ldexp(1.0, (np.frexp(squares)[1] + 1) // 2)
+    return np.asarray(np.ldexp(1.0, (np.frexp(squares)[1] + 1) // 2))
 
 
 def _scaled(matrix: Floats | Sparse, factors: Floats) -> Floats | Sparse:
@@ -206,17 +216,31 @@ def _of_diagonal(diagonal: Floats, error: Floats) -> _Part | None:
 
 
 def _exactly(balanced: Floats, error: Floats) -> _Part | None:
-    """Elimination in small whole numbers loses nothing, even where the matrix is singular."""
-    if len(balanced) > FEW_VARIABLES or error.any() or (balanced * GRID % 1).any():
+    """Elimination in fractions, if its rows have simple ratios: 3x² − 6xy + 3y² stays flat along x = y."""
+    if len(balanced) > FEW_VARIABLES or error.any():
         return None
-    left, rows = balanced, []
+    left, rows, cut = np.vectorize(Fraction, otypes=[object])(balanced), [], False
     for k in range(len(balanced)):
-        if left[k, k] > 0:
-            rows.append(left[k] / np.sqrt(left[k, k]))
-            left = left - np.outer(rows[-1], rows[-1])
-    if left.any() or _residual(balanced, np.array(rows)).any():
+        if not left[k].any():
+            continue
+        if left[k, k] <= 0 or (row := _row_below(left[k], k)) is None:
+            return None
+        rows.append(row)
+        cut |= Fraction(row[k]) ** 2 != left[k, k]
+        left = left - np.outer(left[k], left[k] / left[k, k])
+    return _Part(np.array(rows), error + cut * len(balanced) * 2.0 ** (4 - ROOT_BITS), error)
+
+
+def _row_below(row: Any, pivot: int) -> list[float] | None:
+    """An exact multiple of some fractions in floats, at most row/√pivot and nearly that."""
+    ratios = row / row[pivot]
+    common = math.lcm(*(ratio.denominator for ratio in ratios))
+    if common.bit_length() > ROOT_BITS:
         return None
-    return _Part(np.array(rows), error, error)
+    square = row[pivot] / common**2
+    scale = 2 ** (ROOT_BITS - math.frexp(math.sqrt(square))[1])
+    entries = ratios * common * Fraction(math.isqrt(math.floor(square * scale**2)), scale)
+    return [float(entry) for entry in entries] if all(float(entry) == entry for entry in entries) else None
 
 
 def _below(balanced: Floats | Sparse, error: Floats) -> _Part | None:

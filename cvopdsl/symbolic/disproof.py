@@ -15,8 +15,11 @@ from cvopdsl.symbolic.evaluation import Evaluator, Violation
 from cvopdsl.symbolic.region import Domain
 from cvopdsl.symbolic.sampling import MOST_POINTS, Sampler, round_numbers
 
-CLEAR_GAP = 1e-11
+CLEAR_GAP = 1e-13
 """The midpoint inequality is broken if it fails by more than this share of the size of the terms."""
+
+NEARLY_FLAT = 1e-14
+"""An eigenvalue of a Hessian below this share of the largest may be a negative one, lost in round-off."""
 
 PLAIN_GAP = 0.1
 """A pair that breaks it by this share is as good as any."""
@@ -33,8 +36,11 @@ OUTSIDE = 1e-7
 HESSIANS, HESSIAN_SIZE = 24, 600
 """How many Hessians are examined, and over how many variables at most."""
 
-MEMBERS, NEWTON_STARTS, NEWTON_STEPS, BISECTIONS = 40, 12, 25, 12
+MEMBERS, NEWTON_STARTS, NEWTON_STEPS = 40, 12, 25
 """The effort spent on finding points of a set."""
+
+EDGES = ((12, 6), (36, 12))
+"""Bisections towards a set's edge, and the digits kept: first for plain points, then for a thin set."""
 
 _LADDER = np.array([1, 0.3, 3, 0.1, 10, 0.03, 0.01, 100, 1e-3, 1e3, 1e-4, 1e6])[:, None]
 
@@ -108,17 +114,20 @@ class Search:
         values, vectors = np.linalg.eigh(matrix / units / units[:, None])
         direction = np.zeros(len(point))
         direction[entries] = vectors[:, 0] / units
-        return direction / np.abs(direction).max() if values[0] < 0 else None
+        return direction / np.abs(direction).max() if values[0] < NEARLY_FLAT * values[-1] else None
 
     def against_set(self, constraints: Sequence[Constraint | Domain]) -> Witness | None:
         """Two points that meet all of these, and whose midpoint does not."""
         rows = Violation(self.model.tape, constraints)
-        members = self._members(rows, self.sampler.points(self.sampler.count))
+        return next(filter(None, (self._against_edge(rows, edge) for edge in EDGES)), None)
+
+    def _against_edge(self, rows: Violation, edge: tuple[int, int]) -> Witness | None:
+        members = self._members(rows, self.sampler.points(self.sampler.count), *edge)
         if len(members) and len(self._others):
             # One member settles the entries that are not in doubt.
             points = self.sampler.points(self.sampler.count)
             points[:, self._others] = members[0, self._others]
-            members = np.concatenate([self._members(rows, points), members])
+            members = np.concatenate([self._members(rows, points, *edge), members])
         members = members[: 2 * MEMBERS]
         first, second = (side[: 4 * self.sampler.count] for side in np.triu_indices(len(members), 1))
         a, b = members[first], members[second]
@@ -133,7 +142,7 @@ class Search:
         excess[:, rows.equalities] -= ON_SURFACE * sizes[:, rows.equalities]
         return (excess <= 0).all(axis=1) & self._allowed(points)
 
-    def _members(self, rows: Violation, points: Floats) -> Floats:
+    def _members(self, rows: Violation, points: Floats, bisections: int, digits: int) -> Floats:
         """Points of the set, found from the given ones, and many of them near its edge."""
         inside = self._is_member(rows, points)
         members: Floats = points[inside]
@@ -146,8 +155,8 @@ class Search:
         if not len(strangers):
             return floats(members)
         near, far = members, strangers[self.sampler.random.integers(len(strangers), size=len(members))]
-        for _ in range(BISECTIONS):
-            middle = self.sampler.admit(round_numbers((near + far) / 2, 6))
+        for _ in range(bisections):
+            middle = self.sampler.admit(round_numbers((near + far) / 2, digits))
             inside = self._is_member(rows, middle)[:, None]
             near, far = np.where(inside, middle, near), np.where(inside, far, middle)
         return np.concatenate([members, near])

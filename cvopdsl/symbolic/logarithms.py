@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from cvopdsl.language.affine import CANCELLED
 from cvopdsl.language.atoms.base import CONCAVE, CONVEX
 from cvopdsl.language.atoms.entrywise import Entropy, Log, Logistic, RelativeEntropy
 from cvopdsl.language.atoms.reductions import LogSumExp
@@ -20,9 +21,6 @@ Table = dict[Form, dict[Form, float]]
 
 MOST_LOGARITHMS = 6
 """A multiplier is written in terms of the arguments of its logarithms only if it has this few."""
-
-UNEXPLAINED = 1e-13
-"""It can be so written if less than this share of it is left over."""
 
 
 def _parts(rewriter: "Rewriter", term: Monomial) -> tuple[float, Form, Form] | None:
@@ -93,9 +91,10 @@ def _shares(form: Form, basis: list[Form]) -> list[tuple[Form, float]] | None:
     matrix, _ = rows.packed()
     target, *columns = np.c_[matrix if isinstance(matrix, np.ndarray) else matrix.toarray(), rows.offset]
     shares = np.linalg.lstsq(np.transpose(columns), target)[0]
-    shares[np.abs(shares) < UNEXPLAINED * np.abs(shares).max()] = 0.0
+    shares += np.linalg.lstsq(np.transpose(columns), target - shares @ columns)[0]
+    shares[np.abs(shares) < CANCELLED * np.abs(shares).max()] = 0.0
     sizes = np.abs(shares) @ np.abs(columns)
-    if (np.abs(shares @ columns - target) > UNEXPLAINED * sizes).any():
+    if (np.abs(shares @ columns - target) > CANCELLED * sizes).any():
         return None
     return [(part, rounded(share)) for part, share in zip(basis, shares.tolist(), strict=True) if share]
 

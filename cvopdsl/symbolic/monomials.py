@@ -8,13 +8,17 @@ import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from cvopdsl.language.affine import CANCELLED
 from cvopdsl.language.atoms.entrywise import Abs, Entropy, Exp, Log, Power, Product, RelativeEntropy, Shared
-from cvopdsl.language.atoms.reductions import EXPONENT_ROUND_OFF, GeoMean, Max, Norm, QuadOverLin
+from cvopdsl.language.atoms.reductions import GeoMean, Max, Norm, QuadOverLin
 from cvopdsl.symbolic.forms import Form, net, rounded, to_rows, total
 from cvopdsl.symbolic.workshop import Node, Workshop
 
 MOST_DENOMINATORS = 4
 """More fractions than this are not brought over one denominator."""
+
+LARGEST_EXPONENT = 1e9
+"""A larger exponent than this is not compared with simple fractions."""
 
 Factors = tuple[tuple[Form, float], ...]
 
@@ -44,13 +48,13 @@ class Monomial(NamedTuple):
 
     @property
     def degree(self) -> float:
-        return tidy(sum(power for _, power in self.factors))
+        return tidy(math.fsum(power for _, power in self.factors))
 
 
 def tidy(power: float) -> float:
     """An exponent without the round-off of sums such as 1/3 + 2/3."""
-    twelfths = round(power * 12) / 12 if abs(power) < 1e9 else power
-    return twelfths if abs(power - twelfths) < EXPONENT_ROUND_OFF else rounded(power)
+    twelfths = round(power * 12) / 12 if abs(power) < LARGEST_EXPONENT else power
+    return twelfths if abs(power - twelfths) <= CANCELLED * max(abs(power), 1) else rounded(power)
 
 
 def collect(terms: Iterable[Monomial]) -> list[Monomial]:

@@ -1,5 +1,6 @@
 """Products, quotients, powers and roots of positive terms."""
 
+import math
 from typing import TYPE_CHECKING
 
 from cvopdsl.language.atoms.base import CONCAVE, CONVEX
@@ -121,7 +122,7 @@ def _mean(rewriter: "Rewriter", factors: Factors) -> Form | None:
 
 def _concave_product(rewriter: "Rewriter", term: Monomial) -> Form | None:
     """Powers that add up to 1 at most."""
-    degree = tidy(sum(abs(power) for _, power in term.factors))
+    degree = tidy(math.fsum(abs(power) for _, power in term.factors))
     mean = None if term.has_exponential or degree > 1 else _mean(rewriter, term.factors)
     return mean and _raise(rewriter, mean, degree)
 

@@ -127,13 +127,12 @@ class TreeProblem(Problem):
         from cvopdsl.symbolic.convex_form import convex_form
 
         conic = self._conic()
-        restrictions = [*conic.constraints, *conic.domains]
         return convex_form(
             conic.tape,
             self.lower,
             self.upper,
             conic.goals,
-            restrictions,
+            [*conic.constraints, *conic.domains],
             lambda rows: conic.facts.of(rows).side,
         )
 

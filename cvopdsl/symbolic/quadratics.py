@@ -3,31 +3,30 @@
 What a rule returns is never above the polynomial by more than a `RoundOff` term that comes with it.
 """
 
-import math
-from dataclasses import dataclass
-from fractions import Fraction
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from cvopdsl.arrays import Floats, Ints, Sparse
 from cvopdsl.language import affine
-from cvopdsl.language.affine import Affine, is_dense, matrix_product
+from cvopdsl.language.affine import Affine
+from cvopdsl.language.atoms.base import floats
 from cvopdsl.language.atoms.reductions import QuadForm, RoundOff
-from cvopdsl.symbolic.definite import EPSILON, exact_quadratic, round_off
+from cvopdsl.symbolic.definite import EPSILON, ExactQuadratic, exact_quadratic, round_off, units_of
+from cvopdsl.symbolic.expansion import Expansion, expand, with_square
 from cvopdsl.symbolic.forms import Form, to_forms, to_rows
 from cvopdsl.symbolic.sampling import round_numbers
 from cvopdsl.symbolic.workshop import Workshop
 
-FEW_PRODUCTS = 100
-"""A polynomial that multiplies out to no more terms than this is expanded in exact fractions."""
+FLAT = 1e-9
+"""A balanced matrix is flat along an eigenvector whose eigenvalue is below this share of the largest."""
 
-FLATTEST_CONE = 1e-9
-"""A quadratic is not read as a cone if one of its eigenvalues is below this share of the largest."""
+BALANCING_ROUNDS = 8
+"""How often the rows and columns of an indefinite matrix are divided by the roots of their sizes."""
 
-LONGEST_SUM = 500
-"""The round-off of a slope is moved onto its variable's square as if from at most this many terms."""
+NEAR_CENTRE = 100
+"""An entry of a centre below this saves too few digits to be worth the round-off of moving there."""
 
 CENTRE_DIGITS = 12
 """A least point is rounded to this many digits, which finds it exactly if it is a round number."""
@@ -57,20 +56,26 @@ class Quadratic:
     right: Affine
     weights: Floats
     linear: Affine
+    origins: Ints
+    """Products have the same number if they were written as one expression, such as `x'*S*x`."""
+    bounds: tuple[Floats, Floats]
+    """Of every slot."""
 
     @staticmethod
     def of(shop: Workshop, form: Form) -> "Quadratic":
         row = to_rows([form])
         curved = ~shop.facts.map(lambda part: part[row.columns]).affine
-        return Quadratic(*shop.factors(row.columns[curved]), row.values[curved], row.only(~curved))
+        left, right, origins = shop.factors(row.columns[curved])
+        bounds = shop.facts.lower, shop.facts.upper
+        return Quadratic(left, right, row.values[curved], row.only(~curved), origins, bounds)
 
     def convex_form(self, shop: Workshop) -> Form | None:
         """An equal form that is plainly convex, if the polynomial is convex."""
         if self._is_one_cross_term():
             return None
         expanded = self._expand(self._centre(tidy=True))
-        error, constant_error = expanded.errors(expanded.slope_error)
-        if (exact := exact_quadratic(expanded.matrix, error)) is None:
+        error, constant_error = expanded.errors()
+        if (exact := self._exact(expanded, error, factored=False)) is None:
             return None
         variables, rest = expanded.variables, to_forms(expanded.linear())[0]
         if exact.matrix is not None:
@@ -82,20 +87,19 @@ class Quadratic:
             rest = Form(rest.terms, _less(rest.constant, constant_error))
             return rest.plus(curved).plus(charge(shop, lost, RoundOff(2.0, exact.has_noise)))
         # An affine form may count with either sign, so its charge must not cancel against a like one.
-        return rest.plus(
-            charge(shop, expanded.lost(exact.error, constant_error), RoundOff(2.0, tag=shop.size))
-        )
+        lost = expanded.lost(exact.error, constant_error)
+        return rest.plus(charge(shop, lost, RoundOff(2.0, tag=shop.size)))
 
     def roots(self) -> Roots | None:
         """Affine rows whose squares add up to the polynomial, if it is never negative."""
         are_squares = (self.weights > 0).all() and self.left.same_rows(self.right).all()
         if are_squares and not len(self.linear.values) and self.linear.offset[0] >= 0:
-            rows = _with_constant(self.left.scale(np.sqrt(self.weights)), self.linear.offset[0])
+            rows = with_square(self.left.scale(np.sqrt(self.weights)), self.linear.offset[0])
             return Roots(rows, affine.stack([]))
         centre = self._centre(tidy=False)
-        found, step = self._expand(centre).completed()
+        found, step = self._completed(self._expand(centre))
         if step.any() and (found is None or found.lost.size):
-            found = self._expand(round_numbers(centre + step, CENTRE_DIGITS)).completed()[0] or found
+            found = self._completed(self._expand(round_numbers(centre + step, CENTRE_DIGITS)))[0] or found
         return found
 
     def cone(self) -> tuple[Roots, Form] | None:
@@ -103,32 +107,7 @@ class Quadratic:
 
         Where the polynomial is nonpositive, ‖rows‖ <= |t| + ‖lost‖.
         """
-        expanded = self._expand(self._centre(tidy=True))
-        used = np.flatnonzero(abs(expanded.matrix).sum(axis=1) + expanded.error + expanded.slope_error)
-        if not isinstance(expanded.matrix, np.ndarray) or not len(used) or expanded.has_other_slopes(used):
-            return None
-        matrix, slope = expanded.matrix[np.ix_(used, used)], expanded.slope[used]
-        values, vectors = np.linalg.eigh(matrix)
-        least, most = np.abs(values).min(), np.abs(values).max()
-        if (values < 0).sum() != 1 or least < FLATTEST_CONE * most:
-            return None
-        signs, lengths, share = np.sign(values), np.sqrt(np.abs(values)), round_off(len(used))
-        factor, shift = vectors.T * lengths[:, None], signs * (vectors.T @ slope) / (2 * lengths)
-        remainder, size = expanded.constant - signs @ shift**2, expanded.constant_size + shift @ shift
-        if remainder < -share * size:
-            return None
-        # All that is lost is below bend·‖v‖² + drop, and least·‖v‖² < 4·(‖rows‖² + t² + ‖shift‖²).
-        residual = abs(matrix - factor.T * signs @ factor) + share * abs(factor.T) @ abs(factor)
-        missed = abs(slope - 2 * factor.T @ (signs * shift)) + 2 * share * abs(factor.T) @ abs(shift)
-        missed += expanded.slope_error[used]
-        bend = (residual.sum(axis=1) + expanded.error[used]).max() + share * most
-        drop = expanded.constant_error + missed @ missed / (4 * share * most) + share * (shift @ shift)
-        loss = 4 * bend / least
-        remainder = _less(remainder, drop + loss * (shift @ shift))
-        rows = expanded.variables.take(used).mix(factor)
-        rows = rows.with_offset(rows.offset + shift)
-        inner = _with_constant(rows.take(np.arange(1, rows.size)), remainder).scale(1 - loss)
-        return Roots(inner, _with_constant(affine.stack([]), -remainder)), to_forms(rows, 0, 1)[0]
+        return _cone(self._expand(self._centre(tidy=True)))
 
     def divided(self, divisor: Form) -> tuple[Form, "Quadratic"]:
         """The affine quotient, and a remainder without the divisor's main variable."""
@@ -147,7 +126,7 @@ class Quadratic:
         ]
         quotient = affine.stack(parts)
         quotient = quotient.regroup(np.zeros(quotient.size, int), 1)
-        return to_forms(quotient)[0], Quadratic(left, right, self.weights, linear)
+        return to_forms(quotient)[0], replace(self, left=left, right=right, linear=linear)
 
     def _is_one_cross_term(self) -> bool:
         """x·y is common, and plainly indefinite."""
@@ -157,182 +136,113 @@ class Quadratic:
         """Where the factors are smallest: expanded about that point, (x - 1e6)^2 keeps its digits."""
         both = affine.stack([self.left, self.right])
         if not both.offset.any():
-            return np.zeros(len(np.unique(both.columns)))
+            return np.zeros(np.count_nonzero(np.bincount(both.columns)))
         centre = -_least_squares(both.packed()[0], both.offset, np.ones(both.size))
-        if tidy:  # Any centre is valid, so one near enough to need no round-off is taken.
-            return np.where(np.abs(centre) < 100, 0.0, np.rint(centre))
+        if tidy:
+            return np.where(np.abs(centre) < NEAR_CENTRE, 0.0, np.rint(centre))
         return round_numbers(centre, CENTRE_DIGITS)
 
-    def _expand(self, centre: Floats) -> "_Expanded":
-        count, both = self.left.size, affine.stack([self.left, self.right])
-        factors, slots = both.packed()
-        inner = np.isin(self.linear.columns, slots)
-        slope = np.zeros(len(slots))
-        slope[np.searchsorted(slots, self.linear.columns[inner])] = self.linear.values[inner]
-        values = factors @ centre + both.offset
-        products = self.weights * values[:count] * values[count:]
-        terms = np.concatenate([products, slope * centre, self.linear.offset])
-        if (self.left.counts + 1) @ (self.right.counts + 1) + len(slots) <= FEW_PRODUCTS:
-            sums = self._in_fractions(slots, centre, slope)
-        else:
-            sums = _in_floats(factors, values, self.weights, slope, terms)
-        reach = abs(factors) @ abs(centre) + abs(both.offset)
-        blur = round_off(len(slots)) ** 2 * (abs(self.weights) @ (reach[:count] * reach[count:]))
-        return _Expanded(
-            *sums,
-            Affine.of_slots(slots).with_offset(0.0 - centre),
-            self.linear.only(~inner).with_offset(np.zeros(1)),
-            float(np.abs(terms).sum() + blur / EPSILON),
-        )
+    def _expand(self, centre: Floats) -> Expansion:
+        return expand(self.left, self.right, self.weights, self.linear, centre)
 
-    def _in_fractions(self, slots: Ints, centre: Floats, slope: Floats) -> "_Sums":
-        """Exact sums over pairs of variables, of which the last is the number 1, each rounded once."""
-        one, places = len(slots), {slot: k for k, slot in enumerate(slots.tolist())}
-        at = [Fraction(value) for value in centre.tolist()]
+    def _exact(self, expanded: Expansion, error: Floats, factored: bool) -> ExactQuadratic | None:
+        exact = exact_quadratic(expanded.matrix, error, factored, lambda: self._norms(expanded))
+        is_doubtful = exact is not None and exact.excess.any() and not exact.has_noise
+        return None if is_doubtful and self._has_hidden_saddle(expanded) else exact
 
-        def centred(form: Form) -> list[tuple[int, Fraction]]:
-            terms = [(places[slot], Fraction(value)) for slot, value in form.terms]
-            constant = sum((value * at[k] for k, value in terms if at[k]), Fraction(form.constant))
-            return [*terms, (one, constant)] if constant else terms
+    def _norms(self, expanded: Expansion) -> Floats:
+        """For each variable, the size beside which its row may be noise.
 
-        line = Form(tuple(zip(slots.tolist(), slope.tolist(), strict=True)), float(self.linear.offset[0]))
-        exact = {(k, one): value for k, value in centred(line) if value}
-        sizes = np.zeros((one + 1, one + 1))
-        for weight, *pair in zip(
-            self.weights.tolist(), to_forms(self.left), to_forms(self.right), strict=True
-        ):
-            left, right = map(centred, pair)
-            for i, ours in ((i, value * Fraction(weight)) for i, value in left):
-                for j, theirs in right:
-                    place, product = (min(i, j), max(i, j)), ours * theirs
-                    exact[place] = exact.get(place, 0) + product
-                    sizes[place] += abs(float(product))
-        sums, errors = np.zeros((2, one + 1, one + 1))
-        for place, value in exact.items():
-            # Coefficients such as 0.1·3 and 0.3 were meant to cancel.
-            nearest = float(value) if abs(value) > 2 * EPSILON * sizes[place] else 0.0
-            sums[place], errors[place] = nearest, abs(float(value - Fraction(nearest))) * (1 + EPSILON)
-        matrix, blur, sizes = ((part + part.T)[:one, :one] / 2 for part in (sums, errors, sizes))
-        return _Sums(
-            matrix,
-            *_on_diagonal(blur, sizes),
-            sums[:one, one],
-            errors[:one, one],
-            sums[one, one],
-            errors[one, one],
-        )
+        That is the size of a matrix that it was written with, or less if its bounds are unusually wide.
+        """
+        left, right = (rows.total(abs(rows.values)) for rows in (self.left, self.right))
+        sizes, norms = np.zeros(len(self.weights)), np.zeros(len(expanded.units))
+        np.maximum.at(sizes, self.origins, abs(self.weights) * left * right)
+        sizes[np.bincount(self.origins, minlength=len(sizes)) < 2] = 0.0
+        slots = expanded.variables.columns
+        for rows in (self.left, self.right):
+            np.maximum.at(norms, slots.searchsorted(rows.columns), sizes[self.origins[rows.rows]])
+        reach = np.maximum(-self.bounds[0][slots], self.bounds[1][slots])
+        largest = np.sum((expanded.units * reach) ** 2)
+        return np.where(np.isfinite(reach), np.fmin(norms, largest / reach**2), norms)
 
+    def _has_hidden_saddle(self, expanded: Expansion) -> bool:
+        """Whether the terms as written curve down where their matrix is flat, as in 1e16·(x − y)² − x²."""
+        if not self.origins.any() or not isinstance(expanded.matrix, np.ndarray):
+            return False
+        count, units = len(self.weights), expanded.units
+        values, vectors = np.linalg.eigh(expanded.matrix / units / units[:, None])
+        flat = vectors[:, values <= FLAT * max(values[-1], 1.0)] / units[:, None]
+        factors = affine.stack([self.left, self.right]).packed()[0]
+        images = factors @ flat
+        reduced = images[:count].T * self.weights @ images[count:]
+        directions = flat @ np.linalg.eigh(reduced + reduced.T)[1][:, :1]
+        along, reach = factors @ directions, abs(factors) @ abs(directions)
+        share = round_off(len(units) + count)
+        doubt = abs(np.tile(self.weights, 2)) @ (reach * np.roll(abs(along) + share * reach, count, axis=0))
+        return bool((self.weights @ (along[:count] * along[count:]) < -share * doubt).any())
 
-class _Sums(NamedTuple):
-    """The first fields of an `_Expanded`."""
-
-    matrix: Floats | Sparse
-    error: Floats
-    units: Floats
-    slope: Floats
-    slope_error: Floats
-    constant: float
-    constant_error: float
-
-
-@dataclass(frozen=True, eq=False)
-class _Expanded:
-    """`v'·matrix·v + slope·v + constant + others`, where the `variables` v are slots less their centre."""
-
-    matrix: Floats | Sparse
-    error: Floats
-    """The first term is within Σ error·v² of the true one."""
-    units: Floats
-    """For each variable, the root of the size of the terms that gave its square."""
-    slope: Floats
-    slope_error: Floats
-    constant: float
-    constant_error: float
-    variables: Affine
-    others: Affine
-    constant_size: float
-    """The size of which the constant's round-off is a share."""
-
-    def linear(self) -> Affine:
-        """All but the first term, as one row."""
-        constant = np.array([self.constant + self.slope @ self.variables.offset])
-        return affine.add([Affine.of_matrix(self.slope[None], self.variables.columns, constant), self.others])
-
-    def has_other_slopes(self, used: Ints) -> bool:
-        return bool(len(self.others.values) or np.delete(self.slope, used).any())
-
-    def errors(self, slopes: Floats) -> tuple[Floats, float]:
-        """e and c such that Σ e·v² + c covers the errors of matrix and constant, and Σ |slopes·v|."""
-        return self.error + self._spare * (slopes != 0), self.constant_error + self._drop(slopes)
-
-    @property
-    def _spare(self) -> Floats:
-        return round_off(min(len(self.units), LONGEST_SUM)) * self.units**2
-
-    def _drop(self, slopes: Floats) -> float:
-        """|s·v| <= t·v² + s²/4t, for any positive t."""
-        return float(np.sum(slopes**2 / (4 * self._spare))) * (1 + round_off(len(slopes)))
-
-    def lost(self, excess: Floats, constant: float) -> Affine:
-        """Rows whose squares add up to at least Σ excess·v² + constant."""
-        charged, up = np.flatnonzero(excess), 1 + round_off(0)
-        return _with_constant(
-            self.variables.take(charged).scale(np.sqrt(up * excess[charged])), up * constant
-        )
-
-    def completed(self) -> tuple[Roots | None, Floats]:
+    def _completed(self, expanded: Expansion) -> tuple[Roots | None, Floats]:
         """With its square completed, if that leaves nothing negative; and the step to its least point."""
-        step, is_sloped = np.zeros(len(self.slope)), bool(self.slope.any() or self.slope_error.any())
-        exact = exact_quadratic(self.matrix, self.error + self._spare * is_sloped, factored=True)
-        if exact is None or exact.factor is None or len(self.others.values):
+        slope, units = expanded.slope, expanded.units
+        step, is_sloped = np.zeros(len(slope)), bool(slope.any() or expanded.slope_error.any())
+        exact = self._exact(expanded, expanded.error + expanded.allowance * is_sloped, factored=True)
+        if exact is None or exact.factor is None or len(expanded.others.values):
             return None, step
-        factor, share = exact.factor, round_off(len(self.slope))
-        shift = _least_squares(factor.T, self.slope / 2, self.units)
-        missed, remainder = abs(self.slope - 2 * (factor.T @ shift)), self.constant - shift @ shift
+        factor, share = exact.factor, round_off(len(slope))
+        shift = _least_squares(factor.T, slope / 2, units)
+        missed, square = floats(abs(slope - 2 * (factor.T @ shift))), float(shift @ shift)
+        remainder = expanded.constant - square
         if shift.any():
-            step = -_least_squares(factor / self.units, shift, np.ones(len(shift))) / self.units
-        size = self.constant_size + shift @ shift + np.sum((step * self.units) ** 2)
-        if not remainder - self._drop(missed) >= -4 * share * size:
+            step = -_least_squares(factor / units, shift, np.ones(len(shift))) / units
+        size = expanded.constant_size + square + np.sum((step * units) ** 2)
+        size += abs(step) @ expanded.slope_size
+        unexplained = np.maximum(missed - share * expanded.slope_size, 0.0)
+        if not remainder - expanded.constant_part(unexplained) >= -4 * share * size:
             return None, step
-        missed += self.slope_error + 2 * share * (abs(factor.T) @ abs(shift))
-        remainder = _less(remainder, self.constant_error + self._drop(missed) + share * (shift @ shift))
-        rows = self.variables.mix(factor)
-        rows = _with_constant(rows.with_offset(rows.offset + shift), remainder)
-        return Roots(rows, self.lost(exact.excess, -remainder), exact.has_noise), step
+        missed += expanded.slope_error + 2 * share * (abs(factor.T) @ abs(shift))
+        loss = expanded.constant_error + expanded.constant_part(missed) + share * square
+        remainder, rows = _less(remainder, loss), expanded.variables.mix(factor)
+        rows = with_square(rows.with_offset(rows.offset + shift), remainder)
+        return Roots(rows, expanded.lost(exact.excess, -remainder), exact.has_noise), step
 
 
-def _in_floats(
-    factors: Floats | Sparse, values: Floats, weights: Floats, slope: Floats, terms: Floats
-) -> _Sums:
-    """From the left factors and then the right ones, their values at the centre, and the constant's terms."""
-    count = len(weights)
-    left, weighted = factors[:count], factors[count:] * weights[:, None]
-    product, size = matrix_product(left.T, weighted), matrix_product(abs(left.T), abs(weighted))
-    product, size = (product + product.T) / 2, (size + size.T) / 2
-    additions = min(int((side != 0).sum(axis=0).max(initial=0)) for side in (left, weighted))
-    blur = size * ((additions + 3) * EPSILON / 2)
-    kept = product * (abs(product) > blur)
-    blur = blur + abs(product - kept)
-    if not isinstance(kept, np.ndarray):
-        kept = sparse.csr_array(kept)
-        kept.eliminate_zeros()
-        kept = kept.toarray() if is_dense(kept.nnz, kept.shape) else kept
-    partners = np.tile(weights, 2) * np.roll(values, count)
-    slope_size, entries = abs(factors.T) @ abs(partners), (factors != 0).sum(axis=0)
-    slope_error = (entries + 2) * EPSILON * (slope_size + abs(slope) * (slope_size > 0))
-    constant = math.fsum(terms) if np.isfinite(terms).all() else math.nan
-    constant_error = 2 * EPSILON * float(np.abs(terms).sum()) * bool(terms[:-1].any())
-    return _Sums(
-        kept, *_on_diagonal(blur, size), slope + factors.T @ partners, slope_error, constant, constant_error
-    )
+def _cone(expanded: Expansion) -> tuple[Roots, Form] | None:
+    used = np.flatnonzero(abs(expanded.matrix).sum(axis=1) + expanded.error + expanded.slope_error)
+    if not isinstance(expanded.matrix, np.ndarray) or not len(used) or expanded.has_other_slopes(used):
+        return None
+    matrix, units = _balanced(expanded.matrix[np.ix_(used, used)], units_of(expanded.units[used] ** 2))
+    values, vectors = np.linalg.eigh(matrix)
+    least, most = np.abs(values).min(), np.abs(values).max()
+    if (values < 0).sum() != 1 or least < FLAT * most:
+        return None
+    signs, lengths, share = np.sign(values), np.sqrt(np.abs(values)), round_off(len(used))
+    factor, slope = vectors.T * lengths[:, None], expanded.slope[used] / units
+    shift = signs * (vectors.T @ slope) / (2 * lengths)
+    remainder = expanded.constant - signs @ shift**2
+    if remainder < -share * (expanded.constant_size + most * np.sum((shift / lengths) ** 2)):
+        return None
+    # All that is lost is below bend·‖v‖² + drop, and least·‖v‖² < 4·(‖rows‖² + t² + ‖shift‖²).
+    residual = abs(matrix - factor.T * signs @ factor) + share * abs(factor.T) @ abs(factor)
+    missed = abs(slope - 2 * factor.T @ (signs * shift)) + 2 * share * abs(factor.T) @ abs(shift)
+    missed += expanded.slope_error[used] / units
+    bend = (residual.sum(axis=1) + expanded.error[used] / units**2).max() + share * most
+    drop = expanded.constant_error + missed @ missed / (4 * share * most) + share * (shift @ shift)
+    loss = 4 * bend / least
+    remainder = _less(remainder, drop + loss * (shift @ shift))
+    rows = expanded.variables.take(used).mix(factor * units)
+    rows = rows.with_offset(rows.offset + shift)
+    inner = with_square(rows.take(np.arange(1, rows.size)), remainder).scale(max(1 - loss, 0.0))
+    return Roots(inner, with_square(affine.stack([]), -remainder)), to_forms(rows, 0, 1)[0]
 
 
-def _on_diagonal(blur: Floats | Sparse, size: Floats | Sparse) -> tuple[Floats, Floats]:
-    """e with |v|'·blur·|v| <= Σ e·v², in proportion to the variables' units; and those units."""
-    squares = size.diagonal()
-    squares = np.where(squares > 0, squares, size.sum(axis=1))
-    units = np.sqrt(np.where(squares > 0, squares, 1.0))
-    return units * (blur @ (1 / units)) * (1 + round_off(len(units))), units
+def _balanced(matrix: Floats, units: Floats) -> tuple[Floats, Floats]:
+    """With the units changed until the largest entry of each row is near 1; and those units."""
+    matrix = matrix / units / units[:, None]
+    for _ in range(BALANCING_ROUNDS):
+        step = units_of(np.abs(matrix).max(axis=1))
+        matrix, units = matrix / step / step[:, None], units * step
+    return matrix, units
 
 
 def _less(number: float, loss: float) -> float:
@@ -351,7 +261,3 @@ def _least_squares(matrix: Floats | Sparse, target: Floats, units: Floats) -> Fl
     return np.asarray(
         lsqr(matrix.multiply(1 / units[:, None]), target / units, atol=0, btol=0, iter_lim=200)[0]
     )
-
-
-def _with_constant(rows: Affine, constant: float) -> Affine:
-    return affine.stack([rows, Affine.constant(np.sqrt([constant]))]) if constant > 0 else rows

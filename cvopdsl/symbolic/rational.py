@@ -111,10 +111,11 @@ def _arrangements(shop: Workshop, form: Form) -> Iterator[Form]:
             centres.insert(0, -whole.nth(degree - 1) / (degree * whole.LC()))
         for centre in centres if degree > 2 else [0]:
             offset = written(x - centre)
-            powers = (
-                _whole_power(shop, offset, k).times(float(c)) for (k,), c in whole.shift(centre).terms()
-            )
-            yield total([proper, *powers])
+            terms = whole.shift(centre).terms()
+            powers = [_whole_power(shop, offset, k).times(float(c)) for (k,), c in terms]
+            # Multiplied out again, these would lose any term that is small beside the centre's powers.
+            if degree <= 2 or all(shop.know(power).convex for power in powers):
+                yield total([proper, *powers])
     yield written(sp.factor(expression))
     if denominator.is_number and symbols:
         layers: dict[int, Any] = {}

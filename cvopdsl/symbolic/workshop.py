@@ -168,15 +168,22 @@ class Workshop:
         self.facts.store(slice(step.first, self.size), compose(atom, facts))
         return step.first
 
-    def factors(self, slots: Ints) -> tuple[Affine, Affine]:
-        """The two affine factors of each of some quadratic slots, which ascend."""
-        args, done = [], 0
+    def factors(self, slots: Ints) -> tuple[Affine, Affine, Ints]:
+        """The two affine factors of each of some quadratic slots, which ascend; and a number for each.
+
+        Slots share their number if they come from the same place in the source.
+        """
+        args, spans, done = [], [np.zeros((0, 2), int)], 0
         while done < len(slots):
             step, _ = self._locate(int(slots[done]))
             end = int(slots.searchsorted(step.end))
             args.append(step.arguments(slots[done:end] - step.first))
+            spans.append(step.spans[slots[done:end] - step.first])
             done = end
-        return affine.stack([pair[0] for pair in args]), affine.stack([pair[-1] for pair in args])
+        starts, ends = np.concatenate(spans).T
+        places = np.where(ends > 0, starts * (ends.max(initial=0) + 1) + ends, -slots)
+        left, right = (affine.stack([pair[side] for pair in args]) for side in (0, -1))
+        return left, right, np.unique(places, return_inverse=True)[1]
 
     def sum_of_squares(self, rows: Affine) -> Form:
         return self.apply_to_rows(Power(2.0), [rows], rows.size) if rows.size else Form()

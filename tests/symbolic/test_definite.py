@@ -72,7 +72,16 @@ def test_a_cross_term_without_its_square_is_refused(scale):
 
 
 @pytest.mark.parametrize(
-    "matrix", [[[1, -1], [-1, 1]], [[4, 6], [6, 9]], [[0.3, 0], [0, 0]], [[0, 0], [0, 0]]]
+    "matrix",
+    [
+        [[1, -1], [-1, 1]],
+        [[4, 6], [6, 9]],
+        [[0.3, -0.3], [-0.3, 0.3]],
+        [[18, 6], [6, 2]],
+        [[2, -1, -1], [-1, 2, -1], [-1, -1, 2]],
+        [[0.3, 0], [0, 0]],
+        [[0, 0], [0, 0]],
+    ],
 )
 def test_exact_squares_and_diagonals_cost_nothing(matrix):
     found = exact_quadratic(np.array(matrix, float))
@@ -90,7 +99,7 @@ def test_a_row_of_noise_is_left_out_and_charged(count, variance):
     found = exact_quadratic(matrix)
     assert_bounds_hold(matrix, found)
     assert found.has_noise and 0 < found.excess.sum() < 1e-18
-    assert exact_quadratic(matrix, noise=False) is None
+    assert exact_quadratic(matrix, norms=lambda: np.full(count, 1e-20)) is None
 
 
 def test_large_sparse_blocks_are_factored_with_true_bounds(monkeypatch):
