@@ -196,7 +196,7 @@ class Quadratic:
         if shift.any():
             step = -_least_squares(factor / units, shift, np.ones(len(shift))) / units
         size = expanded.constant_size + square + np.sum((step * units) ** 2)
-        size += abs(step) @ expanded.slope_size
+        size += float(abs(step) @ expanded.slope_size)
         unexplained = np.maximum(missed - share * expanded.slope_size, 0.0)
         if not remainder - expanded.constant_part(unexplained) >= -4 * share * size:
             return None, step
