@@ -1,0 +1,166 @@
+"""A problem made from cvxpy objects."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from cvopdsl import limits
+from cvopdsl.arrays import Floats
+from cvopdsl.convex.form import ConvexForm
+from cvopdsl.cvxpy_lock import using_cvxpy
+from cvopdsl.errors import ModelError
+from cvopdsl.geometry.ordering import ConeError, OrderingCone
+from cvopdsl.interop.dcp import check_curvature, check_dcp
+from cvopdsl.interop.domains import domain_constraints
+from cvopdsl.interop.fingerprint import fingerprint
+from cvopdsl.interop.snapshot import Snapshot
+from cvopdsl.interop.translation import Translation, translate
+from cvopdsl.interop.trees import parts, postorder
+from cvopdsl.language.source import Fault
+from cvopdsl.problem import ConvexProgram, CvxpyForm, Objective, Problem, Report
+from cvopdsl.symbolic.convex_form import convex_form
+from cvopdsl.symbolic.derivatives import gradients
+from cvopdsl.symbolic.evaluation import Evaluator, Violation
+
+_NO_WEIGHT = 1e-12
+"""An objective's weight in a generator of the dual cone is round-off below this."""
+
+_REBUILT = ("_written", "_form", "_objectives", "_restrictions")
+
+
+class CvxpyProblem(Problem):
+    """Parameters are fixed at the values that they have now."""
+
+    def __init__(self, objectives: Any, constraints: Any, cone: Any) -> None:
+        goals = _listed(objectives, cp.Minimize | cp.Maximize, "objectives", "cp.Minimize or cp.Maximize")
+        rules = _listed(constraints, cp.Constraint, "constraints", "cvxpy constraints")
+        if not 1 <= len(goals) <= limits.OBJECTIVES:
+            raise ModelError(f"a model has 1 to {limits.OBJECTIVES} objectives, not {len(goals)}")
+        senses: list[Any] = ["minimize" if isinstance(goal, cp.Minimize) else "maximize" for goal in goals]
+        self.objectives = tuple(Objective(f"f{k}", sense) for k, sense in enumerate(senses, 1))
+        self.cone = _cone(cone, len(goals))
+        with _reading_cvxpy():
+            self._model = Snapshot.of([goal.args[0] for goal in goals], rules)
+        self.variables, self.lower, self.upper = (
+            self._model.declarations,
+            self._model.lower,
+            self._model.upper,
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in self.__dict__.items() if name not in _REBUILT}
+
+    @property
+    def _weights(self) -> Floats:
+        """The objectives' weights in each goal."""
+        weights = self.cone.dual_rays * self.signs
+        return np.where(np.abs(weights) > _NO_WEIGHT, weights, 0.0)
+
+    @cached_property
+    def _written(self) -> Translation:
+        with _reading_cvxpy():
+            return translate(self._model, lifting=False)
+
+    @cached_property
+    def _objectives(self) -> Evaluator:
+        return Evaluator(self._written.tape, self._written.objectives)
+
+    @cached_property
+    def _restrictions(self) -> Violation:
+        return Violation(self._written.tape, self._written.restrictions)
+
+    @cached_property
+    def _form(self) -> ConvexForm:
+        with _reading_cvxpy():
+            check_dcp(self._model, self.objectives, self._weights)
+            lifted = translate(self._model, lifting=True) if self._written.needs_lifting else self._written
+            lower = np.append(self.lower, lifted.floors)
+            upper = np.append(self.upper, np.full(len(lifted.floors), np.inf))
+            form = convex_form(
+                lifted.tape, lower, upper, lifted.objectives.mix(self._weights), lifted.restrictions
+            )
+            check_curvature(form)
+        return form
+
+    @np.errstate(all="ignore")
+    def evaluate(self, points: Floats) -> Floats:
+        return self._objectives.values(points)
+
+    @np.errstate(all="ignore")
+    def violation(self, points: Floats) -> Floats:
+        excess = np.maximum(self.lower - points, points - self.upper) / np.maximum(1, np.abs(points))
+        worst = np.maximum(excess.max(axis=1, initial=0.0), self._restrictions.worst(points))
+        return np.where(np.isnan(worst), np.inf, worst)
+
+    @np.errstate(all="ignore")
+    def jacobian(self, point: Floats) -> Floats:
+        return gradients(self._objectives, point)
+
+    def check(self) -> Report:
+        try:
+            self.convex_form()
+        except ModelError as error:
+            return Report("unknown", str(error))
+        return Report("convex", "by cvxpy's composition rules")
+
+    def convex_form(self) -> ConvexForm:
+        return self._form
+
+    def convex_program(self) -> ConvexProgram:
+        self.convex_form()
+        with _reading_cvxpy():
+            copy = self._model.plain_copy()
+            scalars = [cp.sum(term) if term.shape else term for term in copy.terms]
+            sums = [[row[i] * scalars[i] for i in np.flatnonzero(row)] for row in self._weights]
+            roots = [*copy.terms, *(rule for group in copy.rules.values() for rule in group)]
+            nodes = postorder(roots, lambda node: [] if isinstance(node, cp.perspective) else parts(node))
+            implied = [*copy.implied, *(rule for node in nodes for rule in domain_constraints(node))]
+            return ConvexProgram(copy.variables, [sum(s[1:], s[0]) for s in sums], copy.rules, implied)
+
+    def to_cvxpy(self) -> CvxpyForm:
+        with _reading_cvxpy():
+            copy = self._model.plain_copy()
+            senses = (cp.Minimize if sign > 0 else cp.Maximize for sign in self.signs)
+            goals = [sense(term) for sense, term in zip(senses, copy.terms, strict=True)]
+            groups = [*copy.rules.values(), *self.bound_constraints(copy.variables).values(), copy.implied]
+        rules = [rule for group in groups for rule in group]
+        return CvxpyForm(goals, rules, {variable.name(): variable for variable in copy.variables})
+
+    def fingerprint(self) -> str:
+        return fingerprint(self._model, self.objectives, self.cone.rays)
+
+
+@contextmanager
+def _reading_cvxpy() -> Iterator[None]:
+    try:
+        with using_cvxpy(), np.errstate(all="ignore"):
+            yield
+    except Fault as fault:
+        raise ModelError(fault.cause, remedy=fault.remedy) from None
+    except RecursionError:
+        raise ModelError("an expression is nested too deeply for cvxpy") from None
+    except (ArithmeticError, MemoryError, NotImplementedError, np.linalg.LinAlgError) as error:
+        raise ModelError(f"the model's constants cannot be worked out: {error}") from error
+
+
+def _listed(items: Any, kind: Any, what: str, expected: str) -> list[Any]:
+    listed = list(items) if isinstance(items, Iterable) else [] if items is None else [items]
+    if wrong := [item for item in listed if not isinstance(item, kind)]:
+        raise ModelError(f"the {what} are a list of {expected}, but one is a {type(wrong[0]).__name__}")
+    return listed
+
+
+def _cone(rows: Any, q: int) -> OrderingCone:
+    if rows is None:
+        return OrderingCone.orthant(q)
+    try:
+        rays = np.array(rows, float)
+        if rays.ndim != 2 or rays.shape[1] != q:
+            raise ConeError(f"each row of the cone needs {q} entries, one for each objective")
+        return OrderingCone.from_rays(rays)
+    except (ConeError, TypeError, ValueError) as error:
+        raise ModelError(str(error)) from error
