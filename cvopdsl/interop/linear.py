@@ -239,7 +239,12 @@ _REARRANGEMENTS = (
     diag_mat,
     diag_vec,
 )
-_IDENTITIES = (cp.conj, cp.real, wraps.Wrap, *(wrap for wrap in wraps.Wrap.__subclasses__() if wrap.__module__ == wraps.__name__))
+_IDENTITIES = (
+    cp.conj,
+    cp.real,
+    wraps.Wrap,
+    *(wrap for wrap in wraps.Wrap.__subclasses__() if wrap.__module__ == wraps.__name__),
+)
 
 RULES: dict[type, Rule] = {
     **dict.fromkeys(_REARRANGEMENTS, _rearrangement),

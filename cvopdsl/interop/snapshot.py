@@ -157,8 +157,6 @@ def _fixed(node: Any, new: list[Any]) -> Any:
     if isinstance(node, PartialProblem):  # its variables join the model's
         barrier = indicator(new[1:])
         return new[0] + barrier if isinstance(node.args[0].objective, cp.Minimize) else new[0] - barrier
-    if isinstance(node, indicator):
-        return indicator(new, node.err_tol)
     return None
 
 

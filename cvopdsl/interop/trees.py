@@ -5,6 +5,7 @@ from typing import Any
 
 import cvxpy as cp
 from cvxpy.atoms.elementwise.power import Power
+from cvxpy.transforms.indicator import indicator
 from cvxpy.transforms.partial_optimize import PartialProblem
 
 from cvopdsl.language.source import Fault
@@ -86,6 +87,8 @@ def _rebuilt(node: Any, new: list[Any]) -> Any:
     kind, count = type(node), len(node.args)
     if kind is cp.perspective:
         return cp.perspective(new[1], new[0], *new[2:])
+    if kind is indicator:
+        return indicator(new, node.err_tol)
     if kind in (cp.norm1, cp.norm_inf):  # their `copy` forgets `keepdims`
         return kind(*new, axis=node.axis, keepdims=node.keepdims)
     if not new:
