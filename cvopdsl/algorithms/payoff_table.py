@@ -113,11 +113,11 @@ class PayoffTable:
             check = Checker(compiled.form, box := compiled.box_beyond(hull, BOX_FACTOR / excess)).check(
                 anchors.duals
             )
-        self.normaliser, anchors.bounds = (
-            replace(self.normaliser, box=box),
-            np.minimum(check.bounds, anchors.levels),
-        )
-        self.improve(anchors, replace(normalisation.frame, box=box, polish=False))
+        self.normaliser, frame = replace(self.normaliser, box=box), replace(normalisation.frame, box=box, polish=False)
+        losses, anchors.bounds = anchors.bounds - check.bounds, np.minimum(check.bounds, anchors.levels)
+        if len(rows := np.flatnonzero(losses > frame.accuracy * frame.length(anchors.weights))):
+            new = self._ask(anchors.weights[rows], frame, "retries")
+            anchors.take_cuts(rows, new, new.has_cut)
 
     def _compare_with_middle(self, anchors: Answers) -> None:
         """A central point replaces the anchors that are no better, and shows which are remote."""

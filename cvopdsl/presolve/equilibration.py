@@ -20,7 +20,7 @@ from cvopdsl.kernels import functions as fn
 # The weight of each kind of evidence, if the fit is above it and if it is below.
 ENTRY, GOAL_ENTRY = (1.0, 0.5), (0.05, 0.03)
 OFFSET, SLACK = (0.5, 1.0), (1.0, 0.2)
-WIDTH, HUGE_WIDTH = (10.0, 0.1), (10.0, 0.002)
+WIDTH, IMPLIED_WIDTH, HUGE_WIDTH = (10.0, 0.1), (0.3, 0.05), (0.3, 0.002)
 VARIATION, MAGNITUDE, ARGUMENT, NEGLIGIBLE = (0.5, 10.0), (0.2, 0.1), (10.0, 10.0), (0.02, 0.02)
 PRIOR = (1e-4, 1e-4)
 
@@ -81,6 +81,7 @@ def equilibrate(
     form: ConvexForm, box: Box, points: Floats | None = None, before: Units | None = None
 ) -> Units:
     """From the data alone, or about some `points` that were found in the units `before`."""
+    box = Box(*np.where(np.abs(box) > 2.0**-EXPONENT_RANGE, box, 0.0))
     n, plain = form.n, np.clip(0.0, box.lower, box.upper)
     centre = plain if points is None else np.clip(points[-1], form.lower, form.upper)
     at = form.evaluate(centre[None] if points is None else np.vstack([points[:-1], centre]))
@@ -91,12 +92,7 @@ def equilibrate(
     r, j, entries = _sample(form.matrix)
     weights = np.where((r < form.goals)[:, None], GOAL_ENTRY, ENTRY)
     fit.add(slots[j] - rows[r], row_logs[r] - slot_logs[j] - np.log2(np.abs(entries)), weights)
-    widths = np.where(
-        np.isinf(box.upper - box.lower), np.abs(np.minimum(-box.lower, box.upper)), box.upper - box.lower
-    )
-    weights = np.where((widths < tol.INFINITE_BOUND)[:, None], WIDTH, HUGE_WIDTH)
-    weights[np.isinf(box.upper - box.lower)] = HUGE_WIDTH[1]
-    fit.add(slots[:n], np.log2(widths), weights)
+    fit.add(slots[:n], *_widths(form, box))
     if points is None or before is None:
         fit.add(
             slots[:n], np.log2(np.where(np.isinf(box.upper - box.lower), np.abs(centre), 0.0)), NEGLIGIBLE
@@ -168,6 +164,15 @@ def _sample(matrix: Sparse) -> tuple[Ints, Ints, Floats]:
     shortest = np.minimum(counts[rows], np.bincount(matrix.indices)[matrix.indices])
     kept = np.flatnonzero(np.random.default_rng(0).random(len(rows), np.float32) * shortest < SAMPLE)
     return rows[kept], matrix.indices[kept], matrix.data[kept]
+
+
+def _widths(form: ConvexForm, box: Box) -> tuple[Floats, Floats]:
+    """A variable is no larger than its range. One that the constraints fix has a range of round-off."""
+    widths, nearer = box.upper - box.lower, np.abs(np.minimum(-box.lower, box.upper))
+    weights = np.where((widths < form.upper - form.lower)[:, None], IMPLIED_WIDTH, WIDTH)
+    weights[widths >= tol.INFINITE_BOUND], weights[np.isinf(widths)] = HUGE_WIDTH, HUGE_WIDTH[1]
+    widths = np.where(np.isinf(widths), nearer, widths)
+    return np.log2(np.where(widths > tol.CANCELLED * nearer, widths, 0.0)), weights
 
 
 def _offsets(form: ConvexForm, offsets: Floats) -> tuple[Floats, Floats]:

@@ -14,7 +14,7 @@ from cvopdsl.convex.box import Box
 from cvopdsl.convex.checker import Checker
 from cvopdsl.convex.form import ConvexForm
 from cvopdsl.convex.proof import falling_goals, leaning
-from cvopdsl.presolve.presolver import Presolver
+from cvopdsl.presolve.presolver import Presolved, Presolver
 from cvopdsl.scalarization.compiled import Compiled
 from cvopdsl.scalarization.messages import Answers
 
@@ -34,11 +34,12 @@ def leans(compiled: Compiled, answers: Answers) -> Flags:
     if box.is_finite:
         return np.zeros(len(answers), bool)
     faint = np.abs(answers.duals - presolved.shears) < tol.ON_BOUND * presolved.factors
-    faint[:, :goals], checker = False, Checker(compiled.form, box)
-    checks = checker.check(answers.duals), checker.check(np.where(faint, presolved.shears, answers.duals))
-    return np.asarray(
-        (leaning(checks[0], box, tol.LEANING) & leaning(checks[1], box, tol.LEANING)).any(axis=1)
-    )
+    faint[:, :goals], leaned = False, np.ones(len(answers), bool)
+    checker = Checker(compiled.form, Box.around(np.nan_to_num(answers.points)))
+    for duals in (answers.duals, np.where(faint, presolved.shears, answers.duals)):
+        check = checker.check(duals)
+        leaned &= leaning(check, box, tol.LEANING).any(axis=1) | (check.bounds == -np.inf)
+    return leaned
 
 
 class Descent(NamedTuple):
@@ -56,12 +57,13 @@ def descend(compiled: Compiled, mix: Floats, start: Floats, accuracy: float, dea
     """
     form, trail = compiled.form, [start]
     own = form.restricted(mix > 0, np.ones(len(form.equality), bool))[0]
-    radius, level = compiled.reach(Box(start, start)), _level(own, mix[mix > 0], start)
+    presolver, level = Presolver(own, compiled.implied), _level(own, mix[mix > 0], start)
+    centre = _coordinates(presolver.initial, start)
+    radius = np.maximum(np.abs(centre), presolver.initial.units.slots[: form.n])
     for _ in range(STEPS):
         radius = radius * GROWTH
-        point = _minimise_within(
-            compiled, own, mix[mix > 0], Box(start - radius, start + radius), trail, deadline
-        )
+        point = _minimise_within(presolver, mix[mix > 0], Box(centre - radius, centre + radius), trail[-1], deadline)
+        point = np.clip(point, form.lower, form.upper)
         before, level = level, _level(own, mix[mix > 0], point)
         if not level < before or deadline.passed:
             break
@@ -72,7 +74,8 @@ def descend(compiled: Compiled, mix: Floats, start: Floats, accuracy: float, dea
             path := next((path for path in paths if falling_goals(form, path)[mix > 0].any()), None)
         ) is not None:
             return Descent(point, path)
-        if (np.abs(point - start) < radius / 2).all() or (before - level < accuracy and len(trail) > 3):
+        is_inside = (np.abs(_coordinates(presolver.initial, point) - centre) < radius / 2).all()
+        if is_inside or (before - level < accuracy and len(trail) > 3):
             break
     return Descent(trail[-1])
 
@@ -86,19 +89,23 @@ def _level(form: ConvexForm, mix: Floats, point: Floats) -> float:
     return float(mix @ values[: form.goals]) if feasible else np.nan
 
 
-def _minimise_within(
-    compiled: Compiled, form: ConvexForm, mix: Floats, region: Box, trail: list[Floats], deadline: Deadline
-) -> Floats:
-    """Presolved about where the trail is heading, and then about the answer."""
-    lower, upper = Box(form.lower, form.upper) & region
-    presolver = Presolver(replace(form, lower=lower, upper=upper), compiled.implied & region)
-    presolved, point = presolver.initial, trail[-1]
+def _coordinates(presolved: Presolved, point: Floats) -> Floats:
+    """In the presolver's variables before their change of units, where trust regions are boxes."""
+    n = len(point)
+    return np.asarray(presolved.units.origin[:n] + presolved.units.slots[:n] * presolved.apply_points(point[None])[0])
+
+
+def _minimise_within(presolver: Presolver, mix: Floats, region: Box, point: Floats, deadline: Deadline) -> Floats:
+    """Presolved about the last point, and then about the answer."""
     for _ in range(2):
-        presolved = presolver.about(np.array([point]), compiled.presolver.initial)
-        found = choice.conic(presolved.form, None).solve(Subproblems(mix[None]), tol.SOLVER[0], deadline)
+        presolved, n = presolver.about(point[None], presolver.initial), len(point)
+        scaled = Box(*((side - presolved.units.origin[:n]) / presolved.units.slots[:n] for side in region))
+        lower, upper = Box(presolved.form.lower, presolved.form.upper) & scaled
+        backend = choice.conic(replace(presolved.form, lower=lower, upper=upper), None)
+        found = backend.solve(Subproblems(mix[None]), tol.SOLVER[0], deadline)
         if not np.isfinite(found.points).all():
             break
-        point = np.clip(presolved.undo_points(found.points)[0], lower, upper)
+        point = presolved.undo_points(found.points)[0]
     return point
 
 
