@@ -7,7 +7,7 @@ import itertools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -62,24 +62,6 @@ def split(variables: Sequence[Variable], points: Floats) -> dict[str, Floats]:
         v.name: points[..., end - v.size : end].reshape(points.shape[:-1] + v.shape)
         for v, end in zip(variables, ends, strict=True)
     }
-
-
-@dataclass(frozen=True)
-class ConvexProgram:
-    """A proved model as DCP cvxpy objects.
-
-    `variables` match the problem's one for one and carry no cvxpy attributes; their declared bounds
-    are `Problem.lower` and `Problem.upper`, and are not repeated here. The expressions may use further,
-    auxiliary variables, defined by `implied`.
-    """
-
-    variables: "list[cp.Variable]"
-    generators: "list[cp.Expression]"
-    """gⱼ = wʲ·(signs·f), a convex scalar for each row wʲ of the cone's `dual_rays`."""
-    constraints: "dict[str, list[cp.Constraint]]"
-    """By the name that a user knows them by. Symmetry and `psd` stand under the variable's name."""
-    implied: "list[cp.Constraint]" = field(default_factory=list)
-    """Domains of functions, and definitions of auxiliary variables."""
 
 
 @dataclass(frozen=True)
@@ -164,10 +146,6 @@ class Problem(ABC):
     @abstractmethod
     def check(self) -> Report:
         """Prove or disprove convexity with respect to the cone."""
-
-    @abstractmethod
-    def convex_program(self) -> ConvexProgram:
-        """Fresh cvxpy objects on each call. Raises `ModelError` unless the model is proved convex."""
 
     @abstractmethod
     def convex_form(self) -> "ConvexForm":

@@ -113,7 +113,10 @@ class PayoffTable:
             check = Checker(compiled.form, box := compiled.box_beyond(hull, BOX_FACTOR / excess)).check(
                 anchors.duals
             )
-        self.normaliser, frame = replace(self.normaliser, box=box), replace(normalisation.frame, box=box, polish=False)
+        self.normaliser, frame = (
+            replace(self.normaliser, box=box),
+            replace(normalisation.frame, box=box, polish=False),
+        )
         losses, anchors.bounds = anchors.bounds - check.bounds, np.minimum(check.bounds, anchors.levels)
         if len(rows := np.flatnonzero(losses > frame.accuracy * frame.length(anchors.weights))):
             new = self._ask(anchors.weights[rows], frame, "retries")

@@ -15,13 +15,11 @@ from cvopdsl.cvxpy_lock import using_cvxpy
 from cvopdsl.errors import ModelError
 from cvopdsl.geometry.ordering import ConeError, OrderingCone
 from cvopdsl.interop.dcp import check_curvature, check_dcp
-from cvopdsl.interop.domains import domain_constraints
 from cvopdsl.interop.fingerprint import fingerprint
 from cvopdsl.interop.snapshot import Snapshot
 from cvopdsl.interop.translation import Translation, translate
-from cvopdsl.interop.trees import parts, postorder
 from cvopdsl.language.source import Fault
-from cvopdsl.problem import ConvexProgram, CvxpyForm, Objective, Problem, Report
+from cvopdsl.problem import CvxpyForm, Objective, Problem, Report
 from cvopdsl.symbolic.convex_form import convex_form
 from cvopdsl.symbolic.derivatives import gradients
 from cvopdsl.symbolic.evaluation import Evaluator, Violation
@@ -109,17 +107,6 @@ class CvxpyProblem(Problem):
 
     def convex_form(self) -> ConvexForm:
         return self._form
-
-    def convex_program(self) -> ConvexProgram:
-        self.convex_form()
-        with _reading_cvxpy():
-            copy = self._model.plain_copy()
-            scalars = [cp.sum(term) if term.shape else term for term in copy.terms]
-            sums = [[row[i] * scalars[i] for i in np.flatnonzero(row)] for row in self._weights]
-            roots = [*copy.terms, *(rule for group in copy.rules.values() for rule in group)]
-            nodes = postorder(roots, lambda node: [] if isinstance(node, cp.perspective) else parts(node))
-            implied = [*copy.implied, *(rule for node in nodes for rule in domain_constraints(node))]
-            return ConvexProgram(copy.variables, [sum(s[1:], s[0]) for s in sums], copy.rules, implied)
 
     def to_cvxpy(self) -> CvxpyForm:
         with _reading_cvxpy():

@@ -62,7 +62,9 @@ def descend(compiled: Compiled, mix: Floats, start: Floats, accuracy: float, dea
     radius = np.maximum(np.abs(centre), presolver.initial.units.slots[: form.n])
     for _ in range(STEPS):
         radius = radius * GROWTH
-        point = _minimise_within(presolver, mix[mix > 0], Box(centre - radius, centre + radius), trail[-1], deadline)
+        point = _minimise_within(
+            presolver, mix[mix > 0], Box(centre - radius, centre + radius), trail[-1], deadline
+        )
         point = np.clip(point, form.lower, form.upper)
         before, level = level, _level(own, mix[mix > 0], point)
         if not level < before or deadline.passed:
@@ -92,10 +94,14 @@ def _level(form: ConvexForm, mix: Floats, point: Floats) -> float:
 def _coordinates(presolved: Presolved, point: Floats) -> Floats:
     """In the presolver's variables before their change of units, where trust regions are boxes."""
     n = len(point)
-    return np.asarray(presolved.units.origin[:n] + presolved.units.slots[:n] * presolved.apply_points(point[None])[0])
+    return np.asarray(
+        presolved.units.origin[:n] + presolved.units.slots[:n] * presolved.apply_points(point[None])[0]
+    )
 
 
-def _minimise_within(presolver: Presolver, mix: Floats, region: Box, point: Floats, deadline: Deadline) -> Floats:
+def _minimise_within(
+    presolver: Presolver, mix: Floats, region: Box, point: Floats, deadline: Deadline
+) -> Floats:
     """Presolved about the last point, and then about the answer."""
     for _ in range(2):
         presolved, n = presolver.about(point[None], presolver.initial), len(point)

@@ -13,7 +13,7 @@ from cvopdsl.errors import DataError, ModelError
 from cvopdsl.language.checked import CheckedModel
 from cvopdsl.language.source import Fault, Source
 from cvopdsl.language.statements import check
-from cvopdsl.problem import ConvexProgram, CvxpyForm, Problem, Report
+from cvopdsl.problem import CvxpyForm, Problem, Report
 from cvopdsl.symbolic import derivatives, region
 from cvopdsl.symbolic.evaluation import Evaluator, Violation, has_pole
 from cvopdsl.symbolic.facts import Facts, analyse
@@ -115,12 +115,6 @@ class TreeProblem(Problem):
 
     def check(self) -> Report:
         return self._verdict.report
-
-    @np.errstate(all="ignore")
-    def convex_program(self) -> ConvexProgram:
-        from cvopdsl.symbolic.programs import convex_program
-
-        return convex_program(self.model, self._conic())
 
     @np.errstate(all="ignore")
     def convex_form(self) -> "ConvexForm":

@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from cvopdsl.arrays import Floats, Sparse
 from cvopdsl.convex.form import ConvexForm
 from cvopdsl.geometry.ordering import OrderingCone
-from cvopdsl.problem import ConvexProgram, CvxpyForm, LinearProgram, Objective, Problem, Report, Variable
+from cvopdsl.problem import CvxpyForm, LinearProgram, Objective, Problem, Report, Variable
 
 if TYPE_CHECKING:
     import cvxpy as cp
@@ -82,21 +82,6 @@ class MatrixProblem(Problem):
             data=np.zeros(0),
         )
 
-    def convex_program(self) -> ConvexProgram:
-        import cvxpy as cp
-
-        x = cp.Variable(len(self.lower), name="x")
-        values = self._program.objective @ x
-        generators = [(self.signs * weight) @ values for weight in self.cone.dual_rays]
-        count = len(self._program.row_lower)
-        run = max(1, math.ceil(count / _MOST_NAMED_CONSTRAINTS))
-        constraints = {}
-        for start in range(0, count, run):
-            stop = min(start + run, count)
-            if found := self._rows(x, slice(start, stop)):
-                constraints[f"row {stop}" if stop == start + 1 else f"rows {start + 1}..{stop}"] = found
-        return ConvexProgram([x], generators, constraints)
-
     def to_cvxpy(self) -> CvxpyForm:
         import cvxpy as cp
 
@@ -106,7 +91,8 @@ class MatrixProblem(Problem):
             (cp.Minimize if sign > 0 else cp.Maximize)(values[k]) for k, sign in enumerate(self.signs)
         ]
         bounds = self.bound_constraints([x]).get("x", [])
-        return CvxpyForm(objectives, self._rows(x, slice(None)) + bounds, {"x": x})
+        rows = _between(self._program.matrix, x, self._program.row_lower, self._program.row_upper)
+        return CvxpyForm(objectives, rows + bounds, {"x": x})
 
     def fingerprint(self) -> str:
         program = self._program
@@ -118,10 +104,6 @@ class MatrixProblem(Problem):
         for part in parts:
             digest.update((part + 0.0).astype("<f8").tobytes())  # Adding 0.0 turns -0.0 into 0.0.
         return digest.hexdigest()
-
-    def _rows(self, x: "cp.Variable", rows: slice) -> "list[cp.Constraint]":
-        program = self._program
-        return _between(program.matrix[rows], x, program.row_lower[rows], program.row_upper[rows])
 
 
 def _between(matrix: Sparse, x: "cp.Variable", lower: Floats, upper: Floats) -> "list[cp.Constraint]":

@@ -7,10 +7,9 @@ import numpy as np
 import pytest
 from truth import assert_guarantee
 
+from cvopdsl.backends.interior_point import Clarabel
+from cvopdsl.backends.simplex import Simplex
 from cvopdsl.options import ALGORITHMS
-from cvopdsl.scalarization.clarabel_backend import ClarabelBackend
-from cvopdsl.scalarization.highs_backend import HighsBackend
-from cvopdsl.scalarization.messages import Verdict
 
 
 def crash(backend, reply):
@@ -19,20 +18,20 @@ def crash(backend, reply):
 
 FAULTS = {
     "crash": crash,
-    "infeasible": lambda backend, reply: backend.nothing(Verdict.INFEASIBLE),
-    "unbounded": lambda backend, reply: backend.nothing(Verdict.UNBOUNDED),
-    "point too good": lambda backend, reply: reply._replace(x=reply.x - 0.05),
-    "point too bad": lambda backend, reply: reply._replace(x=0.9 * reply.x + 0.1),
-    "wrong multipliers": lambda backend, reply: reply._replace(z=0.5 * reply.z, y=0.7 * reply.y),
-    "not a number": lambda backend, reply: reply._replace(x=np.nan * reply.x, z=np.nan * reply.z),
+    "no answer": lambda backend, reply: None,
+    "absurd multipliers": lambda backend, reply: reply._replace(z=-1e200 * reply.z[::-1]),
+    "point too good": lambda backend, reply: reply._replace(v=reply.v - 0.05),
+    "point too bad": lambda backend, reply: reply._replace(v=0.9 * reply.v + 0.1),
+    "wrong multipliers": lambda backend, reply: reply._replace(z=reply.z * np.linspace(0.5, 1, len(reply.z))),
+    "not a number": lambda backend, reply: reply._replace(v=np.nan * reply.v, z=np.nan * reply.z),
 }
 
 
 def spoil(monkeypatch, kind, fault, when):
     calls, solve = itertools.count(), kind.solve
 
-    def spoilt(backend, instance, deadline):
-        reply = solve(backend, instance, deadline)
+    def spoilt(backend, instance, tolerance, deadline):
+        reply = solve(backend, instance, tolerance, deadline)
         return fault(backend, reply) if when(next(calls), instance) else reply
 
     monkeypatch.setattr(kind, "solve", spoilt)
@@ -45,7 +44,7 @@ def test_a_fault_at_the_kth_call(monkeypatch, algorithm, burst):
     model = case.model()
     for k, fault in zip([*range(10), *range(10, 42, 3)], itertools.cycle(FAULTS.values())):
         with monkeypatch.context() as patch:
-            spoil(patch, ClarabelBackend, fault, lambda call, _, k=k: k <= call < k + burst)
+            spoil(patch, Clarabel, fault, lambda call, _, k=k: k <= call < k + burst)
             result = model.solve(algorithm=algorithm, eps=0.06, solver="CLARABEL")
         assert result.status == "solved", (k, result.message)
         assert_guarantee(result, case)
@@ -54,20 +53,20 @@ def test_a_fault_at_the_kth_call(monkeypatch, algorithm, burst):
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 @pytest.mark.parametrize("fault", ["crash", "point too good", "wrong multipliers"])
 def test_a_solver_that_never_recovers(monkeypatch, algorithm, fault):
-    spoil(monkeypatch, ClarabelBackend, FAULTS[fault], lambda call, _: call >= 20)
+    spoil(monkeypatch, Clarabel, FAULTS[fault], lambda call, _: call >= 20)
     result = cases.sphere(3).solve("stalled", algorithm=algorithm, eps=0.01, solver="CLARABEL")
     assert result.gap > 0.01 and result.stats["retries"]
 
 
 def test_the_rest_of_the_front_is_finished_round_a_patch_that_fails(monkeypatch):
-    spoil(monkeypatch, ClarabelBackend, crash, lambda _, task: 0.6 < task.cost.max() / task.cost.sum() < 0.8)
+    spoil(monkeypatch, Clarabel, crash, lambda _, task: 0.6 < task.cost.max() / task.cost.sum() < 0.8)
     result = cases.sphere(2).solve("stalled", eps=1e-3, solver="CLARABEL")
     steps = np.linalg.norm(np.diff(result.values, axis=0), axis=1)
     assert "failed" in result.message and np.median(steps) < 0.1
 
 
 def test_another_solver_takes_over(monkeypatch):
-    spoil(monkeypatch, ClarabelBackend, crash, lambda call, _: call >= 6)
+    spoil(monkeypatch, Clarabel, crash, lambda call, _: call >= 6)
     assert cases.lasso().solve(rel_eps=0.02).stats["paths"]["cvxpy"]
 
 
@@ -77,7 +76,7 @@ def test_a_fault_in_an_exact_run(monkeypatch, algorithm):
     expected = model.solve(exact=True).values
     for k, fault in zip(range(0, 28, 2), itertools.cycle(FAULTS.values())):
         with monkeypatch.context() as patch:
-            spoil(patch, HighsBackend, fault, lambda call, _, k=k: call == k)
+            spoil(patch, Simplex, fault, lambda call, _, k=k: call == k)
             result = model.solve(exact=True, algorithm=algorithm)
         assert result.status == "solved" and result.values.shape == expected.shape
         assert np.abs(result.values[:, None] - expected).sum(axis=2).min(axis=0).max() < 1e-8

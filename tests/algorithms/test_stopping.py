@@ -1,5 +1,6 @@
 """Limits, signals, checkpoints and resuming."""
 
+import itertools
 import signal
 import threading
 
@@ -10,14 +11,11 @@ from truth import assert_guarantee, distance
 
 import cvopdsl
 from cvopdsl.algorithms import monitor, watch
+from cvopdsl.backends import choice, interior_point
+from cvopdsl.backends.base import Deadline, Subproblems
 from cvopdsl.geometry import polyhedral
 from cvopdsl.geometry.ordering import unit_rows
 from cvopdsl.options import ALGORITHMS
-from cvopdsl.scalarization import clarabel_backend
-from cvopdsl.scalarization.clarabel_backend import ClarabelBackend
-from cvopdsl.scalarization.compiled import Compiled
-from cvopdsl.scalarization.messages import Deadline, Verdict
-from cvopdsl.scalarization.subproblems import WeightedSums
 
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
@@ -57,10 +55,33 @@ def test_a_callback_may_interrupt():
 
 
 def test_a_conic_solve_stops_part_way():
-    family, deadline = WeightedSums(Compiled(cases.lasso().model()._problem).form), Deadline()
-    deadline.interrupted = True
-    reply = ClarabelBackend(family.region, family.pattern, 1e-9).solve(family.instance(np.ones(2)), deadline)
-    assert reply.verdict == Verdict.SKIPPED
+    class SoonOver(Deadline):
+        looks = itertools.count()
+        passed = property(lambda self: next(self.looks) > 2)
+
+    backend = choice.conic(cases.lasso().model()._problem.convex_form(), None)
+    found = backend.solve(Subproblems(np.ones((1, 2))), 1e-9, SoonOver())
+    assert np.isnan(found.points).all() and next(SoonOver.looks) < 7
+
+
+def test_the_hosts_own_handler_is_still_called():
+    calls = []
+    before = signal.signal(signal.SIGTERM, lambda number, frame: calls.append(number))
+    try:
+        stop = signal.SIGTERM
+        cases.sphere(3).solve(
+            "interrupted", eps=1e-6, callback=lambda p: p.solves > 50 and signal.raise_signal(stop)
+        )
+    finally:
+        signal.signal(signal.SIGTERM, before)
+    assert calls == [signal.SIGTERM]
+
+
+def test_the_clock_does_not_steer_a_run(monkeypatch):
+    first, ticks = cases.portfolio().solve(rel_eps=0.003), itertools.count()
+    monkeypatch.setattr(monitor, "clock", lambda: 3.0 * next(ticks))
+    second = cases.portfolio().solve(rel_eps=0.003)
+    assert np.array_equal(first.points, second.points) and first.stats["paths"] == second.stats["paths"]
 
 
 def test_a_front_that_would_outgrow_memory(monkeypatch):
@@ -101,7 +122,7 @@ def test_resuming_refuses_other_data():
 
 
 def test_a_long_conic_solve_runs_in_a_thread_that_can_be_left_behind(monkeypatch):
-    monkeypatch.setattr(clarabel_backend, "LONG_RUNNING", 0)
+    monkeypatch.setattr(interior_point, "LONG_RUNNING", 0)
     cases.lasso().solve(rel_eps=0.05)
     deadline, release = Deadline(), threading.Event()
 
@@ -109,7 +130,7 @@ def test_a_long_conic_solve_runs_in_a_thread_that_can_be_left_behind(monkeypatch
         deadline.interrupted = True
         release.wait()
 
-    assert clarabel_backend._until(deadline, stuck) is None
+    assert interior_point._until(deadline, stuck) is None
     release.set()
 
 

@@ -48,12 +48,10 @@ def test_the_fingerprint_sees_parameters_that_are_not_arguments(make):
 def test_domains_are_kept(atom):
     x = cp.Variable(name="x")
     problem = problem_of([cp.Minimize(atom(x))])
-    form, program = problem.convex_form(), problem.convex_program()
+    form = problem.convex_form()
     assert form.owners.tolist() == [DOMAIN] and rows_at(form, [-1])[form.constraints] == [1]
     assert problem.violation(np.array([[-1.0], [1.0]])).tolist() == [1, 0]
     assert np.isnan(problem.evaluate(np.array([[-1.0]])))
-    program.variables[0].value = -1.0
-    assert [rule.violation() for rule in program.implied] == [1]
 
 
 def test_solver_noise_is_forgiven():

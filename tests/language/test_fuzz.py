@@ -144,7 +144,7 @@ def exercise(text):
         assert (problem.violation(points) >= 0).all()
         problem.jacobian(points[1])
         problem.gradient_lines()
-        assert all(generator.is_convex() for generator in problem.convex_program().generators)
+        assert (problem.convex_form().curvature[: len(problem.cone.dual_rays)] >= 0).all()
         assert all(constraint.is_dcp() for constraint in problem.to_cvxpy().constraints)
 
 

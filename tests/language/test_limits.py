@@ -69,9 +69,8 @@ def nodes(expression):
 
 
 def cvxpy_nodes(problem):
-    program = problem.convex_program()
-    constraints = [one for group in program.constraints.values() for one in group]
-    return sum(map(nodes, [*program.generators, *constraints, *program.implied]))
+    form = problem.to_cvxpy()
+    return sum(map(nodes, [*form.objectives, *form.constraints]))
 
 
 def test_long_flat_sum():

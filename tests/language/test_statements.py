@@ -42,7 +42,7 @@ def test_layout_and_accepted_spellings():
     model = problem(text)
     assert list(model.upper) == [1, 2]
     assert list(model.evaluate(np.array([[3.0, 4.0]]))[0]) == [7, 3]
-    assert list(model.convex_program().constraints) == ["line 9", "line 10", "line 11", "ring"]
+    assert list(model.convex_form().names) == ["line 9", "line 10", "line 11", "ring"]
 
 
 def test_only_the_reserved_words_are_reserved():
@@ -58,7 +58,7 @@ def test_composed_and_decomposed_letters_are_one_name():
 
 def test_a_family_is_one_name_and_infinite_sides_drop_out():
     model = problem("var x[4]\nminimize x[1]\ncap: 0 <= x[i] <= [1, inf, 3][i] for i in 1..3\n1 <= 2")
-    assert list(model.convex_program().constraints) == ["cap"]
+    assert list(model.convex_form().names) == ["cap"]
     assert model.constraint_count() == 5
 
 

@@ -5,9 +5,11 @@ import numpy as np
 import pytest
 
 import cvopdsl
+from cvopdsl.backends.base import Deadline
+from cvopdsl.backends.smooth import smooth_form
 from cvopdsl.geometry.norm import Norm
 from cvopdsl.scalarization.compiled import Compiled
-from cvopdsl.scalarization.messages import Deadline, Frame, Queries
+from cvopdsl.scalarization.messages import Frame, Queries
 from cvopdsl.scalarization.oracle import Oracle
 
 N = 8
@@ -64,7 +66,7 @@ KINDS = [
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("seed", range(5))
 def test_newton_agrees_with_clarabel(kind, seed, monkeypatch):
-    monkeypatch.setattr("cvopdsl.scalarization.continuation.GRACE", np.inf)
+    monkeypatch.setattr("cvopdsl.backends.newton.GRACE", 1e18)
     rng = np.random.default_rng(seed)
     objectives, constraints = kind(cp.Variable(N), rng)
     problem = cvopdsl.from_cvxpy([cp.Minimize(f) for f in objectives], constraints)._problem
@@ -82,10 +84,13 @@ def test_newton_agrees_with_clarabel(kind, seed, monkeypatch):
 
 
 def test_newton_is_given_up_where_it_does_not_pay(monkeypatch):
-    monkeypatch.setattr("cvopdsl.scalarization.continuation.GRACE", -np.inf)
+    monkeypatch.setattr("cvopdsl.backends.newton.GRACE", -1e18)
     result = cvopdsl.parse("var x[2]\nminimize x\nnorm(x) <= 1").solve()
     assert result.status == "solved" and result.stats["paths"]["newton"] == 0
 
 
 def test_a_model_that_is_not_smooth_has_no_smooth_form():
-    assert Compiled(cvopdsl.parse("var x\nminimize abs(x)\nminimize (x - 1)^2")._problem).smooth is None
+    assert (
+        smooth_form(cvopdsl.parse("var x\nminimize abs(x)\nminimize (x - 1)^2")._problem.convex_form())
+        is None
+    )

@@ -6,10 +6,10 @@ import pytest
 from scipy.optimize import linprog
 
 import cvopdsl
-from cvopdsl.scalarization.clarabel_backend import ClarabelBackend
-from cvopdsl.scalarization.compiled import Compiled
-from cvopdsl.scalarization.messages import Deadline
-from cvopdsl.scalarization.subproblems import WeightedSums
+from cvopdsl.backends import choice
+from cvopdsl.backends.base import Deadline, Subproblems
+from cvopdsl.convex.box import Box, implied
+from cvopdsl.convex.checker import Checker
 
 
 @pytest.mark.parametrize(
@@ -49,14 +49,14 @@ def test_a_solver_that_cannot_take_the_model():
 
 @pytest.mark.parametrize("make", [cases.portfolio, cases.lasso, cases.spread, cases.nearest_matrix])
 @pytest.mark.parametrize("tolerance", [1e-2, 1e-4, 1e-6])
-def test_the_bound_of_a_rough_solve_is_still_a_bound(make, tolerance):
+def test_the_bound_of_a_rough_solve_is_still_a_bound(make, tolerance, monkeypatch):
+    monkeypatch.setattr("cvopdsl.tolerances.SOLVER", (tolerance, tolerance))
     case = make()
     problem = case.model()._problem
-    family = WeightedSums(Compiled(problem).form)
-    backend = ClarabelBackend(family.region, family.pattern, tolerance)
-    for mix in np.random.default_rng(0).dirichlet(np.ones(len(problem.objectives)), 5):
-        _, x, y, z, _ = backend.solve(family.instance(mix), Deadline())
-        bound = family.form.certify(mix[None], x[None], y[None], z[None])[0][0]
+    form, mixes = problem.convex_form(), np.random.default_rng(0).dirichlet(np.ones(len(problem.signs)), 5)
+    found = choice.conic(form, None).solve(Subproblems(mixes), tolerance, Deadline())
+    checker = Checker(form, implied(form) & Box(np.full(form.n, -5.0), np.full(form.n, 5.0)))
+    for mix, bound in zip(mixes, checker.check(found.duals, found.points).bounds, strict=True):
         assert -1e-9 <= case.support(mix * problem.signs) - bound <= 100 * tolerance
 
 

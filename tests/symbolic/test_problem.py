@@ -51,7 +51,7 @@ def test_violation_of_matrix_structure():
     model = problem("var X[2, 2] psd\nminimize trace(X)")
     points = np.array([[1, 0, 0, 1], [1, 0.25, 0, 1], [0, 0.5, 0.5, 0]], float)
     assert model.violation(points) == pytest.approx([0, 0.25, 0.5])
-    assert list(model.convex_program().constraints) == ["X"]
+    assert model.convex_form().names == ("X",)
     assert problem("var X[2, 2]\nminimize lambda_max(X)").violation(points)[1] == 0.25
 
 
@@ -61,7 +61,7 @@ def test_problem_survives_pickling():
     before = model.evaluate(point), model.violation(point), model.check()
     copy = pickle.loads(pickle.dumps(model))
     assert (copy.evaluate(point), copy.violation(point), copy.check()) == before
-    assert copy.convex_program().generators[0].is_convex()
+    assert copy.convex_form().layout() == model.convex_form().layout()
 
 
 def test_plain_trees():
@@ -69,11 +69,11 @@ def test_plain_trees():
     model = problem(
         "param S\nvar x[20]\nminimize x' * S * x\nminimize norm(x - 1e6)^2\nminimize 7", S=covariance
     )
-    program = model.convex_program()
-    quadratic, squares, constant = program.generators
-    assert isinstance(quadratic, cp.atoms.QuadForm) and quadratic.args[0] is program.variables[0]
+    form = model.to_cvxpy()
+    quadratic, squares, constant = (objective.args[0] for objective in form.objectives)
+    assert isinstance(quadratic, cp.atoms.QuadForm) and quadratic.args[0] is form.variables["x"]
     assert isinstance(squares, cp.quad_over_lin) and squares.args[0].is_affine()
-    assert isinstance(constant, cp.Constant) and not program.implied
+    assert isinstance(constant, cp.Constant) and not form.constraints
 
 
 @pytest.mark.parametrize(

@@ -91,14 +91,21 @@ def pair(lines, low=LOW):
     return problem_from_text(f"var x >= {low}, <= {HIGH}\nvar y >= {low}, <= {HIGH}\n{lines}", {})
 
 
+def rows_at(problem, point):
+    form = problem.convex_form()
+    return form.values(form.evaluate(np.array([point], float)).slots)[0]
+
+
 def conic_value(problem, point):
-    """The first generator with the variables fixed; infinite outside the conic form's domain."""
-    program = problem.convex_program()
-    flat = cp.hstack([cp.vec(variable, order="C") for variable in program.variables])
-    stated = [one for group in program.constraints.values() for one in group]
-    fixed = cp.Problem(cp.Minimize(program.generators[0]), [*stated, *program.implied, flat == point])
+    """The first objective with the variables fixed, on which cvxpy and the convex form must agree."""
+    theirs, ours, rows = problem.to_cvxpy(), problem.convex_form(), rows_at(problem, point)
+    flat = cp.hstack([cp.vec(variable, order="C") for variable in theirs.variables.values()])
+    fixed = cp.Problem(theirs.objectives[0], [*theirs.constraints, flat == point])
     fixed.solve(cp.CLARABEL)
-    return fixed.solution.opt_val
+    excess = np.where(ours.equality, np.abs(rows[ours.constraints]), rows[ours.constraints])
+    value = rows[0] if (excess <= 1e-9).all() else np.inf
+    assert value == pytest.approx(fixed.solution.opt_val, rel=1e-6, abs=1e-6)
+    return value
 
 
 @pytest.mark.parametrize("expression", FUNCTIONS)
@@ -128,11 +135,7 @@ def test_set_keeps_its_points(constraint):
 def test_equality_of_a_monotone_function(constraint, point):
     problem = pair(f"minimize 0\n{constraint}")
     assert conic_value(problem, np.array(point)) == 0
-    program = problem.convex_program()
-    (equality,) = program.constraints["line 4"]
-    for variable, value in zip(program.variables, point, strict=True):
-        variable.value = value + 0.1
-    assert equality.violation() > 0.01
+    assert problem.convex_form().equality[0] and abs(rows_at(problem, np.add(point, 0.1))[1]) > 0.01
 
 
 @pytest.mark.parametrize(
@@ -211,13 +214,11 @@ def test_family_is_not_copied_to_a_member_with_other_bounds():
 def test_large_sparse_quadratic():
     n = 3000
     text = f"var x[{n}]\nminimize sum(x[i]^2 - {{}} * x[i] * x[i+1] for i in 1..{n - 1}) + x[{n}]^2"
-    program = problem_from_text(text.format(1), {}).convex_program()
-    program.variables[0].value = x = np.random.default_rng(0).normal(size=n)
-    assert program.generators[0].value == pytest.approx(x @ x - x[1:] @ x[:-1], rel=1e-9)
+    problem, x = problem_from_text(text.format(1), {}), np.random.default_rng(0).normal(size=n)
+    assert rows_at(problem, x)[0] == pytest.approx(x @ x - x[1:] @ x[:-1], rel=1e-9)
     assert problem_from_text(text.format(1.001), {}).check().verdict != "convex"
 
 
 def test_far_centre_keeps_its_digits():
-    program = problem_from_text("var x\nminimize 3*(x - 1e8)^2 - (x - 1e8 - 1)^2", {}).convex_program()
-    program.variables[0].value = 1e8 + 0.5
-    assert program.generators[0].value == pytest.approx(0.5, abs=1e-6)
+    problem = problem_from_text("var x\nminimize 3*(x - 1e8)^2 - (x - 1e8 - 1)^2", {})
+    assert rows_at(problem, [1e8 + 0.5])[0] == pytest.approx(0.5, abs=1e-6)

@@ -1,7 +1,10 @@
 """Honest results are accepted, and each kind of tampering is refuted by the finding meant for it."""
 
+import subprocess
+import sys
 from dataclasses import replace
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -119,3 +122,60 @@ def test_a_result_of_another_shape_is_refused():
 
 def test_a_wide_gap_does_not_excuse_a_misstated_value():
     assert "points" in failures("ball", values=run("ball")[1].values - 1e-5)
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_a_result_without_a_proof_is_solved_afresh(name):
+    problem, result = run(name)
+    findings = verify_result(problem, replace(result, proof=None, proved_within=None))
+    assert all(finding.holds for finding in findings) and any("afresh" in f.detail for f in findings)
+
+
+@pytest.mark.parametrize("name", ["ball", "units", "exact"])
+def test_solving_afresh_refutes_a_cut_too(name):
+    weights, bounds = (result := run(name)[1]).cuts.weights, result.cuts.bounds.copy()
+    bounds[-1] += 0.02 * np.abs(weights[-1]) @ np.ptp(result.values, axis=0)
+    assert "removes" in failures(name, cuts=Cuts(weights, bounds), proof=None)["cuts"]
+
+
+def test_a_proof_that_was_tampered_with():
+    proof = run("ball")[1].proof
+    assert "prove only" in failures("ball", proof=replace(proof, multipliers=proof.multipliers / 2))["cuts"]
+    assert "cuts" in failures("not attained", proved_within=None)
+    assert "cuts" in failures("not attained", proved_within={"x": [-1e100, 1e100]})
+    assert "own points" in failures("not attained", proved_within={"x": [-0.1, 0.1]})["cuts"]
+    proof = run("unbounded curved")[1].proof
+    assert "status" in failures("unbounded curved", proof=replace(proof, path=proof.path[::-1]))
+
+
+def test_no_solver_is_imported(tmp_path):
+    for k, name in enumerate(RUNS):
+        (tmp_path / f"{k}.cvop").write_text(RUNS[name][0])
+        run(name)[1].save(tmp_path / f"{k}.json")
+    script = f"""
+import sys
+sys.modules.update(dict.fromkeys(["clarabel", "highspy", "scs", "osqp", "piqp", "cvxpy"]))
+import cvopdsl
+from cvopdsl.verify.claims import verify_result
+for k in range({len(RUNS)}):
+    findings = verify_result(cvopdsl.load(f"{{k}}.cvop")._problem, cvopdsl.load_result(f"{{k}}.json"))
+    assert all(finding.holds for finding in findings), findings
+"""
+    done = subprocess.run(
+        [sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True, check=False
+    )
+    assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize(
+    "sample, proved", [("version1_unproved.json", False), ("version1_proved.json", True)]
+)
+def test_saved_samples_still_verify_and_resume(sample, proved):
+    saved = cvopdsl.load_result(Path(__file__).parent / sample)
+    model = cvopdsl.parse(saved.source)
+    for result in (saved, resumed := model.solve(rel_eps=0.02, resume=saved)):
+        findings = verify_result(model._problem, result)
+        assert all(finding.holds for finding in findings)
+        assert any("not proved" in finding.detail for finding in findings) != proved
+    assert resumed.status == "solved" and ("not proved" in resumed.message) != proved
+    assert len(resumed.cuts.bounds) == len(saved.cuts.bounds) + resumed.stats["solves"]

@@ -100,7 +100,7 @@ def test_values_and_violations(read):
 def test_no_rows(read):
     problem = read("p vlp max 0 1 0 1 1\no 1 1 2\nj 1 d 0 1\ne")
     assert problem.violation(np.array([[1.0], [3.0]])).tolist() == [0, 2]
-    assert problem.convex_program().constraints == {}
+    assert problem.convex_form().names == ()
 
 
 SAME = {
@@ -158,20 +158,20 @@ def test_cvxpy_forms_agree_with_linprog(read, direction, sign):
     import cvxpy as cp
 
     problem = read(WEDGE.format(direction, "cone"))
-    program, form = problem.convex_program(), problem.to_cvxpy()
-    assert list(program.constraints) == ["row 1"]
-    for weight, generator in zip(problem.cone.dual_rays, program.generators, strict=True):
+    ours, form = problem.convex_form(), problem.to_cvxpy()
+    assert ours.names == ("row 1",)
+    rows, sides = ours.matrix.toarray(), -ours.offset
+    for weight, goal in zip(problem.cone.dual_rays, rows, strict=False):
         best = linprog(sign * weight, [[1, 1], [-1, -1]], [2, -1]).fun
-        constraints = [*program.constraints["row 1"], program.variables[0] >= 0]
-        assert cp.Problem(cp.Minimize(generator), constraints).solve() == pytest.approx(best, abs=1e-6)
+        assert linprog(goal, rows[ours.constraints], sides[ours.constraints]).fun == pytest.approx(best)
     assert cp.Problem(form.objectives[0], form.constraints).solve() == pytest.approx(1 - sign, abs=1e-6)
 
 
 def test_many_rows_are_named_in_runs(read):
     rows = "".join(f"a {i} 1 1\ni {i} u {i}\n" for i in range(1, 402))
-    constraints = read(f"p vlp min 401 1 0 1 0\n{rows}e").convex_program().constraints
-    assert (next(iter(constraints)), list(constraints)[-1]) == ("rows 1..3", "rows 400..401")
-    assert sum(c.size for named in constraints.values() for c in named) == 401
+    form = read(f"p vlp min 401 1 0 1 0\n{rows}e").convex_form()
+    assert (form.names[0], form.names[-1]) == ("rows 1..3", "rows 400..401")
+    assert form.owners.tolist() == [row // 3 for row in range(401)]
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,111 @@
+"""A bound may be weak, never false: against 60-digit arithmetic and exact fractions."""
+
+import itertools
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from convex.exact import rows_at
+from mpmath import fsum, mpf
+
+import cvopdsl
+from cvopdsl.backends import choice
+from cvopdsl.backends.base import Deadline, Subproblems
+from cvopdsl.convex.box import Box
+from cvopdsl.convex.checker import Checker
+from cvopdsl.kernels import functions as fn
+
+HEAD = """
+    param A
+    var x[4] >= 0.25, <= 3
+    let u = A * x - 1
+    let M = [[x[1] + 2, x[2] / 2], [x[2] / 2, x[3] + 2]]
+    minimize tilt: A[1]' * x
+"""
+TERMS = [
+    "norm(u, 1) + max(u)",
+    "sum(huber(u, 0.7)) + sum_squares(u)",
+    "sum(abs(u)^1.5) + sum(u^4)",
+    "sum(x^-0.3) - sum(x^0.4) + sum(inv_pos(x))",
+    "sum(exp(u / 3)) - sum(log(x))",
+    "sum(logistic(u)) - sum(entr(x))",
+    "x[1]^3 / x[2]^2 + quad_over_lin(u, x[4])",
+    "x[2] * exp(x[1] / x[2]) + x[3] * log(x[3] / x[4])",
+    "cvar(u, 0.45) + log_sum_exp(u)",
+    "norm(u) + norm(u, 3) - geo_mean(x)",
+    "x' * (A' * A) * x",
+    "norm(cumsum(x - 1))^2 + exp(pos(max(u)) / 5)",
+    "lambda_max(M) - log_det(M)",
+    'norm(M - 2.5, 2) + norm(M - 3, "nuc")',
+]
+
+
+def form_of(term, seed=0):
+    A = np.random.default_rng(seed).normal(size=(5, 4))
+    return cvopdsl.parse(f"{HEAD}\nminimize {term}\nnorm(x - 1) <= 1.5", {"A": A})._problem.convex_form()
+
+
+def least(form, weights, points):
+    """The least weighted sum over those of the points that are exactly feasible."""
+    rows = [rows_at(form, point) for point in points]
+    goals = [row[: form.goals] for row in rows if all(excess <= 0 for excess in row[form.goals :])]
+    return [
+        min(fsum(mpf(max(w, 0.0)) * g for w, g in zip(mix, y, strict=True)) for y in goals) for mix in weights
+    ]
+
+
+def test_the_terms_cover_every_function():
+    kinds = {kind for term in TERMS for kind in form_of(term).kinds.tolist()}
+    assert kinds | {fn.ROUND_OFF} == set(range(fn.NUCLEAR_NORM + 1))
+
+
+@pytest.mark.parametrize("term", TERMS)
+def test_good_spoilt_and_absurd_multipliers(term):
+    form, rng = form_of(term), np.random.default_rng(1)
+    checker = Checker(form, Box(form.lower, form.upper))
+    found = choice.conic(form, None).solve(Subproblems(np.array([[1, 1], [0.1, 1]])), 1e-11, Deadline())
+    points = np.clip(1 + (found.points - 1) * (1 - 1e-9), form.lower, form.upper)
+    good = checker.check(found.duals, found.points)
+    for bound, best in zip(good.bounds, least(form, found.duals[:, :2], points), strict=True):
+        assert 0 <= best - bound < 1e-5
+
+    duals = good.duals.repeat(100, axis=0)
+    noise = rng.normal(size=duals.shape) * 10.0 ** rng.integers(-16, 3, (len(duals), 1))
+    odd = rng.choice([0, -1, 1, 1e-320, 1e-200, -1e200, 1e308, np.inf, -np.inf, np.nan], duals.shape)
+    for spoilt in (duals + noise, np.where(rng.random(duals.shape) < 0.1, odd, duals), odd):
+        spoilt[:, :2] = duals[:, :2]
+        bounds = checker.check(spoilt).bounds
+        assert all(
+            bound <= best for bound, best in zip(bounds, least(form, duals[:, :2], points), strict=True)
+        )
+
+
+@pytest.mark.parametrize("term", TERMS)
+def test_a_tangent_in_a_box_of_one_point_is_tight_to_round_off_and_never_above(term):
+    form = form_of(term)
+    for point in np.random.default_rng(2).uniform(0.5, 1.7, (12, 4)):
+        duals = np.full((1, len(form.offset)), np.nan)
+        duals[0, : form.starts[0]], duals[0, :2] = 0.0, [0.3, 0.7]
+        bound = Checker(form, Box(point, point)).check(duals, point[None]).bounds[0]
+        (value,) = least(form, duals[:, :2], [point])
+        assert 0 <= value - bound < 1e-11 * (1 + abs(value))
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_cancelling_linear_rows_against_fractions(seed):
+    rng = np.random.default_rng(seed)
+    A, b = (rng.normal(size=shape) * 10.0 ** rng.integers(-9, 10, shape) for shape in ((4, 3), 4))
+    y = rng.random(4) * 10.0 ** rng.integers(-5, 6, 4)
+    text = "param A\nparam b\nparam c\nvar x[3] >= -1e7, <= 3e5\nminimize c' * x\nA * x <= b"
+    form = cvopdsl.parse(text, {"A": A, "b": b, "c": -y @ A})._problem.convex_form()
+    dual, exact = np.append(1.0, y), np.vectorize(Fraction, otypes=[object])
+    slopes, constant = exact(dual) @ exact(form.matrix.toarray()), exact(dual) @ exact(form.offset)
+    true = constant + min(slopes @ exact(x) for x in itertools.product([-1e7, 3e5], repeat=3))
+    bound = Checker(form, Box(form.lower, form.upper)).check(dual[None]).bounds[0]
+    assert 0 <= true - Fraction(bound) < 1e-14 * (1e7 * (y @ np.abs(A)).sum() + y @ np.abs(b))
+
+
+def test_an_open_side_needs_a_reduced_cost_of_the_right_sign():
+    form = cvopdsl.parse("var x >= 2\nminimize x\nminimize -1e-30 * x")._problem.convex_form()
+    bounds = Checker(form, Box(form.lower, form.upper)).check(np.eye(2)).bounds
+    assert bounds.tolist() == [pytest.approx(2), -np.inf]
