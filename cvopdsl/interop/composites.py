@@ -96,7 +96,7 @@ class Quadratic(Composite):
             roots = u.mix(exact.factor)
             terms = [tape.apply(entrywise.Power(2.0), [roots], roots.size)]
         if len(inexact := np.flatnonzero(exact.excess)):
-            lost = u.take(inexact).scale(np.sqrt(exact.excess[inexact]) * (1 + 4 * EPSILON))
+            lost = u.take(inexact).scale(exact.charges[inexact])
             terms.append(tape.apply(reductions.RoundOff(2.0), [lost], 1))
         return totals(affine.stack(terms), 1)
 
@@ -149,7 +149,7 @@ class LargestEigenvalues(OfEigenvalues):
         return affine.add([top.scale(self.count), traces(z, self.order)])
 
     def _shares(self) -> Floats:
-        return np.clip(self.count - np.arange(self.order), 0.0, 1.0)[::-1]
+        return floats(np.clip(self.count - np.arange(self.order), 0.0, 1.0)[::-1])
 
 
 def traces(matrices: Affine, order: int) -> Affine:

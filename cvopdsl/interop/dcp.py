@@ -6,7 +6,6 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 from cvxpy.atoms.elementwise.power import Power
-from cvxpy.transforms.indicator import indicator
 
 from cvopdsl.arrays import Floats
 from cvopdsl.convex.form import DOMAIN, ConvexForm
@@ -33,8 +32,6 @@ def check_dcp(model: Snapshot, objectives: Sequence[Objective], weights: Floats)
             if not rule.is_dcp():
                 raise _unproved(f"{name} is convex", rule)
     for node in model.nodes:
-        if isinstance(node, indicator) and not all(rule.is_dcp() for rule in node.args):
-            raise _unproved("the constraints of an `indicator` or `partial_optimize` are convex", node)
         _check_domain(node)
 
 

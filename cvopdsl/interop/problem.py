@@ -26,9 +26,6 @@ from cvopdsl.symbolic.convex_form import convex_form
 from cvopdsl.symbolic.derivatives import gradients
 from cvopdsl.symbolic.evaluation import Evaluator, Violation
 
-_NO_WEIGHT = 1e-12
-"""An objective's weight in a generator of the dual cone is round-off below this."""
-
 _REBUILT = ("_written", "_form", "_objectives", "_restrictions")
 
 
@@ -57,8 +54,7 @@ class CvxpyProblem(Problem):
     @property
     def _weights(self) -> Floats:
         """The objectives' weights in each goal."""
-        weights = self.cone.dual_rays * self.signs
-        return np.where(np.abs(weights) > _NO_WEIGHT, weights, 0.0)
+        return self.cone.dual_rays * self.signs
 
     @cached_property
     def _written(self) -> Translation:

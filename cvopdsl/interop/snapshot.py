@@ -9,8 +9,6 @@ import cvxpy as cp
 import numpy as np
 from cvxpy.atoms.affine.wraps import Wrap, nonneg_wrap, nonpos_wrap, nsd_wrap, psd_wrap, symmetric_wrap
 from cvxpy.atoms.quad_form import QuadForm
-from cvxpy.transforms.indicator import indicator
-from cvxpy.transforms.partial_optimize import PartialProblem
 
 from cvopdsl.arrays import Floats
 from cvopdsl.interop.linear import fixed_value
@@ -33,7 +31,9 @@ _WRAPS = {
 
 _REFUSED = {
     "FiniteSet": ("a finite set is not convex", ""),
+    "indicator": ("its value is infinite at the least violation", "list its constraints with the model's"),
     "OpRelEntrConeQuad": ("it only approximates its cone", ""),
+    "PartialProblem": ("only a solver can evaluate it", "make its variables and constraints the model's own"),
     "quantum_rel_entr": ("cvxpy only approximates it", ""),
     "RelEntrConeQuad": ("it only approximates its cone", "use `rel_entr` or `ExpCone`"),
     "SuppFuncAtom": ("only a solver can evaluate it", "write it as a norm, or by duality as a minimum"),
@@ -154,9 +154,6 @@ def _fixed(node: Any, new: list[Any]) -> Any:
         return cp.Constant(node.value.copy() if hasattr(node.value, "copy") else node.value)
     if type(node) is QuadForm and new[1].is_constant():
         return QuadForm(new[0], Definite(new[1]))
-    if isinstance(node, PartialProblem):  # its variables join the model's
-        barrier = indicator(new[1:])
-        return new[0] + barrier if isinstance(node.args[0].objective, cp.Minimize) else new[0] - barrier
     return None
 
 

@@ -6,7 +6,6 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from cvxpy.transforms.indicator import indicator
 
 from cvopdsl.arrays import Floats, Ints
 from cvopdsl.interop import constraints, domains, linear, nonlinear
@@ -108,16 +107,11 @@ class _Translator:
             raise _named(rule, fault) from None
 
     def _arguments(self, node: Any) -> list[Any]:
-        return [] if id(node) in self._known or type(node) in (cp.perspective, indicator) else list(node.args)
+        return [] if id(node) in self._known or type(node) is cp.perspective else list(node.args)
 
     def _content(self, node: Any) -> Any:
         if type(node) is cp.perspective:
             return self._perspective(node)
-        if type(node) is indicator:
-            for rule in node.args:
-                for kind, rows in self.restrictions(rule):
-                    self.tape.restrict(kind, rows)
-            return np.zeros(())
         args = [self._known[id(arg)][1] for arg in node.args]
         if not node.size or not any(isinstance(arg.content, Affine) for arg in args):
             return linear.folded(node, [arg.content for arg in args])

@@ -5,7 +5,6 @@ from typing import Any
 
 import cvxpy as cp
 from cvxpy.atoms.elementwise.power import Power
-from cvxpy.transforms.indicator import indicator
 from cvxpy.transforms.partial_optimize import PartialProblem
 
 from cvopdsl.language.source import Fault
@@ -17,6 +16,7 @@ _TITLES = {
     "MatrixFrac": "matrix_frac",
     "MulExpression": "@",
     "AddExpression": "+",
+    "PartialProblem": "partial_optimize",
     "Pnorm": "pnorm",
     "PnormApprox": "pnorm",
     "Power": "power",
@@ -38,8 +38,8 @@ def parts(node: Any) -> list[Any]:
     kind = type(node)
     if kind is cp.perspective:
         return [node.args[0], node.f, *([] if node.f_recession is None else [node.f_recession])]
-    if kind is PartialProblem:
-        return [node.args[0].objective.args[0], *node.args[0].constraints]
+    if kind is PartialProblem:  # its argument is no expression
+        return []
     if kind is cp.huber or isinstance(node, Power | cp.PowCone3D | cp.PowConeND):
         return [*node.args, *(datum for datum in node.get_data() if isinstance(datum, cp.Expression))]
     return list(node.args)
@@ -87,8 +87,6 @@ def _rebuilt(node: Any, new: list[Any]) -> Any:
     kind, count = type(node), len(node.args)
     if kind is cp.perspective:
         return cp.perspective(new[1], new[0], *new[2:])
-    if kind is indicator:
-        return indicator(new, node.err_tol)
     if kind in (cp.norm1, cp.norm_inf):  # their `copy` forgets `keepdims`
         return kind(*new, axis=node.axis, keepdims=node.keepdims)
     if not new:
