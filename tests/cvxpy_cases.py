@@ -1,4 +1,4 @@
-"""Expressions and constraints that use each of cvxpy's atoms and classes of constraint."""
+"""Cases that use each of cvxpy's atoms and classes of constraint, and models made of them."""
 
 import warnings
 
@@ -138,6 +138,7 @@ def others():
         "statistics": cp.cvar(v, 0.7) + cp.ptp(x) + cp.std(y) + cp.var(X) + cp.tv(T) + cp.mixed_norm(X, 2, 1),
         "quad_form": cp.quad_form(x - 1, P) - cp.quad_form(y, -2 * cp.Parameter((3, 3), PSD=True, value=P)),
         "singular quad_form": cp.quad_form(x, np.outer(B[:, 0], B[:, 0])),
+        "zero quad_form": cp.quad_form(x, np.zeros((3, 3))) + x[0],
         "large quad_form": cp.quad_form(v, WIDE @ WIDE.T, assume_PSD=True),
         "sparse quad_form": cp.quad_form(x, SPARSE @ SPARSE.T),
         "lambda_max": cp.lambda_max(S - P) - cp.lambda_min(T),
@@ -171,7 +172,7 @@ def lifted():
 def constraints():
     alpha = np.array([[0.2, 0.3, 0.5], [0.1, 0.1, 0.8]])
     return {
-        "Equality": X == x,
+        "Equality": x == X,
         "Zero": cp.Zero(x - 2 * y),
         "Inequality": cp.square(X) <= cp.sqrt(x) - 0.9,
         "infinite side": x <= np.array([0.1, np.inf, 0.2]),
@@ -193,13 +194,17 @@ def constraints():
     }
 
 
-def restricting():
-    """Expressions that hold constraints."""
-    inner = [y >= x, y <= 3]
+def restated():
+    """The same functions in other words, where cvxpy cannot solve a case as it is written."""
+    means = sum(cp.geo_mean(cp.hstack([entry, s]), [1, 3]) for entry in x)
     return {
-        "indicator": cp.norm(x) + indicator([x[0] >= 1.5, cp.SOC(x[1], y)]),
-        "partial minimum": cp.exp(partial_optimize(cp.Problem(cp.Minimize(cp.norm(y)), inner), [y])),
-        "partial maximum": partial_optimize(cp.Problem(cp.Maximize(-cp.sum_squares(y)), inner), [y]),
+        "cumsum": cp.cumsum(X, 0) + cp.cumsum(X, 1) + cp.cumsum(x) + s,
+        "parts": x + 2 * y,
+        "trivial powers": y + x,
+        "norm2 k": cp.norm(X - 1, "fro"),
+        "parameter power": cp.sqrt(x),
+        "kl_div": cp.kl_div(X, cp.vstack([x, x])),
+        "perspective of concave": means - cp.sum(cp.rel_entr(s, x + s) + cp.rel_entr(x, s)),
     }
 
 
@@ -240,7 +245,8 @@ def refused():
         "inf": x + np.inf,
         "`maximum` cannot": cp.maximum(x, -np.inf),
         "perspective": cp.perspective(cp.square(cp.Variable(bounds=[1, 2])), s),
-        "indicator": indicator([cp.square(x) >= 1]),
+        "indicator": cp.norm(x) + indicator([x[0] >= 1.5]),
+        "partial_optimize": partial_optimize(cp.Problem(cp.Minimize(cp.norm(y)), [y >= x]), [y]),
         "lacks the sign": cp.inv_pos(parameter(-1.0)) * cp.square(x),
         "add up to 1": cp.PowConeND(x, s, np.full(3, 0.3333333)),
     }
@@ -249,4 +255,47 @@ def refused():
 with warnings.catch_warnings():
     warnings.simplefilter("ignore")
     DIRECT = affine() | reductions() | entrywise() | others()
-    LIFTED, CONSTRAINTS, RESTRICTING, REFUSED = lifted(), constraints(), restricting(), refused()
+    LIFTED, CONSTRAINTS, REFUSED = lifted(), constraints(), refused()
+    EXPRESSIONS, RESTATED = DIRECT | LIFTED, restated()
+
+
+def goal_of(expression):
+    """Unequal weights tell the entries apart."""
+    weights = np.random.default_rng(1).uniform(0.5, 1.5, expression.shape)
+    total = cp.sum(cp.multiply(weights, expression))
+    return cp.Minimize(total) if total.is_convex() else cp.Maximize(total)
+
+
+def variables_of(*parts):
+    return sorted({v.id: v for part in parts for v in part.variables()}.values(), key=lambda v: v.id)
+
+
+def seeded_point(variables, seed):
+    """Inside every domain: entries are positive, and square matrices are symmetric and definite."""
+    random = np.random.default_rng(seed)
+    for variable in variables:
+        value = random.uniform(0.3, 1.7, variable.shape)
+        variable.value = value @ value.T / 3 + np.eye(3) if variable.shape == (3, 3) else value
+    return np.concatenate([np.ravel(variable.value) for variable in variables])
+
+
+def pulled(variables, seed):
+    """A strongly convex term that draws the variables to a seeded point."""
+    seeded_point(variables, seed)
+    return sum(cp.sum_squares(variable - variable.value) for variable in variables)
+
+
+def least(goal, rules):
+    """cvxpy fails on some of the cases if they stand in its objective, or if the variables have values."""
+    for variable in variables_of(goal, *rules):
+        variable.value = None
+    top = cp.Variable()
+    return cp.Problem(cp.Minimize(top), [goal.args[0] <= top, *rules]).solve(cp.CLARABEL)
+
+
+def model_of(name, expressions=EXPRESSIONS):
+    """A case's objective, made strongly convex and minimised; its constraints; and its variables."""
+    rules = [CONSTRAINTS[name]] if name in CONSTRAINTS else []
+    goal = cp.Minimize(0) if rules else goal_of(expressions[name])
+    variables, sign = variables_of(goal, *rules), 1 if isinstance(goal, cp.Minimize) else -1
+    return cp.Minimize(sign * goal.args[0] + pulled(variables, 5)), rules, variables

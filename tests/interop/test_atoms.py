@@ -7,7 +7,19 @@ import pkgutil
 import cvxpy as cp
 import numpy as np
 import pytest
-from cvxpy_cases import CONSTRAINTS, DIRECT, LIFTED, REFUSED, RESTRICTING
+from cvxpy_cases import (
+    CONSTRAINTS,
+    DIRECT,
+    EXPRESSIONS,
+    LIFTED,
+    REFUSED,
+    RESTATED,
+    goal_of,
+    least,
+    model_of,
+    seeded_point,
+    variables_of,
+)
 
 import cvopdsl
 from cvopdsl.convex.box import Box
@@ -18,40 +30,7 @@ from cvopdsl.kernels import functions as fn
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
-EXPRESSIONS = DIRECT | LIFTED
 BASES = {"LogicExpression", "_NaryLogicExpression"}
-
-
-def goal_of(expression):
-    """Unequal weights tell the entries apart."""
-    weights = np.random.default_rng(1).uniform(0.5, 1.5, expression.shape)
-    total = cp.sum(cp.multiply(weights, expression))
-    return cp.Minimize(total) if total.is_convex() else cp.Maximize(total)
-
-
-def variables_of(*parts):
-    return sorted({v.id: v for part in parts for v in part.variables()}.values(), key=lambda v: v.id)
-
-
-def seeded_point(variables, seed):
-    """Inside every domain: entries are positive, and square matrices are symmetric and definite."""
-    random = np.random.default_rng(seed)
-    for variable in variables:
-        value = random.uniform(0.3, 1.7, variable.shape)
-        variable.value = value @ value.T / 3 + np.eye(3) if variable.shape == (3, 3) else value
-    return np.concatenate([np.ravel(variable.value) for variable in variables])
-
-
-def pulled(variables):
-    """A strongly convex term that draws the variables to a seeded point."""
-    seeded_point(variables, 5)
-    return sum(cp.sum_squares(variable - variable.value) for variable in variables)
-
-
-def least(goal, rules):
-    """By way of an epigraph, since cvxpy fails on some of the cases when they stand in its objective."""
-    top = cp.Variable()
-    return cp.Problem(cp.Minimize(top), [goal.args[0] <= top, *rules]).solve(cp.CLARABEL)
 
 
 def subclasses(kind):
@@ -62,7 +41,7 @@ def test_every_class_has_a_case():
     for package in ("atoms", "constraints", "transforms"):
         for module in pkgutil.walk_packages([f"{cp.__path__[0]}/{package}"], f"cvxpy.{package}."):
             importlib.import_module(module.name)
-    cases = [*EXPRESSIONS.values(), *CONSTRAINTS.values(), *RESTRICTING.values(), *REFUSED.values()]
+    cases = [*EXPRESSIONS.values(), *CONSTRAINTS.values(), *REFUSED.values()]
     covered = {type(node) for node in postorder(cases)}
     missing = [
         kind.__name__
@@ -135,12 +114,9 @@ def least_of(form):
     return least(cp.Minimize(rows[0]), [rule for rule in rules if rule.size])
 
 
-@pytest.mark.parametrize("name", [*LIFTED, *RESTRICTING, *CONSTRAINTS])
+@pytest.mark.parametrize("name", [*LIFTED, *CONSTRAINTS])
 def test_the_form_has_cvxpys_optimum(name):
-    rules = [CONSTRAINTS[name]] if name in CONSTRAINTS else []
-    goal = cp.Minimize(0) if rules else goal_of((LIFTED | RESTRICTING)[name])
-    variables = variables_of(goal, *rules)
-    goal = cp.Minimize((1 if isinstance(goal, cp.Minimize) else -1) * goal.args[0] + pulled(variables))
+    goal, rules, variables = model_of(name)
     problem = CvxpyProblem([goal], rules, None)
     if rules:
         assert problem.violation(seeded_point(variables, 5)[None]) > 1e-3
@@ -161,3 +137,9 @@ def test_refusals_name_their_cause(words):
     with pytest.raises(cvopdsl.ModelError) as refusal:
         CvxpyProblem([goal], [case] * is_rule, None).convex_form()
     assert words.lower() in str(refusal.value).lower()
+
+
+@pytest.mark.parametrize("name", RESTATED)
+def test_restated_cases_have_the_same_values(name):
+    seeded_point(variables_of(EXPRESSIONS[name]), 0)
+    assert RESTATED[name].value == pytest.approx(np.squeeze(EXPRESSIONS[name].value))

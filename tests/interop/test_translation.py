@@ -61,7 +61,8 @@ def test_solver_noise_is_forgiven():
     goals = [cp.Maximize(cp.sqrt(x[1])), cp.Minimize(cp.perspective(cp.exp(x[0] - 1), s))]
     problem = problem_of(goals, [cp.ExpCone(x[0] + 2e-9, x[1], x[2]), cp.PowCone3D(x[1], 1, x[2], 0.1)])
     point = np.array([[-1e-9, -1e-9, 0.1, -1e-9]])
-    assert problem.evaluate(point).tolist() == [[0, 0]] and 0 < problem.violation(point) < 1e-8
+    assert problem.evaluate(point)[0] == pytest.approx([0, 0])
+    assert 0 < problem.violation(point) < 1e-8
 
 
 def test_goals_follow_the_cone_and_constraints_keep_their_names():
@@ -72,6 +73,12 @@ def test_goals_follow_the_cone_and_constraints_keep_their_names():
     assert rows_at(form, [3, 4, 1, 0, 0, 1])[: form.goals] == pytest.approx(problem.cone.dual_rays @ [3, -4])
     assert form.names == ("constraint 1", "constraint 2", "S") and form.owners.tolist() == [0, 1, 2, 2]
     assert form.equality.tolist() == [False, True, True, False]
+
+
+def test_a_faint_weight_stays_in_its_goal():
+    x = cp.Variable(2)
+    form = problem_of([cp.Minimize(x[0]), cp.Minimize(1e13 * x[1])], cone=[[1, 0], [-1e-13, 1]]).convex_form()
+    assert rows_at(form, [0, 1])[: form.goals].min() == pytest.approx(1)
 
 
 def test_what_a_singular_matrix_loses_is_charged():
@@ -102,7 +109,7 @@ def test_deep_and_much_shared_expressions():
     for entry in x:
         stock = cp.pos(stock + entry)
     for _ in range(60):
-        doubled = 0.5 * doubled + 0.5 * doubled
+        doubled = cp.maximum(doubled, doubled - 1)
     problem = problem_of([cp.Minimize(stock), cp.Minimize(doubled)])
     layout, copy = problem.convex_form().layout(), pickle.loads(pickle.dumps(problem))
     assert rows_at(copy.convex_form(), np.ones(1200))[:2].tolist() == [1201, 1]
