@@ -147,7 +147,7 @@ def others():
         "sigma_max": cp.sigma_max(X - 1),
         "normNuc": cp.normNuc(X - 1),
         "perspective of squares": cp.perspective(cp.sum_squares(x - 1) + cp.norm(x - 2) + 3, s),
-        "perspective of convex": cp.perspective(cp.sum(cp.exp(x) + x**3 + x**-0.5 + cp.xexp(p)), s),
+        "perspective of convex": cp.perspective(cp.sum(cp.exp(x) + x**3 + x**-0.5) / 4, s),
         "perspective of concave": cp.perspective(cp.sum(cp.log(x + 1) + cp.entr(x) + x**0.25), s),
         "perspective of quad_form": cp.perspective(cp.quad_form(x - 1, P), s),
     }
@@ -195,8 +195,10 @@ def constraints():
 
 
 def restated():
-    """The same functions in other words, where cvxpy cannot solve a case as it is written."""
+    """The same functions in other words, where cvxpy fails on a case as written, or misses its optimum."""
     means = sum(cp.geo_mean(cp.hstack([entry, s]), [1, 3]) for entry in x)
+    cubes = sum(cp.quad_over_lin(cp.quad_over_lin(entry, s), entry) for entry in x)
+    poles = sum(cp.quad_over_lin(s, cp.geo_mean(cp.hstack([entry, s]))) for entry in x)
     return {
         "cumsum": cp.cumsum(X, 0) + cp.cumsum(X, 1) + cp.cumsum(x) + s,
         "parts": x + 2 * y,
@@ -204,6 +206,7 @@ def restated():
         "norm2 k": cp.norm(X - 1, "fro"),
         "parameter power": cp.sqrt(x),
         "kl_div": cp.kl_div(X, cp.vstack([x, x])),
+        "perspective of convex": (cp.perspective(cp.sum(cp.exp(x)), s) + cubes + poles) / 4,
         "perspective of concave": means - cp.sum(cp.rel_entr(s, x + s) + cp.rel_entr(x, s)),
     }
 

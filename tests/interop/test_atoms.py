@@ -142,4 +142,4 @@ def test_refusals_name_their_cause(words):
 @pytest.mark.parametrize("name", RESTATED)
 def test_restated_cases_have_the_same_values(name):
     seeded_point(variables_of(EXPRESSIONS[name]), 0)
-    assert RESTATED[name].value == pytest.approx(np.squeeze(EXPRESSIONS[name].value))
+    assert np.squeeze(RESTATED[name].value) == pytest.approx(np.squeeze(EXPRESSIONS[name].value))

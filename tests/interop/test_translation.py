@@ -56,6 +56,12 @@ def test_domains_are_kept(atom):
     assert [rule.violation() for rule in program.implied] == [1]
 
 
+def test_the_perspective_of_a_composed_atom():
+    x, s = cp.Variable(nonneg=True), cp.Variable(nonneg=True)
+    form = problem_of([cp.Minimize(cp.perspective(cp.xexp(x), s))]).convex_form()
+    assert rows_at(form, [3, 2])[0] == pytest.approx(3 * np.exp(3 / 2))
+
+
 def test_solver_noise_is_forgiven():
     x, s = cp.Variable(3), cp.Variable(nonneg=True)
     goals = [cp.Maximize(cp.sqrt(x[1])), cp.Minimize(cp.perspective(cp.exp(x[0] - 1), s))]
