@@ -7,6 +7,8 @@ Distances are in the frame, where the front is 1 across, unless a sentence says 
 
 ROUND_OFF = 2.0**-52
 """The distance from 1 to the next number."""
+UNDERFLOW = 1e-100
+"""A side of an implied box that is smaller than this is zero, rounded outwards."""
 CANCELLED = 1e-13
 """A sum below this share of its terms is zero."""
 VALUE_ROUND_OFF = 5e-16
@@ -79,6 +81,8 @@ BOX_LOSS = 0.02
 """The share of the tolerance that round-off over a box may cost. A box is narrowed to keep to it."""
 STORAGE_LOSS = 0.002
 """The share of the gap that a cut may lose by being stored compactly."""
+REGION_LOSS = 1e-10
+"""What it may lose besides, however small the gap, by being proved over a wider region."""
 LEANING = 1e9
 """A sum may fall for ever if a reduced cost this many times its round-off points to an open side."""
 BALANCED = 1e3

@@ -32,6 +32,11 @@ class Entries(NamedTuple):
     def in_frame(self, frame: Frame) -> Additions:
         return Additions(*findings(self.values, self.weights, self.bounds, frame), self.touching)
 
+    def tightened(self, frame: Frame) -> "Entries":
+        """Of a linear problem, each of whose cuts has a point."""
+        levels = (self.weights * self.values[self.touching]).sum(axis=1)
+        return self._replace(bounds=_tightened(self.weights, self.bounds, levels, frame))
+
     def chosen(self, points: Ints, cuts: Ints | slice = slice(None)) -> "Entries":
         renumbered = np.full(len(self.values) + 1, -1)
         renumbered[points] = np.arange(len(points))
@@ -45,6 +50,11 @@ def lowest_points(values: Floats, weights: Floats) -> Ints:
         return np.full(len(weights), -1)
     centred, pieces = (values - values.mean(axis=0)).T, 1 + len(weights) * len(values) // PAIRING_CHUNK
     return np.concatenate([(some @ centred).argmin(axis=1) for some in np.array_split(weights, pieces)])
+
+
+def _tightened(weights: Floats, bounds: Floats, levels: Floats, frame: Frame) -> Floats:
+    """The geometry must see that a vertex lies on its facet, which the charge for round-off would hide."""
+    return np.where(levels - bounds < tol.INCIDENT * frame.length(weights), levels, bounds)
 
 
 def findings(values: Floats, weights: Floats, bounds: Floats, frame: Frame) -> Findings:
@@ -83,10 +93,7 @@ class Archive:
         if self._known is None or frame is None:
             indices[rows] = self.count + np.arange(len(rows))
         else:
-            # The geometry must see that a vertex lies on its facet, which the charge for round-off would hide.
-            levels = answers.levels
-            tight = levels - answers.bounds < tol.INCIDENT * frame.length(answers.weights)
-            answers.bounds[tight] = levels[tight]
+            answers.bounds = _tightened(answers.weights, answers.bounds, answers.levels, frame)
             fresh: list[int] = []
             for row, name in zip(
                 rows, keys((answers.values[rows] - frame.centre) / frame.spread), strict=True

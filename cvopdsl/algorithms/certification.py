@@ -57,7 +57,8 @@ def certify(
     if plain := np.array_equal(generators, np.eye(len(direction))):
         duals[:, : form.goals] = weights
     duals = np.clip(np.nan_to_num(duals), -LARGEST, LARGEST)
-    checker, within, confinement = _region(compiled, entries, box, duals, floors, deadline)
+    lower_floors = floors - tol.REGION_LOSS * depths[proved]
+    checker, within, confinement = _region(compiled, entries, box, duals, lower_floors, deadline)
 
     stored, bounds = np.zeros_like(duals), entries.bounds.copy()
     points = entries.points[:, : len(compiled.problem.lower)]

@@ -104,7 +104,7 @@ class Conclusion:
         normalisation, gap = self.normalisation, self.selection.gap
         room = normalisation.largest_gap * normalisation.unit / self._unit - gap
         aim = max(gap, normalisation.tolerance) if gap < np.inf else normalisation.tolerance
-        budget = min(max(tol.STORAGE_LOSS * aim, tol.EXACT), room / 2 if room > 0 else np.inf)
+        budget = min(tol.STORAGE_LOSS * aim, room / 2 if room > 0 else np.inf)
         entries = _as_returned(
             self.entries, self.selection.points, self.selection.cuts, self.normaliser, self.scale
         )

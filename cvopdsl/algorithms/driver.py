@@ -100,6 +100,10 @@ class Run:
             archive.extend(earlier.entries)
         if earlier is not None and earlier.gap is not None:
             self.normaliser = self.normaliser.resuming(earlier)
+            if self.normaliser.linear:
+                archive.keep(
+                    earlier.entries.tightened(self.normaliser.between(archive.lowest, archive.highest).frame)
+                )
         else:
             table = PayoffTable(self.pool, self.normaliser, self.monitor)
             with self.monitor.timing("solves"):
@@ -234,6 +238,8 @@ class Run:
             self._kind = (
                 Sandwich  # failed or inexact solves have left a gap that the algorithm's own test misses
             )
+        elif rule == "exact" and gap > tol.EXACT_GAP and self._kind is not Dual:
+            self._kind = Dual
         elif missed and self.rule.name == "rel_eps" and np.isfinite(self.normaliser.caps).any():
             self.normaliser = replace(
                 self.normaliser, caps=np.inf

@@ -62,6 +62,8 @@ class _Setup(NamedTuple):
 class ConicBackend(Backend):
     """`make` chooses the solver of each program."""
 
+    path = "conic"
+
     def __init__(self, form: ConvexForm, make: Callable[[ConicProgram], ConicSolver]) -> None:
         super().__init__(form)
         self._make = make

@@ -12,6 +12,9 @@ from cvopdsl.backends.program import Cones, ConicProgram
 from cvopdsl.convex.form import ConvexForm
 from cvopdsl.kernels import functions as fn
 
+FAR_BOUND = 100.0
+"""A row that became a bound takes up its variable's reduced cost, unless it is this far from the point."""
+
 
 class _Quadratic(NamedTuple):
     """Nodes that go into the goals' Hessians: squares of the `symbols`, or one form in them."""
@@ -198,7 +201,8 @@ class Lowering:
                 triangle = program.hessian(mix @ program.hessians)
                 reduced += triangle @ v + v @ triangle - triangle.diagonal() * v
             for sign, rows, columns, entries in self._bounding:
-                multipliers[rows] += sign * np.maximum(sign * reduced[columns], 0.0) / entries
+                near = np.abs(v - (program.lower if sign > 0 else program.upper))[columns] < FAR_BOUND
+                multipliers[rows] += near * sign * np.maximum(sign * reduced[columns], 0.0) / entries
         duals = -(self._origins @ multipliers)
         duals[: form.goals] = mix
         touching = {}

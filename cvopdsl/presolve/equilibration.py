@@ -81,7 +81,7 @@ def equilibrate(
     form: ConvexForm, box: Box, points: Floats | None = None, before: Units | None = None
 ) -> Units:
     """From the data alone, or about some `points` that were found in the units `before`."""
-    box = Box(*np.where(np.abs(box) > 2.0**-EXPONENT_RANGE, box, 0.0))
+    box = Box(*np.where(np.abs(box) > tol.UNDERFLOW, box, 0.0))
     n, plain = form.n, np.clip(0.0, box.lower, box.upper)
     centre = plain if points is None else np.clip(points[-1], form.lower, form.upper)
     at = form.evaluate(centre[None] if points is None else np.vstack([points[:-1], centre]))

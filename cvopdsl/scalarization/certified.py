@@ -15,6 +15,8 @@ from cvopdsl.scalarization.messages import Answers, Frame
 
 PRESOLVES = 3
 """How often a subproblem is presolved again about its latest point."""
+PATIENCE = 10
+"""After so many retries in vain, only one subproblem in so many is retried, until that helps again."""
 HOPELESS = 20.0
 """The last fallback is worth its time only for an answer this many times less accurate than needed."""
 UNAVOIDABLE = 4.0
@@ -39,6 +41,8 @@ class CertifiedSolver:
         self.compiled = compiled
         self._backends = _Backends(compiled.presolver.initial, compiled.solver)
         self._checker: Checker | None = None
+        self._in_vain = 0
+        """For how many subproblems in a row trying harder has not helped."""
         self._frame: Frame
         self._deadline: Deadline
 
@@ -46,7 +50,9 @@ class CertifiedSolver:
         self._frame, self._deadline = frame, deadline
         answers = self._solve_with(self._backends, tasks)
         for k in self._weak(answers).tolist():
-            self._try_harder(tasks[k : k + 1], answers, np.array([k]))
+            if self._in_vain < PATIENCE or not self._in_vain % PATIENCE or not answers.has_point[k]:
+                self._try_harder(tasks[k : k + 1], answers, np.array([k]))
+            self._in_vain = (self._in_vain + 1) * len(self._weak(answers[k : k + 1]))
         answers.bounds = np.minimum(answers.bounds, answers.levels)
         return answers
 
@@ -108,7 +114,7 @@ class CertifiedSolver:
         compiled, frame = self.compiled, self._frame
         found = backend.solve(tasks, frame.allowance / 100, self._deadline, starts)
         raw, duals = presolved.undo_points(found.points), presolved.undo_duals(found.duals)
-        points = np.clip(raw, compiled.form.lower, compiled.form.upper)
+        points = np.clip(raw, *compiled.limits)
         present = np.isfinite(points).all(axis=1)
         bounds, round_offs = np.full(len(points), -np.inf), np.zeros(len(points))
         if present.any():

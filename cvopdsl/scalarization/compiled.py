@@ -25,6 +25,9 @@ class Compiled:
         self.form = problem.convex_form()
         self.implied = implied(self.form)
         self.presolver = Presolver(self.form, self.implied)
+        tidy = Box(*np.where(np.abs(self.implied) < tol.UNDERFLOW, 0.0, self.implied))
+        self.limits = Box(*np.clip(tidy, self.form.lower, self.form.upper))
+        """What a solver's point is clipped to."""
 
     @cached_property
     def goal_sizes(self) -> tuple[Floats, Floats]:

@@ -50,7 +50,7 @@ def fault_in_cuts(
                     compiled.mixes(weights[[k]], frame),
                 )
                 point, path = descend(compiled, mix, origin, tol.UNATTAINED, Deadline())
-                if path is not None and result.proved_within is None and result.point_directions is None:
+                if path is not None and result.proved_within is None:
                     return f"cut {k + 1} bounds a weighted sum that is unbounded"
             if box.holds(np.nan_to_num(point)) and (
                 fault := _fault_at(problem, point, weights[k], lowest[k])

@@ -18,7 +18,7 @@ PROPAGATED = [
     "x' * (A' * A) * x <= 7",
     "sum(huber(x, 0.1)) + log_sum_exp(x) <= 3\nmin(x) >= -4",
     "sum(entr(x)) >= -2",
-    "x[1]^2 / x[2] <= 2\nsum(sqrt(4 - x)) >= 1\ncvar(-x, 0.5) <= 1",
+    "quad_over_lin(x[1], x[2]) <= 2\nsum(sqrt(4 - x)) >= 1\ncvar(-x, 0.5) <= 1",
 ]
 CONFINED = ["A * x <= 1", "norm(B * x - 1) <= 1", "norm(A * x, 1) <= 3", "abs(B * x) <= 2"]
 
@@ -44,7 +44,9 @@ def test_a_model_that_its_constraints_bound_is_proved_everywhere(constraints):
 
 
 def test_level_sets_close_a_side_too():
-    result = cvopdsl.parse("param A\nvar x[3]\nminimize norm(A*x - 1)\nminimize norm(x, 1)", DATA).solve()
+    result = cvopdsl.parse(
+        "param A\nparam B\nvar x[3]\nminimize norm(A*x - 1)\nminimize norm(x, 1)", DATA
+    ).solve()
     assert result.status == "solved" and result.proved_within is None
 
 

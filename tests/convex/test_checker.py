@@ -17,6 +17,7 @@ from cvopdsl.kernels import functions as fn
 
 HEAD = """
     param A
+    param S
     var x[4] >= 0.25, <= 3
     let u = A * x - 1
     let M = [[x[1] + 2, x[2] / 2], [x[2] / 2, x[3] + 2]]
@@ -33,8 +34,9 @@ TERMS = [
     "x[2] * exp(x[1] / x[2]) + x[3] * log(x[3] / x[4])",
     "cvar(u, 0.45) + log_sum_exp(u)",
     "norm(u) + norm(u, 3) - geo_mean(x)",
-    "x' * (A' * A) * x",
-    "norm(cumsum(x - 1))^2 + exp(pos(max(u)) / 5)",
+    "x' * S * x",
+    "norm(x - 1)^2 + exp(pos(max(u)) / 5)",
+    "max(cumsum(sin(1..300) * x[1] + cos(1..300) * x[2]))",
     "lambda_max(M) - log_det(M)",
     'norm(M - 2.5, 2) + norm(M - 3, "nuc")',
 ]
@@ -42,7 +44,9 @@ TERMS = [
 
 def form_of(term, seed=0):
     A = np.random.default_rng(seed).normal(size=(5, 4))
-    return cvopdsl.parse(f"{HEAD}\nminimize {term}\nnorm(x - 1) <= 1.5", {"A": A})._problem.convex_form()
+    return cvopdsl.parse(
+        f"{HEAD}\nminimize {term}\nnorm(x - 1) <= 1.5", {"A": A, "S": A.T @ A}
+    )._problem.convex_form()
 
 
 def least(form, weights, points):

@@ -80,7 +80,7 @@ def test_a_cut_outside_the_dual_cone():
 def test_a_cut_on_an_unbounded_sum():
     cuts = run("unbounded linear")[1].cuts
     added = Cuts(np.vstack([cuts.weights, [-1, 0]]), np.r_[cuts.bounds, -1e9])
-    assert "unbounded" in failures("unbounded linear", cuts=added)["cuts"]
+    assert "unbounded" in failures("unbounded linear", cuts=added, proved_within=None)["cuts"]
 
 
 def test_points_that_are_infeasible_or_misstated():
