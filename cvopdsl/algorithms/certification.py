@@ -7,7 +7,7 @@ import numpy as np
 
 from cvopdsl import tolerances as tol
 from cvopdsl.algorithms.archive import Entries
-from cvopdsl.arrays import Floats, Ints
+from cvopdsl.arrays import Floats
 from cvopdsl.backends.base import Deadline
 from cvopdsl.convex.box import Box, Confinement
 from cvopdsl.convex.checker import Checker
@@ -15,8 +15,10 @@ from cvopdsl.convex.proof import Proof, batches
 from cvopdsl.scalarization.compiled import Compiled
 from cvopdsl.scalarization.confinement import confine
 
-DIGITS = (5, 8, 11, 14)
+DIGITS = (5, 7, 9, 12, 15)
 """Multipliers are stored to the first of these precisions that loses little, or else in full."""
+SAMPLE = 16
+"""About so many cuts go first, and show cheaply whether a region or a precision will do."""
 BOX_DIGITS = 2
 LARGEST = 1e150
 """Of a number in a result file."""
@@ -31,6 +33,14 @@ class Certificate(NamedTuple):
     """How far the outer set has moved back, as a multiple of the direction given."""
 
 
+class _Region(NamedTuple):
+    box: Box
+    within: Box | None = None
+    confinement: Confinement | None = None
+    refine: bool = False
+    """Whether it is worth refining multipliers for."""
+
+
 @np.errstate(all="ignore")
 def certify(
     compiled: Compiled,
@@ -41,83 +51,77 @@ def certify(
     deadline: Deadline,
 ) -> Certificate:
     """Over as wide a region as costs no more than `budget`; at the least, over the `box` of the run."""
-    form, generators, depths = compiled.form, compiled.generators, entries.weights @ direction
-    (proved,), (unproved,) = (
-        np.nonzero(~np.isnan(entries.duals[:, 0])),
-        np.nonzero(np.isnan(entries.duals[:, 0])),
+    form, depths, has_proof = compiled.form, entries.weights @ direction, ~np.isnan(entries.duals[:, 0])
+    cuts, proved = (
+        entries.chosen(np.arange(len(entries.values)), np.flatnonzero(has_proof)),
+        np.flatnonzero(has_proof),
     )
-    duals, weights, floors = (
-        entries.duals[proved],
-        entries.weights[proved],
-        (entries.bounds - budget * depths)[proved],
-    )
-    duals[:, : form.starts[0]] *= (
-        np.abs(weights).sum(axis=1) / np.abs(duals[:, : form.goals] @ generators).sum(axis=1)
-    )[:, None]
-    if plain := np.array_equal(generators, np.eye(len(direction))):
-        duals[:, : form.goals] = weights
-    duals = np.clip(np.nan_to_num(duals), -LARGEST, LARGEST)
-    lower_floors = floors - tol.REGION_LOSS * depths[proved]
-    checker, within, confinement = _region(compiled, entries, box, duals, lower_floors, deadline)
-
-    stored, bounds = np.zeros_like(duals), entries.bounds.copy()
-    points = entries.points[:, : len(compiled.problem.lower)]
-    for rows in batches(form, len(proved)):
-        cuts = proved[rows]
-        tangents = form.evaluate(points[entries.touching[cuts]]).slopes
-        stored[rows], found = _compacted(compiled, checker, duals[rows], tangents, floors[rows])
-        bounds[cuts] = np.minimum(bounds[cuts], found)
-    kept = stored != 0
+    own = np.abs(cuts.duals[:, : form.goals] @ compiled.generators).sum(axis=1)
+    cuts.duals[:, : form.starts[0]] *= (np.abs(cuts.weights).sum(axis=1) / own)[:, None]
+    if plain := np.array_equal(compiled.generators, np.eye(len(direction))):
+        cuts.duals[:, : form.goals] = cuts.weights
+    np.clip(cuts.duals, -LARGEST, LARGEST, out=cuts.duals)
+    floors = cuts.bounds - np.outer([budget, budget + tol.REGION_LOSS], depths[proved])
+    box = (hull := Box.around(entries.points)) | (box or compiled.box_beyond(hull))
+    for region in _regions(compiled, entries, box, deadline):
+        if (found := _proofs(compiled, region, cuts, floors, deadline, region.within is box)) is not None:
+            break
+    assert found is not None
+    stored, bounds, kept = found[0], entries.bounds.copy(), found[0] != 0
+    bounds[proved] = np.clip(found[1], -LARGEST, cuts.bounds)
     kept[:, : form.goals] &= not plain
     kept[:, form.arguments] = ~np.isnan(stored[:, form.arguments])
     counts = np.bincount(proved, kept.sum(axis=1), len(bounds)).astype(np.int64)
-    touching = entries.touching % len(points) if len(form.kinds) else entries.touching[:0]
-    proof = Proof(form.layout(), counts, np.nonzero(kept)[1], stored[kept], touching, unproved, confinement)
+    touching = entries.touching % len(entries.values) if len(form.kinds) else entries.touching[:0]
+    rest = touching, np.flatnonzero(~has_proof), region.confinement
+    proof = Proof(form.layout(), counts, np.nonzero(kept)[1], stored[kept], *rest)
     loss = float(((entries.bounds - bounds) / depths).max(initial=0.0))
-    return Certificate(entries._replace(bounds=np.maximum(bounds, -LARGEST)), proof, within, loss)
+    return Certificate(entries._replace(bounds=bounds), proof, region.within, loss)
 
 
-def _region(
-    compiled: Compiled, entries: Entries, box: Box | None, duals: Floats, floors: Floats, deadline: Deadline
-) -> tuple[Checker, Box | None, Confinement | None]:
-    """The first region over which every bound stays above its floor. `duals` may be refined for it."""
-    form, hull = compiled.form, Box.around(entries.points)
-    confinement, everywhere = None, compiled.implied
-    if everywhere.is_finite and not len(_weak(checker := Checker(form, everywhere), duals, floors)):
-        return checker, None, None
+def _regions(compiled: Compiled, entries: Entries, box: Box, deadline: Deadline) -> Iterator[_Region]:
+    """The widest first. The last is within the `box`."""
+    implied = compiled.implied
+    if implied.is_finite:
+        yield _Region(implied)
     if (confined := confine(compiled, entries.points, entries.values, deadline)) is not None:
-        confinement, everywhere = confined
-    if everywhere.is_finite and _refine(
-        compiled, checker := Checker(form, everywhere), entries, duals, floors, deadline
+        yield _Region(confined[1], confinement=confined[0], refine=True)
+    elif implied.is_finite:
+        yield _Region(implied, refine=True)
+    yield from (_Region(implied & within, within) for within in _stated(compiled, box))
+    yield _Region(implied & box, box, refine=True)
+
+
+def _proofs(
+    compiled: Compiled, region: _Region, cuts: Entries, floors: Floats, deadline: Deadline, is_last: bool
+) -> tuple[Floats, Floats] | None:
+    """What to store of each cut, and its bound. None if one is below its lower floor, unless this `is_last`."""
+    form, checker = compiled.form, Checker(compiled.form, region.box)
+    stored, bounds, digits = np.empty_like(cuts.duals), np.empty(len(cuts.bounds)), DIGITS
+    sample = np.arange(len(bounds)) % (1 + len(bounds) // SAMPLE) == 0
+    for rows in (
+        np.flatnonzero(sample),
+        *(np.flatnonzero(~sample[part]) + part.start for part in batches(form, len(bounds))),
     ):
-        return checker, None, confinement
-    for within in _stated(compiled, hull | (box or compiled.box_beyond(hull))):
-        if not len(_weak(checker := Checker(form, compiled.implied & within), duals, floors)):
-            return checker, within, None
-    _refine(compiled, checker, entries, duals, floors, deadline)
-    return checker, within, None
+        points, duals = cuts.points[cuts.touching[rows]], cuts.duals[rows]
+        tangents = form.evaluate(points[:, : len(compiled.problem.lower)]).slopes
+        stored[rows], bounds[rows], digits = _compacted(
+            compiled, checker, duals, tangents, floors[0, rows], digits
+        )
+        for k in np.flatnonzero(~(bounds[rows] >= floors[1, rows])).tolist():
+            if region.refine and not deadline.passed:
+                from cvopdsl.scalarization.refinement import refined
 
-
-def _weak(checker: Checker, duals: Floats, floors: Floats) -> Ints:
-    bounds = [checker.check(duals[rows]).bounds for rows in batches(checker.form, len(duals))]
-    return np.flatnonzero(~(np.concatenate([np.zeros(0), *bounds]) >= floors))
-
-
-def _refine(
-    compiled: Compiled, checker: Checker, entries: Entries, duals: Floats, floors: Floats, deadline: Deadline
-) -> bool:
-    """Whether refinement lifts every weak bound to its floor."""
-    touching = entries.touching[~np.isnan(entries.duals[:, 0])]
-    for k in _weak(checker, duals, floors).tolist():
-        from cvopdsl.scalarization.refinement import refined
-
-        if deadline.passed:
-            return False
-        check = refined(checker, compiled.presolver.initial, duals[k], entries.points[touching[k]])
-        if not check.bounds[0] >= floors[k]:
-            return False
-        duals[k] = check.duals[0]
-    return True
+                better, row = (
+                    refined(checker, compiled.presolver.initial, duals[k], points[k]).duals,
+                    rows[k : k + 1],
+                )
+                stored[row], bounds[row], _ = _compacted(
+                    compiled, checker, better, tangents[[k]], floors[0, row], digits
+                )
+            if not (is_last or bounds[rows[k]] >= floors[1, rows[k]]):
+                return None
+    return stored, bounds
 
 
 def _stated(compiled: Compiled, box: Box) -> Iterator[Box]:
@@ -130,8 +134,7 @@ def _stated(compiled: Compiled, box: Box) -> Iterator[Box]:
         np.maximum.reduceat(box.upper, starts).repeat(sizes),
     )
     for lower, upper in (whole, box):
-        yield Box(_rounded(lower, BOX_DIGITS, np.floor), _rounded(upper, BOX_DIGITS, np.ceil))
-    yield box
+        yield box | Box(_rounded(lower, BOX_DIGITS, np.floor), _rounded(upper, BOX_DIGITS, np.ceil))
 
 
 def _rounded(numbers: Floats, digits: int, whole: np.ufunc = np.rint) -> Floats:
@@ -142,26 +145,37 @@ def _rounded(numbers: Floats, digits: int, whole: np.ufunc = np.rint) -> Floats:
 
 
 def _compacted(
-    compiled: Compiled, checker: Checker, duals: Floats, tangents: Floats, floors: Floats
-) -> tuple[Floats, Floats]:
-    """Dual vectors with few digits, zeros for faint multipliers and NaN for tangents; and their bounds."""
-    form, presolved, whole = compiled.form, compiled.presolver.initial, checker.check(duals)
-    factors = (whole.residuals[:, form.n :] * presolved.units.slots[form.n :])[:, form.node_of]
-    changes = np.abs(duals - tangents) / presolved.factors
-    changes[:, form.arguments] = np.where(factors == 0, 0.0, changes[:, form.arguments] * np.abs(factors))
-    changes /= duals[:, : form.goals] @ compiled.goal_sizes[0][:, None]
-    changes[:, : form.goals], floors = np.inf, np.minimum(floors, whole.bounds)
-    stored, bounds, todo = duals.copy(), whole.bounds, np.arange(len(duals))
-    for digits in (*DIGITS, None):
-        faint = changes[todo] <= (tol.ROUND_OFF * 10.0 ** (16 - digits) if digits else 0.0)
-        trial = _rounded(duals[todo], digits) if digits else duals[todo]
-        trial[:, : form.goals] = duals[todo, : form.goals]
-        found = checker.check(np.where(faint, tangents[todo], trial)).bounds
-        trial[faint] = np.where(np.arange(len(form.offset)) < form.starts[0], 0.0, np.nan)[
-            np.nonzero(faint)[1]
-        ]
-        good = found >= floors[todo]
-        stored[todo[good]], bounds[todo[good]] = trial[good], found[good]
-        if not len(todo := todo[~good]):
+    compiled: Compiled,
+    checker: Checker,
+    duals: Floats,
+    tangents: Floats,
+    floors: Floats,
+    digits: tuple[int, ...],
+) -> tuple[Floats, Floats, tuple[int, ...]]:
+    """Dual vectors with few digits, zeros for faint multipliers and NaN for tangents; and their bounds.
+
+    Also the `digits` that are worth trying on other cuts.
+    """
+    form, presolved = compiled.form, compiled.presolver.initial
+    effects = np.abs(duals - tangents) / presolved.factors
+    if len(rows := np.flatnonzero(effects[:, form.arguments].any(axis=1))):
+        factors = np.abs(checker.check(duals[rows]).residuals * presolved.units.slots)
+        factors = factors[:, form.n + form.node_of]
+        effects[rows, form.arguments] = np.where(factors == 0, 0.0, effects[rows, form.arguments] * factors)
+    effects /= duals[:, : form.goals] @ compiled.goal_sizes[0][:, None]
+    effects[:, : form.goals] = np.inf
+    stored, bounds, todo, useful = duals.copy(), np.empty(len(duals)), np.arange(len(duals)), digits
+    absent = np.where(np.arange(len(form.offset)) < form.starts[0], 0.0, np.nan)
+    for precision in (*digits, np.inf):
+        kept = ~(effects[todo] <= 10.0**-precision)
+        trial = np.where(kept, duals[todo], tangents[todo])
+        if precision < np.inf:
+            trial[kept], trial[:, : form.goals] = (
+                _rounded(trial[kept], int(precision)),
+                duals[todo, : form.goals],
+            )
+        stored[todo], bounds[todo] = np.where(kept, trial, absent), checker.check(trial).bounds
+        if not len(todo := todo[~(bounds[todo] >= floors[todo])]):
             break
-    return stored, bounds
+        useful = useful[4 * len(todo) > len(duals) :]
+    return stored, bounds, useful

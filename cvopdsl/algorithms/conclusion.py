@@ -103,8 +103,9 @@ class Conclusion:
         """The proof may cost a sliver of the gap, and never what would take it past the tolerance."""
         normalisation, gap = self.normalisation, self.selection.gap
         room = normalisation.largest_gap * normalisation.unit / self._unit - gap
-        aim = max(gap, normalisation.tolerance) if gap < np.inf else normalisation.tolerance
-        budget = min(tol.STORAGE_LOSS * aim, room / 2 if room > 0 else np.inf)
+        budget = min(
+            tol.STORAGE_LOSS * normalisation.tolerance, tol.ALLOWANCE_RANGE[1], room / 2 if room > 0 else 1.0
+        )
         entries = _as_returned(
             self.entries, self.selection.points, self.selection.cuts, self.normaliser, self.scale
         )

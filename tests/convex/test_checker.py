@@ -2,6 +2,7 @@
 
 import itertools
 from fractions import Fraction
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -43,6 +44,11 @@ TERMS = [
 
 
 def form_of(term, seed=0):
+    with mock.patch("cvopdsl.symbolic.definite.FEW_VARIABLES", 0):  # so that a small matrix stays whole
+        return _form_of(term, seed)
+
+
+def _form_of(term, seed):
     A = np.random.default_rng(seed).normal(size=(5, 4))
     return cvopdsl.parse(
         f"{HEAD}\nminimize {term}\nnorm(x - 1) <= 1.5", {"A": A, "S": A.T @ A}
