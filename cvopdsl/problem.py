@@ -149,7 +149,7 @@ class Problem(ABC):
 
     @abstractmethod
     def convex_form(self) -> "ConvexForm":
-        """With a goal wʲ·(signs·f) for each of the cone's `dual_rays`. Raises `ModelError` unless proved convex."""
+        """With a goal wʲ·(signs·f) for each of the cone's `dual_rays`. Raises `ModelError` unless convex."""
 
     def linear_program(self) -> LinearProgram | None:
         """The matrices of a problem that was given as matrices."""

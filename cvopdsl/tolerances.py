@@ -31,7 +31,7 @@ SOLVER = (1e-12, 1e-9)
 """The finest and the coarsest tolerance given to a conic solver."""
 SIMPLEX = 1e-9
 """Of primal and dual feasibility."""
-NEWTON = 1e-10
+NEWTON = 1e-8
 """How far the Lagrangian's tangent may still fall when Newton steps end."""
 ON_BOUND = 1e-7
 """A variable or a row this near a bound is on it."""

@@ -135,7 +135,7 @@ def _dual_ball(kind: int, s: Floats, p: float, weights: Floats) -> None:
 
 @arithmetic
 def _quadratic(z: Floats, matrix: Floats, product: Floats, doubt: Floats) -> float:
-    """u'Qu >= 2·z'Qu − z'Qz. Replaces z by the slope 2·Qz. The error bounds hold for any order of summation."""
+    """u'Qu >= 2·z'Qu − z'Qz. Replaces z by the slope 2·Qz. The error bounds hold in any order of sums."""
     width, used, conjugate = len(z), 2, 0.0
     for r in range(width):
         product[r] = 0.0

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cvopdsl.arrays import Floats, Ints
-from cvopdsl.kernels.jit import leaf
+from cvopdsl.kernels.jit import arithmetic, leaf
 
 # Of one number u. POWER is |u|^p for p > 1, −u^p for 0 < p < 1, and u^p for p < 0.
 LINEAR, ABS, HUBER, POWER, EXP, NEG_LOG, NEG_ENTROPY, LOGISTIC = range(8)
@@ -100,14 +100,21 @@ def _largest(u: Floats, count: float, slopes: Floats) -> float:
     return total
 
 
+@arithmetic
+def _dot(a: Floats, b: Floats) -> float:
+    total = 0.0
+    for i in range(len(b)):
+        total += a[i] * b[i]
+    return total
+
+
 @leaf
 def _vector(kind: int, u: Floats, p: float, data: Floats, slopes: Floats) -> float:
     width, total, top = len(u), 0.0, -np.inf
     if kind == QUAD_FORM:
         for r in range(width):
             slopes[r] = u[r]
-            for c in range(width if u[r] else 0):
-                total += u[r] * data[r * width + c] * u[c]
+            total += u[r] * _dot(data[r * width :], u) if u[r] else 0.0
     elif kind == NEG_GEO_MEAN:
         total = -1.0
         for r in range(width):

@@ -216,18 +216,36 @@ def _lagrangian_hessian(size: int, duals: Floats, model: Smooth, work: Work) -> 
             _outer_product(-factor * work.couplings[t], slope, size, hessian)
 
 
+@arithmetic
+def _column(matrix: Floats, a: int, size: int) -> None:
+    """The factor's entries below its diagonal entry `a`, four rows at a time."""
+    row, inverse, rest = matrix[a], 1 / matrix[a, a], size - (size - a - 1) % 4
+    for b in range(a + 1, rest, 4):
+        r0, r1, r2, r3 = matrix[b], matrix[b + 1], matrix[b + 2], matrix[b + 3]
+        s0, s1, s2, s3 = r0[a], r1[a], r2[a], r3[a]
+        for i in range(a):
+            s0, s1, s2, s3 = (
+                s0 - r0[i] * row[i],
+                s1 - r1[i] * row[i],
+                s2 - r2[i] * row[i],
+                s3 - r3[i] * row[i],
+            )
+        r0[a], r1[a], r2[a], r3[a] = s0 * inverse, s1 * inverse, s2 * inverse, s3 * inverse
+    for b in range(rest, size):
+        matrix[b, a] = (matrix[b, a] - _dot(matrix[b], row, a)) * inverse
+
+
 @leaf
 def _cholesky(matrix: Floats, size: int, typical: float) -> bool:
     """Factorise in place; False if singular. A zero pivot becomes tiny, or huge if `typical` is 0."""
     regular = True
     for a in range(size):
         row = matrix[a]
-        for b in range(a):
-            row[b] = (row[b] - _dot(row, matrix[b], b)) / matrix[b, b]
         pivot, least = row[a] - _dot(row, row, a), SINGULAR * max(row[a], typical)
         if not pivot > least:
             pivot, regular = (least if typical else np.inf), False
         row[a] = np.sqrt(pivot)
+        _column(matrix, a, size)
     return regular
 
 
@@ -483,7 +501,7 @@ def solve(
     model: Smooth,
     work: Work,
 ) -> tuple[Ints, Floats]:
-    """Improve each row of `points` (k, n) and `duals` (k, F) in place; returns outcomes and the operations spent.
+    """Improve each row of `points` (k, n) and `duals` (k, F) in place; returns outcomes and work spent.
 
     A row of `duals` holds the weights λ, scaled so that the objective varies by about 1 over the front,
     and then the constraints' multipliers. `reach` bounds how far each variable may be from the minimiser.

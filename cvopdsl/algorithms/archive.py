@@ -69,8 +69,8 @@ class Archive:
     """Its bounds steer the run. Those of the result are proved once more, over one box for all."""
 
     def __init__(self, form: ConvexForm, q: int) -> None:
-        shapes = (0, q), (0, form.n), (0, q), 0, (0, len(form.offset))
-        self._parts = [Entries(*map(np.zeros, shapes), np.zeros(0, np.int64))]  # type: ignore[call-arg]
+        values, points, duals = (np.zeros((0, width)) for width in (q, form.n, len(form.offset)))
+        self._parts = [Entries(values, points, values, np.zeros(0), duals, np.zeros(0, np.int64))]
         self._known: dict[bytes, int] | None = {} if form.is_linear else None
         """The vertices of a linear problem come up again and again, and are stored once."""
         self.count = self.numbers = 0

@@ -15,7 +15,7 @@ from cvopdsl.convex.proof import Proof, batches
 from cvopdsl.scalarization.compiled import Compiled
 from cvopdsl.scalarization.confinement import confine
 
-DIGITS = (5, 7, 9, 12, 15)
+DIGITS: tuple[int, ...] = (5, 7, 9, 12, 15)
 """Multipliers are stored to the first of these precisions that loses little, or else in full."""
 SAMPLE = 16
 """About so many cuts go first, and show cheaply whether a region or a precision will do."""
@@ -95,7 +95,7 @@ def _regions(compiled: Compiled, entries: Entries, box: Box, deadline: Deadline)
 def _proofs(
     compiled: Compiled, region: _Region, cuts: Entries, floors: Floats, deadline: Deadline, is_last: bool
 ) -> tuple[Floats, Floats] | None:
-    """What to store of each cut, and its bound. None if one is below its lower floor, unless this `is_last`."""
+    """What to store of each cut, and its bound. None if one is too weak, unless this region `is_last`."""
     form, checker = compiled.form, Checker(compiled.form, region.box)
     stored, bounds, digits = np.empty_like(cuts.duals), np.empty(len(cuts.bounds)), DIGITS
     sample = np.arange(len(bounds)) % (1 + len(bounds) // SAMPLE) == 0
@@ -125,7 +125,7 @@ def _proofs(
 
 
 def _stated(compiled: Compiled, box: Box) -> Iterator[Box]:
-    """Boxes that hold this one, the easiest to read first: a round interval for each variable, or each entry."""
+    """Round boxes that hold this one: with an interval for each variable, then for each entry."""
     sizes = [variable.size for variable in compiled.problem.variables]
     sizes = [size for size in (*sizes, compiled.form.n - sum(sizes)) if size]
     starts = np.cumsum(sizes) - sizes
@@ -141,7 +141,9 @@ def _rounded(numbers: Floats, digits: int, whole: np.ufunc = np.rint) -> Floats:
     """To so many significant digits. Powers of ten up to 1e22 are exact, so most results print that short."""
     exponents = np.clip(digits - 1 - np.floor(np.log10(np.abs(numbers))), -300, 300)
     powers = 10.0 ** np.abs(exponents)
-    return np.where(exponents > 0, whole(numbers * powers) / powers, whole(numbers / powers) * powers)
+    return np.asarray(
+        np.where(exponents > 0, whole(numbers * powers) / powers, whole(numbers / powers) * powers)
+    )
 
 
 def _compacted(

@@ -153,6 +153,7 @@ def _as_returned(
 
 def unmeasured(entries: Entries, normaliser: Normaliser, compiled: Compiled, ending: Ended) -> Outcome:
     """The outcome of a run that ended before it had an outer set."""
+    points: Ints
     points, cuts, proof, within = np.arange(0), np.arange(0), ending.proof, ending.within
     if len(entries.values) and ending.proof is None:
         points = front(entries.values, normaliser.cone, np.zeros(entries.values.shape[1]))[0]

@@ -23,7 +23,7 @@ from cvopdsl.scalarization.polishing import bring_near, polish_sums
 from cvopdsl.scalarization.pool import Pool
 
 SHRINKAGE = 10.0
-"""Solves are repeated while they shrink an objective's range by this factor: their accuracy is relative to it."""
+"""Solves are repeated while they shrink a range by this factor, since their accuracy is relative to it."""
 PASSES = 3
 HUGE = 1e6
 """A range this many times an objective's terms and its best value may be an artefact."""

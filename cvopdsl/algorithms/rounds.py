@@ -38,6 +38,7 @@ class InRounds(Algorithm):
 
     def unseen_rays(self, is_met: Callable[[], bool] = bool) -> Iterator[Ints]:
         """In batches, until none is left or a round ends with `is_met`."""
+        waiting: Ints
         waiting, seen, goal = np.zeros(0, np.int64), 0, self.goal
         while True:
             least, most = self.batch()

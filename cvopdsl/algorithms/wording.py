@@ -14,7 +14,7 @@ STOPPED = {
     "memory": f"Stopped before the front outgrew the memory; ask for a coarser gap. {_VALID}",
     "precision": f"The tolerance is finer than the solver can certify on this model. {_VALID}",
     "failures": f"The solvers failed on part of the front, so the tolerance was not met. {_VALID}",
-    "recession": "Some weighted sums have no best value, but the directions in which they improve were not found.",
+    "recession": "Some weighted sums have no best value, but no direction that improves them was found.",
     "hv_gap": "Solved: the shell between the inner and outer sets is as thin as asked.",
 }
 _SOLVED = {
@@ -79,7 +79,7 @@ def undecided(violation: float) -> str:
 
 def inherited(cuts: int) -> str:
     which = "One cut comes" if cuts == 1 else f"{cuts:,} cuts come"
-    return f"{which} from a saved result without multipliers, and so {'was' if cuts == 1 else 'were'} not proved by the checker."
+    return f"{which} from a result saved without multipliers: not proved by the checker."
 
 
 def unbounded(problem: Problem, weight: Floats) -> str:

@@ -13,7 +13,7 @@ from cvopdsl.kernels import functions as fn
 from cvopdsl.kernels.jit import clock
 
 OPERATIONS_A_SECOND = 4e9
-"""Work is counted in arithmetic operations, never timed, so that a run can be repeated. This relates the two."""
+"""Work is counted, never timed, so that a run can be repeated. This relates operations to time."""
 CONIC_WORK = (4e6, 6e3)
 """The operations of an interior-point solve: at least, and for each entry of the data."""
 
@@ -43,7 +43,7 @@ class Deadline:
 
 @dataclass(frozen=True, eq=False)
 class Distance:
-    """P(v): min ‖z‖ subject to scales·(g(x) − levels) <= normals @ z. PS(v, d) has z = t·d, and minimises t."""
+    """P(v): min ‖z‖ subject to scales·(g(x) − levels) <= normals @ z. PS(v, d): min t, with z = t·d."""
 
     normals: Floats
     scales: Floats
@@ -106,4 +106,4 @@ class Backend(ABC):
     def solve(
         self, subproblems: Subproblems, accuracy: float, deadline: Deadline, starts: Floats | None = None
     ) -> Candidates:
-        """`accuracy` is the duality gap to aim for. `starts` are points near the minimisers, if any are known."""
+        """`accuracy` is the duality gap to aim for. `starts` are points near the minimisers."""

@@ -70,9 +70,8 @@ class ConicBackend(Backend):
         self._setups: dict[object, _Setup] = {}
         # The epigraph of a goal without weight drifts, so it is left out, unless it keeps points off a pole.
         negative = np.isin(form.kinds, (fn.POWER, fn.NORM)) & (form.parameters < 0)
-        self._prunes = len(form.kinds) and not (
-            form.is_linear or negative.any() or np.isin(form.kinds, _POLES).any()
-        )
+        prunes = not (form.is_linear or negative.any() or np.isin(form.kinds, _POLES).any())
+        self._always = (not prunes) | (np.diff(form.matrix[: form.goals, form.n :].indptr) == 0)
 
     def solve(
         self, subproblems: Subproblems, accuracy: float, deadline: Deadline, starts: Floats | None = None
@@ -98,12 +97,13 @@ class ConicBackend(Backend):
     def _key(self, mix: Floats, distance: Distance | None) -> object:
         if distance is not None:
             return distance.norm, distance.normals.tobytes(), distance.scales.tobytes()
-        return (mix > 0).tobytes() if self._prunes else None
+        return (self._always | (mix > 0)).tobytes()
 
     def _setup(self, mix: Floats, distance: Distance | None) -> _Setup:
+        rows: Ints
         form, rows = self.form, np.arange(len(self.form.offset))
-        if distance is None and self._prunes and not mix.all():
-            form, rows = form.restricted(mix > 0, np.ones(len(form.equality), bool))
+        if distance is None and not (goals := self._always | (mix > 0)).all():
+            form, rows = form.restricted(goals, np.ones(len(form.equality), bool))
         lowering = Lowering(form, quadratic=distance is None)
         program = lowering.program if distance is None else lowering.program.with_distance(distance)
         return _Setup(lowering, self._make(program), rows)
@@ -124,7 +124,7 @@ class ConicBackend(Backend):
             tasks.tilted is not None
             and program.is_linear
             and np.isfinite(tasks.tilted[k, 0])
-            and not self._prunes
+            and self._always.all()
         ):
             instance = instance._replace(tilted=tasks.tilted[k] @ program.costs)
         if distance is not None and tasks.levels is not None:

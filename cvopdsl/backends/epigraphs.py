@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from cvopdsl.arrays import Floats, Ints, Sparse
+from cvopdsl.arrays import Flags, Floats, Ints, Sparse
 from cvopdsl.backends.program import Cones
 from cvopdsl.convex.form import ConvexForm
 from cvopdsl.kernels import functions as fn
@@ -43,7 +43,7 @@ class Sums:
         a, b = (one.spread(np.broadcast_shapes(self.shape, other.shape)) for one in (self, other))
         return Sums(np.concatenate([a.symbols, b.symbols], -1), np.concatenate([a.factors, b.factors], -1))
 
-    def __mul__(self, factor: Floats | float) -> "Sums":
+    def __mul__(self, factor: Floats | Flags | float) -> "Sums":
         return Sums(self.symbols, self.factors * np.asarray(factor)[..., None])
 
     def __neg__(self) -> "Sums":
@@ -54,7 +54,7 @@ class Sums:
 
     def total(self) -> "Sums":
         """Of each row of a matrix, as a column."""
-        return Sums(*(part.reshape(len(part), 1, -1) for part in (self.symbols, self.factors)))
+        return Sums(self.symbols.reshape(self.shape[0], 1, -1), self.factors.reshape(self.shape[0], 1, -1))
 
     def matrix(self, width: int) -> Sparse:
         starts = np.arange(0, self.symbols.size + 1, self.symbols.shape[-1])
@@ -170,7 +170,7 @@ class Epigraphs:
                 self._spectral(kind, u, v, int(p[0]))
 
     def _split(self, nodes: Ints, u: Sums, v: Sums, thresholds: Floats | None) -> None:
-        """The argument as a positive less a negative part; for Huber's function, beyond a part that is squared."""
+        """The argument as a positive less a negative part, beside a squared one for Huber's function."""
         above, below = self.new(u.shape, 0.0), self.new(u.shape, 0.0)
         if thresholds is None:
             self.values.append((nodes, above + below))

@@ -1,11 +1,13 @@
 """A convex form as a conic program, and the program's multipliers as a dual vector of the form."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.linalg import solve_triangular
+from scipy.linalg.lapack import dpstrf
 
-from cvopdsl import tolerances as tol
 from cvopdsl.arrays import Flags, Floats, Ints, Sparse
 from cvopdsl.backends.epigraphs import Epigraphs, Sums
 from cvopdsl.backends.program import Cones, ConicProgram
@@ -32,7 +34,7 @@ class Lowering:
         self._uses = sp.csc_array(form.matrix[:, form.n :])
         self._quadratics: list[_Quadratic] = []
         self._inverses: dict[int, Floats] = {}
-        """For a quadratic form that has a cone, the pseudo-inverse of its factor."""
+        """For a quadratic form that has a cone, an inverse of its transposed factor."""
         self._merged = np.ones(len(form.kinds))
         """What a node's column is multiplied by, where one cone serves several squares."""
         cones, rows = self._cones, 1 + np.arange(form.goals, form.starts[0])
@@ -84,11 +86,11 @@ class Lowering:
                     _Quadratic(np.array([node]), self._named(symbols), form.matrix_of(node))
                 )
                 continue
-            values, vectors = np.linalg.eigh(form.matrix_of(node))
-            kept = values > tol.ROUND_OFF * len(values) * values[-1]
-            roots, vectors = np.sqrt(values[kept, None]), vectors.T[kept]
-            self._inverses[node] = vectors / roots
-            factor = Sums(np.broadcast_to(symbols, vectors.shape)[None], (vectors * roots)[None])
+            triangle, order, rank, _ = dpstrf(form.matrix_of(node))
+            triangle, order = np.triu(triangle[:rank]), order - 1
+            self._inverses[node] = np.zeros_like(triangle)
+            self._inverses[node][:, order[:rank]] = solve_triangular(triangle[:, :rank], np.eye(rank)).T
+            factor = Sums(np.broadcast_to(symbols[order], triangle.shape)[None], triangle[None])
             cones.rotated(Sums.of(np.array([[cones.first_column + form.n + node]])), cones.one, factor)
 
     def _substitution(self) -> Sparse:
@@ -153,7 +155,7 @@ class Lowering:
             tight = tight[np.unique(columns[tight], return_index=True)[1]]
             self._bounding.append((sign, rows[tight], columns[tight], entries[tight]))
         gone = np.bincount(block[rows], minlength=len(blocks))
-        left = (cones._replace(count=cones.count - int(k)) for cones, k in zip(blocks, gone, strict=True))
+        left = (replace(cones, count=cones.count - int(k)) for cones, k in zip(blocks, gone, strict=True))
         return matrix[self._kept], offset[self._kept], tuple(cones for cones in left if cones.count)
 
     def _objectives(self, costs: Floats) -> tuple[Floats, Floats, Sparse, Floats]:
@@ -203,7 +205,7 @@ class Lowering:
             for sign, rows, columns, entries in self._bounding:
                 near = np.abs(v - (program.lower if sign > 0 else program.upper))[columns] < FAR_BOUND
                 multipliers[rows] += near * sign * np.maximum(sign * reduced[columns], 0.0) / entries
-        duals = -(self._origins @ multipliers)
+        duals: Floats = -(self._origins @ multipliers)
         duals[: form.goals] = mix
         touching = {}
         for quadratic, (rows, shifts), weights in zip(

@@ -16,7 +16,7 @@ REACH = 4.0
 LEAST_SIZE = 1e-2
 """A variable that stays near zero is credited with this share of the largest one's size."""
 GRACE = 0.05 * OPERATIONS_A_SECOND
-"""The work that may be lost to Newton steps before they are given up; also that between looks at the deadline."""
+"""The work that may be lost before the steps are given up; also that between looks at the deadline."""
 LEAST_WORK = 2e3
 """What a solve costs besides its linear algebra."""
 MOST_ENTRIES = 10_000_000
@@ -39,7 +39,7 @@ class Newton(Backend):
     @property
     def _pays(self) -> bool:
         """False once the steps have cost more than the conic solves that they saved."""
-        return self._spent <= GRACE + (self._won + 10) * self.conic_work
+        return bool(self._spent <= GRACE + (self._won + 10) * self.conic_work)
 
     def solve(
         self, subproblems: Subproblems, accuracy: float, deadline: Deadline, starts: Floats | None = None

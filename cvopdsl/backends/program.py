@@ -13,7 +13,8 @@ LEAST_STEP = -1.0
 """Keeps PS(v, d) bounded when d is outside the cone."""
 
 
-class Cones(NamedTuple):
+@dataclass(frozen=True)
+class Cones:
     """`count` like cones of `size` rows each.
 
     "zero" and "nonneg"; "soc", s₀ >= ‖s₁, ...‖; "exp", s₁·exp(s₀/s₁) <= s₂; "power", s₀^α·s₁^(1−α) >= |s₂|;
@@ -69,7 +70,7 @@ class ConicProgram:
         return sp.csc_array((entries, self.pattern.indices, self.pattern.indptr), self.pattern.shape)
 
     def with_distance(self, distance: Distance) -> "ConicProgram":
-        """New last columns (z, t), or t alone, and a new last row for each goal. No goal may have a Hessian."""
+        """New last columns (z, t), or t alone, and a new last row for each goal, of which none is curved."""
         count, q = distance.normals.shape
         if distance.norm is None:
             ball, cone, tail = np.zeros((0, 1)), Cones("nonneg", 0), np.ones((count, 1))

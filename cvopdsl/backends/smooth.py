@@ -99,7 +99,7 @@ def smooth_form(form: ConvexForm) -> SmoothForm | None:
 
 
 class _Nodes(NamedTuple):
-    """Each is a factor times a function of a run of rows. A square of several rows is the sum of their squares."""
+    """Each is a factor times a function of a run of rows. The squares of several rows are added up."""
 
     kinds: Ints
     starts: Ints
@@ -109,7 +109,7 @@ class _Nodes(NamedTuple):
 
 
 def _runs(starts: Ints, widths: Ints) -> Ints:
-    return np.arange(widths.sum()) + (starts - np.cumsum(widths) + widths).repeat(widths)
+    return np.asarray(np.arange(widths.sum()) + (starts - np.cumsum(widths) + widths).repeat(widths))
 
 
 def _without_linear_nodes(form: ConvexForm) -> tuple[Sparse, Floats] | None:

@@ -54,7 +54,7 @@ class Checker:
         return Check(bounds, duals, *residuals)
 
     def round_off(self, check: Check) -> Floats:
-        """About how much each bound has lost to the round-off in its reduced costs. The box must be finite."""
+        """About how much each bound has lost to round-off in its reduced costs, over a finite box."""
         return check.errors[:, : self.form.n] @ np.maximum(-self.box.lower, self.box.upper)
 
 

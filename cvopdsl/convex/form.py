@@ -127,7 +127,7 @@ class ConvexForm:
         return np.asarray((self.matrix @ slots.T).T + self.offset)
 
     def restricted(self, goals: Flags, constraints: Flags) -> "tuple[ConvexForm, Ints]":
-        """The form of some goals and constraints, with just the nodes that they need; and its rows' origins."""
+        """The form of some goals and constraints, with just the nodes they need; and its rows' origins."""
         used = np.concatenate([goals, constraints, np.zeros(len(self.node_of), bool)])
         needed = self._needed(used)
         used[self.arguments] = needed[self.node_of]
@@ -158,7 +158,7 @@ class ConvexForm:
         return np.isin(np.arange(root), breadth_first_order(graph, root, return_predecessors=False))
 
     def layout(self) -> str:
-        """A hash of what gives a dual vector its meaning: the order of the rows, and their patterns of signs."""
+        """A hash of what gives a dual vector its meaning: the rows' order and patterns of signs."""
         matrix, digest = self.matrix, hashlib.sha256()
         for part in (self.kinds, self.starts, matrix.indptr, matrix.indices, matrix.data > 0, self.equality):
             digest.update(np.asarray(part, "<i4").tobytes())

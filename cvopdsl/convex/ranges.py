@@ -26,8 +26,12 @@ def tighten_nodes(form: ConvexForm, lower: Floats, upper: Floats) -> None:
         if kind == fn.ROUND_OFF:
             upper[own] = np.fmin(top, -least * (1 + OUTWARDS))
         elif (top < np.inf).any():
+            most: Floats | float
+            even: Floats | bool
             if kind == fn.QUAD_FORM:
-                most = np.sqrt(np.abs(top) / [_least_curvature(form.matrix_of(node)) for node in nodes])
+                most = np.sqrt(
+                    np.abs(top) / [_least_curvature(form.matrix_of(node)) for node in nodes.tolist()]
+                )
                 even = True
             else:
                 most, even = _largest_argument(int(kind), p, low, high, top)
@@ -43,9 +47,9 @@ def _least_value(kind: int, p: float, low: Floats, high: Floats) -> Floats | flo
         case fn.LINEAR:
             return -np.inf
         case fn.POWER if 0 < p < 1:
-            return -(peak**p)
+            return np.asarray(-(peak**p))
         case fn.NEG_LOG:
-            return -np.log(peak)
+            return np.asarray(-np.log(peak))
         case fn.NEG_ENTROPY:
             return -0.5
         case fn.REL_ENTROPY:

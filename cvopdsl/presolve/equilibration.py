@@ -112,7 +112,7 @@ def equilibrate(
 
 
 def _shifts(form: ConvexForm, slots: Floats, arguments: Floats) -> tuple[Floats, Floats, Floats]:
-    """The origins of the slots and of the rows, and the logarithms of the slots' units that follow from them."""
+    """The origins of the slots and of the rows, and the logarithms of the units that follow from them."""
     kinds, n = form.kinds, form.n
     tops = np.maximum.reduceat(arguments.max(axis=0), form.starts[:-1]) if len(kinds) else np.zeros(0)
     tops = np.where(kinds == fn.EXP, np.clip(tops, -2 * EXPONENT_RANGE, 2 * EXPONENT_RANGE), tops)

@@ -57,7 +57,7 @@ class CertifiedSolver:
         return answers
 
     def _solve_with(self, backends: _Backends, tasks: Subproblems) -> Answers:
-        """The shortcut, then the conic solver for the rest. Its points start the shortcut, which sharpens them."""
+        """The shortcut, then the conic solver for the rest, whose points the shortcut sharpens."""
         presolved, shortcut = backends.presolved, backends.shortcut
         if shortcut is None or tasks.distance is not None:
             return self._attempt(backends.conic, presolved, tasks)
@@ -168,7 +168,7 @@ class CertifiedSolver:
         return np.flatnonzero(self._errors(answers) > 1)
 
     def _merge(self, answers: Answers, rows: Ints, new: Answers, tasks: Subproblems) -> None:
-        """Keep the better bound and the better point. Those of a distance go together, as its weight may differ."""
+        """Keep the better bound and the better point. Those of a distance share a weight, so go together."""
         answers.tally.update(new.tally)
         answers.tried[rows] |= new.tried
         old, new = answers[rows], new[np.arange(len(rows))]
@@ -183,7 +183,7 @@ class CertifiedSolver:
             answers.take_cuts(rows, new, better)
 
     def _settle_on_bounds(self, answers: Answers, presolved: Presolved) -> None:
-        """An interior-point method stops just short of a bound. Put the entry on it, where that costs nothing."""
+        """An interior-point method stops just short of a bound. Put the entry on it, if that is free."""
         form, frame, points, near = (
             self.compiled.form,
             self._frame,

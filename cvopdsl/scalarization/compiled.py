@@ -45,13 +45,13 @@ class Compiled:
         return objectives @ self.goal_sizes[0], objectives @ self.goal_sizes[1]
 
     def reach(self, hull: Box) -> Floats:
-        """How large each variable gets. One that stays near zero is credited with the others' share of its unit."""
+        """How large each variable gets. One that stays near zero gets the others' share of its unit."""
         units, reach = self.presolver.initial.sizes, np.maximum(-hull.lower, hull.upper)
         share = (reach / units).max()
         return np.maximum(reach, units * (min(share, 1.0) if share > tol.SIGNIFICANT else 1.0))
 
     def box_beyond(self, hull: Box, factor: float = BOX_FACTOR) -> Box:
-        """The implied box, cut off `factor` times beyond the reach of some decisions, or twice their variation."""
+        """The implied box, cut off `factor` times beyond some decisions' reach, or twice their variation."""
         radius = np.maximum(factor * self.reach(hull), 2 * (hull.upper - hull.lower))
         return self.implied & Box(hull.lower - radius, hull.upper + radius)
 

@@ -71,7 +71,7 @@ def phase_one(form: ConvexForm, deadline: Deadline) -> PhaseOne:
 
 
 def _least_violation(presolved: Presolved, deadline: Deadline) -> tuple[Floats, Floats, float]:
-    """The point and the dual vector, in the model's units, and the violation. A new first variable bounds it."""
+    """The point and the dual vector, in the model's units, and the violation."""
     own = presolved.form
     form = bounds_as_rows(own, np.ones(own.n, bool))
     count, both = len(form.equality), np.flatnonzero(form.equality)
@@ -85,7 +85,7 @@ def _least_violation(presolved: Presolved, deadline: Deadline) -> tuple[Floats, 
     )
     found = choice.conic(form, None).solve(Subproblems(np.ones((1, 1))), tol.SOLVER[1] / 10, deadline)
     multipliers = np.bincount(rows, signs * found.duals[0, form.constraints], count)[: len(own.equality)]
-    dual = presolved.undo_duals(np.append(multipliers, found.duals[0, form.arguments])[None])[0]
+    dual = presolved.undo_duals(np.append(multipliers, found.duals[0, form.arguments]).astype(float)[None])[0]
     return presolved.undo_points(found.points[:, 1:])[0], np.nan_to_num(dual), float(found.points[0, 0])
 
 

@@ -73,7 +73,7 @@ class Frame:
 
 @dataclass(frozen=True)
 class Queries:
-    """Subproblems of one kind, in the frame's coordinates: WS(w), P(v), or PS(v, d) if there are `directions`."""
+    """Subproblems of one kind, in the frame's coordinates: WS(w), P(v), or with `directions` PS(v, d)."""
 
     weights: Floats | None = None
     vertices: Floats | None = None

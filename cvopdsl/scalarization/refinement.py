@@ -65,7 +65,9 @@ class _Correction:
         size = max(size, np.abs(factors[form.arguments]).max(initial=0.0), absorbed.max()) or 1.0
         room[form.constraints][form.equality] = room[form.starts[:-1][form.kinds == fn.LINEAR]] = size
         self._rows = rows = np.flatnonzero(room > tol.REGULARISATION * size)
-        self._forms = {int(k): jacobian[form.rows_of(k)] for k in np.flatnonzero(form.kinds == fn.QUAD_FORM)}
+        self._forms = {
+            k: jacobian[form.rows_of(k)] for k in np.flatnonzero(form.kinds == fn.QUAD_FORM).tolist()
+        }
         curvature = sp.block_diag([absorbed, sp.csr_array((jacobian.shape[1] - form.n,) * 2)], "csr")
         for node, block in self._forms.items():
             curvature = (
@@ -129,7 +131,7 @@ def _room(form: ConvexForm, dual: Floats, arguments: Floats) -> tuple[Floats, Fl
 
 
 def _jacobian(form: ConvexForm, dual: Floats) -> Sparse:
-    """The derivatives of the rows by the variables, then by the linear nodes, with each function's minorant."""
+    """The rows' derivatives by the variables, then by the linear nodes, along each function's minorant."""
     n, first, linear = form.n, form.starts[0], np.flatnonzero(form.kinds == fn.LINEAR)
     slopes = np.where(np.isin(form.kinds, (fn.LINEAR, fn.ROUND_OFF))[form.node_of], 0.0, dual[first:])
     for node in np.flatnonzero(form.kinds == fn.QUAD_FORM).tolist():

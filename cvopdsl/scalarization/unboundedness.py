@@ -29,7 +29,7 @@ RAY_STEPS = np.array([0.0, 1e10, 1e30, 1e50, 1e70])
 
 @np.errstate(all="ignore")
 def leans(compiled: Compiled, answers: Answers) -> Flags:
-    """Flags the sums whose bound rests on an open side of the box, with or without their faintest multipliers."""
+    """Flags the sums whose bound rests on an open side, with or without their faintest multipliers."""
     presolved, box, goals = compiled.presolver.initial, compiled.implied, compiled.form.goals
     if box.is_finite:
         return np.zeros(len(answers), bool)
@@ -51,7 +51,7 @@ class Descent(NamedTuple):
 
 @np.errstate(all="ignore")
 def descend(compiled: Compiled, mix: Floats, start: Floats, accuracy: float, deadline: Deadline) -> Descent:
-    """Minimise over ever wider trust regions about the feasible `start`, until less than `accuracy` is gained.
+    """Minimise over ever wider trust regions about a feasible `start`, until less than `accuracy` is gained.
 
     No conic certificate exists for a sum such as −log(x), so the evidence is feasible points alone.
     """
@@ -117,7 +117,7 @@ def _minimise_within(
 
 @np.errstate(all="ignore")
 def rays(compiled: Compiled, start: Floats, move: Floats) -> list[Floats]:
-    """Points far along a move: as it is, and once its noise is gone: faint entries, and faint changes of the linear rows."""
+    """Points far along a move: as it is, and without its faint entries and faint changes of the rows."""
     form, units = compiled.form, compiled.reach(Box(start, start))
     move = move / np.abs(move / units).max()
     plain = start + np.outer(RAY_STEPS, move)

@@ -19,7 +19,12 @@ def cvxpy_form(model: CheckedModel) -> CvxpyForm:
     lowering = Lowering(model.variables, conic)
     terms = zip(model.objectives, _scalars(lowering, conic.goals, conic.curvatures), strict=True)
     objectives = [(cp.Minimize if o.sense == "minimize" else cp.Maximize)(term) for o, term in terms]
-    stated = [rule for one in (*conic.constraints, *conic.domains) for rule in lowering.constraints(one)]
+    stated = [
+        rule
+        for some in (conic.constraints, conic.domains)
+        for one in some
+        for rule in lowering.constraints(one)
+    ]
     variables = {v.name: variable for v, variable in zip(model.variables, lowering.variables, strict=True)}
     return CvxpyForm(
         objectives, [*lowering.bounds(model.lower, model.upper), *stated, *lowering.implied], variables

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from cvopdsl import tolerances as tol
-from cvopdsl.arrays import Floats
+from cvopdsl.arrays import Floats, Ints
 from cvopdsl.convex.box import Box, implied
 from cvopdsl.convex.checker import Checker
 from cvopdsl.convex.form import ConvexForm
@@ -27,6 +27,7 @@ def check_cuts(
 ) -> Finding:
     """From the multipliers in the file. Cuts that have none are solved afresh."""
     count, proof, box = len(result.cuts.bounds), result.proof, stated_box(result, form)
+    unproved: Ints
     fault, unproved, held = None, np.arange(count), []
     if not Box(*(side[: len(problem.lower)] for side in box)).holds(result.points):
         return Finding("cuts", False, "`proved_within` leaves out some of the result's own points")

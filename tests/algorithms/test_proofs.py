@@ -30,7 +30,7 @@ def test_trading_costs_in_any_currency(wealth):
 
 @pytest.mark.parametrize("penalty", [1e3, 1e6, 1e8])
 def test_a_penalty_beside_a_small_cost(penalty):
-    text = f"var x[2] >= 0, <= 1000\nminimize {penalty}*abs(x[1] - x[2]) + 0.001*abs(x[1] - 1000)\nminimize sum(x)"
+    text = f"var x[2] >= 0, <= 1e3\nminimize {penalty}*abs(x[1] - x[2]) + abs(x[1]/1e3 - 1)\nminimize sum(x)"
     result = cvopdsl.parse(text).solve(exact=True)
     assert np.allclose(result.values, [[0, 2000], [1, 0]], atol=1e-6)
 
