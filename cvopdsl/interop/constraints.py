@@ -108,6 +108,12 @@ def _exponential(tape: CvxpyRecorder, rule: Any, args: list[Operand]) -> Restric
     return [("<=", tape.apply(ExponentialCone(), [arg.rows for arg in args], args[0].rows.size))]
 
 
+def _relative_entropy(tape: CvxpyRecorder, rule: Any, args: list[Operand]) -> Restrictions:
+    """The cone itself, which cvxpy would approximate."""
+    x, y, z = (arg.rows for arg in args)
+    return [("<=", tape.apply(ExponentialCone(), [z.scale(-1.0), x, y], x.size))]
+
+
 def _power_cones(tape: CvxpyRecorder, w: Affine, z: Affine, weights: Floats) -> Restrictions:
     """`weights` has a row for each cone."""
     if not (weights > 0).all() or (abs(weights.sum(axis=1) - 1) > reductions.EXPONENT_ROUND_OFF).any():
@@ -142,6 +148,7 @@ RULES: dict[type, Callable[[CvxpyRecorder, Any, list[Operand]], Restrictions]] =
     cp.SOC: _second_order,
     cp.PSD: _semidefinite,
     cp.ExpCone: _exponential,
+    cp.RelEntrConeQuad: _relative_entropy,
     cp.PowCone3D: _power_3d,
     PowCone3DApprox: _power_3d,
     cp.PowConeND: _power_nd,

@@ -35,7 +35,6 @@ _REFUSED = {
     "OpRelEntrConeQuad": ("it only approximates its cone", ""),
     "PartialProblem": ("only a solver can evaluate it", "make its variables and constraints the model's own"),
     "quantum_rel_entr": ("cvxpy only approximates it", ""),
-    "RelEntrConeQuad": ("it only approximates its cone", "use `rel_entr` or `ExpCone`"),
     "SuppFuncAtom": ("only a solver can evaluate it", "write it as a norm, or by duality as a minimum"),
     "SvecPSD": ("its layout depends on the solver", "use `>>`"),
     "SymbolicQuadForm": ("it is internal to cvxpy", "use `quad_form`"),
