@@ -33,6 +33,12 @@ SIMPLEX = 1e-9
 """Of primal and dual feasibility."""
 NEWTON = 1e-8
 """How far the Lagrangian's tangent may still fall when Newton steps end."""
+ROW_FEASIBLE = 1e-9
+"""A row holds, for interior-point steps on a working set, when it is off by this."""
+PROXIMAL = (1e-12, 1e-7)
+"""The least and the most that those steps add to their system's diagonal."""
+RESOLVED = 1e-2
+"""They also bring the gap within this share of what the faintest goal of the sum can vary by."""
 ON_BOUND = 1e-7
 """A variable or a row this near a bound is on it."""
 REGULARISATION = 1e-14

@@ -104,7 +104,7 @@ class Monitor:
         return {
             **{name: int(tally[name]) for name in ("solves", "polishing", "retries", "failures", "lost")},
             "rounds": tally["rounds"] + rounds,
-            "paths": {name: int(tally[name]) for name in ("newton", "conic", "simplex", "cvxpy")},
+            "paths": {name: int(tally[name]) for name in ("newton", "working_set", "conic", "simplex", "cvxpy")},
             "seconds": seconds,
             "seconds_in": {**self._seconds, "geometry": max(0.0, seconds - sum(self._seconds.values()))},
         }

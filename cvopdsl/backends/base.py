@@ -62,6 +62,8 @@ class Subproblems:
     distance: Distance | None = None
     levels: Floats | None = None
     directions: Floats | None = None
+    spreads: tuple[float, ...] = ()
+    """How much each goal varies over the front."""
     tilted: Floats | None = None
     """For WS: the mix that polishing would try next, or NaN."""
 

@@ -8,6 +8,8 @@ from cvopdsl.backends.program import ConicProgram
 from cvopdsl.backends.smooth import smooth_form
 from cvopdsl.convex.form import ConvexForm
 
+LARGE = 3000
+
 
 def _solver(name: str | None, cautious: bool, program: ConicProgram) -> ConicSolver:
     if program.is_linear and (name == "HIGHS" or (name is None and not cautious)):
@@ -30,7 +32,15 @@ def conic(form: ConvexForm, solver: str | None, cautious: bool = False) -> Backe
 
 def shortcut(form: ConvexForm, solver: str | None) -> Backend | None:
     """A back end that is far cheaper where it succeeds, if the form has one."""
-    if solver is None and (smooth := smooth_form(form)) is not None:
+    if solver is not None:
+        return None
+    if form.matrix.nnz + len(form.data) + form.n > LARGE:
+        from cvopdsl.backends.saddle.program import saddle_program
+        from cvopdsl.backends.saddle.working_set import WorkingSet
+
+        if (program := saddle_program(form)) is not None:
+            return WorkingSet(form, program)
+    if (smooth := smooth_form(form)) is not None:
         from cvopdsl.backends.newton import Newton
 
         return Newton(form, smooth)

@@ -15,6 +15,8 @@ from cvopdsl.convex.form import ConvexForm
 from cvopdsl.errors import Error
 from cvopdsl.kernels import functions as fn
 
+SHARPER = 5e-4
+"""A solver aims at this share of the accuracy, since a wide box multiplies its residuals."""
 PROGRAMS_KEPT = 8
 _POLES = (
     fn.NEG_LOG,
@@ -140,7 +142,7 @@ class ConicBackend(Backend):
         instance = instance._replace(
             cost=instance.cost / divisor, hessian=instance.hessian / divisor, tilted=tilted
         )
-        reply = solver.solve(instance, min(max(accuracy / divisor, tol.SOLVER[0]), tol.SOLVER[1]), deadline)
+        reply = solver.solve(instance, min(max(SHARPER * accuracy / divisor, tol.SOLVER[0]), tol.SOLVER[1]), deadline)
         if reply is None:
             return
         z, own = divisor * reply.z, lowering.program

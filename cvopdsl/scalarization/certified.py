@@ -112,7 +112,7 @@ class CertifiedSolver:
     ) -> Answers:
         """One back end's candidates, taken back to the model's units and checked there."""
         compiled, frame = self.compiled, self._frame
-        found = backend.solve(tasks, frame.allowance / 100, self._deadline, starts)
+        found = backend.solve(tasks, frame.accuracy, self._deadline, starts)
         raw, duals = presolved.undo_points(found.points), presolved.undo_duals(found.duals)
         points = np.clip(raw, *compiled.limits)
         present = np.isfinite(points).all(axis=1)

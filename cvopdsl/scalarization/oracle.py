@@ -46,7 +46,8 @@ class Oracle:
             tilted = np.where(
                 weak[:, None], mixes + TILTS[0] * compiled.mixes(frame.inward[None], frame), np.nan
             )
-        return self._solver.solve(Subproblems(mixes, tilted=tilted), frame, deadline)
+        spreads = tuple(np.linalg.norm(compiled.generators * frame.spread, axis=1))
+        return self._solver.solve(Subproblems(mixes, spreads=spreads, tilted=tilted), frame, deadline)
 
     def _distances(self, queries: Queries, frame: Frame, deadline: Deadline) -> Answers:
         vertices, generators = queries.vertices, self.compiled.generators

@@ -1,0 +1,100 @@
+"""Mehrotra's interior-point method on an `Operator`, from a warm start and only to the accuracy asked for."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cvopdsl import tolerances as tol
+from cvopdsl.arrays import Floats
+from cvopdsl.backends.base import Deadline
+from cvopdsl.backends.saddle.kkt import System
+from cvopdsl.backends.saddle.operator import Operator
+from cvopdsl.kernels import barrier
+
+STEPS = 80
+PATIENCE = 12
+"""The steps end when so many of them have not halved the error."""
+TO_BOUNDARY = 0.99
+VECTOR_WORK = 400.0
+"""What a step costs for each coordinate, besides its factorisation."""
+LOG = []
+
+
+class Progress(NamedTuple):
+    v: Floats
+    error: float
+    """As a multiple of what was asked for."""
+    work: float
+
+
+class Measure(NamedTuple):
+    """How the duality gap of a point is judged."""
+
+    accuracy: float
+    reach: float
+    """The checker's box ends about this far from a point, where no bound is nearer."""
+
+    def gaps(self, operator: Operator, v: Floats, values: Floats, curvatures: Floats) -> tuple[Floats, float]:
+        """Each coordinate's share of the gap, and the error: the gap or the worst violation, over its limit."""
+        gaps, sides = np.empty(len(v)), (operator.lower, operator.upper)
+        violation = barrier.gaps(v, *sides, values, curvatures, operator.n, self.reach, gaps)
+        return gaps, max(float(gaps.sum()) / self.accuracy, violation / tol.ROW_FEASIBLE)
+
+
+def units(operator: Operator, v: Floats, values: Floats) -> tuple[Floats, Floats]:
+    """For each coordinate, the typical size of a change in it, and of its entry of F."""
+    n, widths = operator.n, operator.upper - operator.lower
+    live, y = widths[n:] > 0, np.abs(v[n:])
+    sizes = np.full(len(v), max(float(np.abs(v[:n]).mean()), 1.0))
+    sizes[n:] = np.where(operator.weights > 0, operator.weights, y[live].mean() if y.any() else 1.0)
+    rates = np.ones(len(v))
+    rates[:n] = np.abs(values[:n]).mean() + 0.1 * np.abs(operator.constant[:n]).mean() + 1e-3
+    return np.minimum(sizes, widths), rates
+
+
+def _start(operator: Operator, v: Floats, measure: Measure) -> barrier.Iterate:
+    """Inside the box, with about the gap that `v` has, shared out evenly."""
+    lower, upper = operator.lower, operator.upper
+    values, curvatures = operator.at(v)
+    sizes, rates = units(operator, v, values)
+    sides = max(int(np.isfinite(lower).sum() + np.isfinite(upper).sum()), 1)
+    gaps = measure._replace(reach=1.0).gaps(operator, v, values, curvatures)[0]
+    mu = max(float(gaps.sum()), measure.accuracy) / sides * P["mu"]
+    margins = np.minimum(np.sqrt(mu * sizes / rates), 0.3 * (upper - lower))
+    v = np.clip(v, lower + np.fmin(margins, mu / np.maximum(values, 0)), upper - np.fmin(margins, mu / np.maximum(-values, 0)))
+    values = operator.at(v)[0]
+    below = np.where(np.isfinite(lower), np.maximum(values, mu / (v - lower)), 0.0)
+    above = np.where(np.isfinite(upper), np.maximum(-values, mu / (upper - v)), 0.0)
+    return barrier.Iterate(v, lower, upper, below, above, *np.zeros((4, len(v))))
+
+P = dict(mu=1.0, corr=0, reg=1e-2)
+
+def follow(operator: Operator, system: System, v: Floats, measure: Measure, deadline: Deadline) -> Progress:
+    """The best point that the steps reach from `v`. No coordinate's bounds may be equal."""
+    point, diagonal = _start(operator, v, measure), np.empty(len(v))
+    best, work, idle = Progress(v, np.inf, 0.0), 0.0, 0
+    sides = max(int(np.isfinite(point.lower).sum() + np.isfinite(point.upper).sum()), 1)
+
+    def direction(target: float, second_order: float, present: float = 0.0) -> tuple[Floats, float, float]:
+        barrier.aim(point, values, target, second_order, present, side := np.empty(len(v)))
+        step = system.solve(side)
+        return step, *barrier.longest(point, step)
+
+    for it in range(STEPS):
+        values, curvatures = operator.at(point.v)
+        error = measure.gaps(operator, point.v, values, curvatures)[1]
+        idle = 0 if error < best.error / 2 else idle + 1
+        best = Progress(point.v.copy(), error, 0.0) if error < best.error else best
+        if not error > 1 or idle > PATIENCE or deadline.passed:
+            break
+        gap = barrier.scaling(point, curvatures, diagonal)
+        diagonal += np.clip(P["reg"] * gap / sides, *tol.PROXIMAL)
+        if not system.factorise(diagonal):
+            break
+        work += system.work + VECTOR_WORK * len(v)
+        _, length, predicted = direction(0.0, 0.0)
+        target = max(gap * min(predicted / gap, 1.0) ** 3, measure.accuracy / 4) / sides if gap else 0.0
+        step, length, _ = direction(target, min(1.0, 2 * length))
+        LOG.append((len(v), gap / measure.accuracy, error, length))
+        barrier.advance(point, step, min(1.0, TO_BOUNDARY * length))
+    return best._replace(work=work)

@@ -1,0 +1,251 @@
+"""A convex form as a saddle-point problem, and its solution as a dual vector of the form."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from cvopdsl.arrays import Floats, Ints, Sparse
+from cvopdsl.convex.form import ConvexForm
+from cvopdsl.kernels import functions as fn
+
+MOST_DENSE = 6_000
+"""The most variables of a model with a quadratic form, whose Hessian is held dense."""
+
+_SLOPES = {
+    fn.ABS: (-1.0, 1.0),
+    fn.EXP: (0.0, np.inf),
+    fn.NEG_LOG: (-np.inf, 0.0),
+    fn.LOGISTIC: (0.0, 1.0),
+    fn.SUM_LARGEST: (0.0, 1.0),
+    fn.LOG_SUM_EXP: (0.0, np.inf),
+}
+_LIFTED = (fn.LINEAR, fn.ABS, fn.MAX, fn.SUM_LARGEST)
+_WITH_COLUMN = (fn.SUM_LARGEST, fn.LOG_SUM_EXP, fn.NORM)
+_ABSENT = (fn.EXP_PERSPECTIVE, fn.REL_ENTROPY, fn.POWER_OVER_LIN, fn.NEG_GEO_MEAN)
+
+
+class Rows(NamedTuple):
+    """The function of each row of A. It is multiplied by a weighted sum of `shares`, or is a constraint."""
+
+    least: Floats
+    most: Floats
+    """The function's slopes lie between these."""
+    kinds: Ints
+    """As in `kernels.functions`; `LINEAR` if φ*(y) = ½·parameter·y²."""
+    parameters: Floats
+    shares: Floats
+    """A column for each goal; all zero for a constraint."""
+
+    def take(self, rows: Ints) -> "Rows":
+        return Rows(self.least[rows], self.most[rows], self.kinds[rows], self.parameters[rows], self.shares[rows])
+
+
+@dataclass(frozen=True, eq=False)
+class SaddleProgram:
+    """The columns are the form's variables, then auxiliary ones. Rows with one entry come last."""
+
+    form: ConvexForm
+    matrix: Sparse
+    offset: Floats
+    rows: Rows
+    lower: Floats
+    upper: Floats
+    costs: Floats
+    hessians: list[Floats | None]
+    """These two have an entry for each goal."""
+    origins: Sparse
+    """The multipliers of the form's rows, as a map of y, |y| and the mix."""
+
+    def duals(self, mix: Floats, x: Floats, y: Floats) -> Floats:
+        form = self.form
+        duals: Floats = self.origins @ np.concatenate([y, np.abs(y), mix])
+        duals[: form.goals] = mix
+        factors = (duals @ form.matrix)[form.n + form.node_of]
+        duals[form.arguments] = np.where(factors > 0, duals[form.arguments] / factors, np.nan)
+        for node in np.flatnonzero(form.kinds == fn.QUAD_FORM).tolist():
+            duals[form.rows_of(node)] = np.nan
+        return duals
+
+
+def saddle_program(form: ConvexForm) -> SaddleProgram | None:
+    """None unless every curved function stands in the goals alone, and is one of those that have a row here."""
+    kinds, p, last = form.kinds, form.parameters, form.starts[1:] - 1
+    lengths, uses = np.diff(form.matrix.indptr), sp.csc_array(form.matrix[:, form.n :])
+    nested = np.diff(uses[form.goals :].indptr) > 0
+    absent = np.isin(kinds, _ABSENT) | (kinds > fn.ROUND_OFF) | ((kinds == fn.NORM) & (p != 2))
+    absent |= (kinds == fn.QUAD_OVER_LIN) & (lengths[last] > 0)
+    absent |= nested & ~np.isin(kinds, (*_LIFTED, fn.ROUND_OFF))
+    forms = kinds == fn.QUAD_FORM
+    if absent.any() or (forms.any() and form.n > MOST_DENSE):
+        return None
+    if form.matrix[form.starts[0] + np.flatnonzero(forms[form.node_of]), form.n :].nnz:
+        return None
+    return _Translation(form, uses, nested).program()
+
+
+class _Block(NamedTuple):
+    combinations: Sparse
+    """Of the form's rows."""
+    entries: Sparse
+    """In the columns of the slots and the new columns."""
+    mirrored: Sparse
+    """The form's rows whose multiplier is |y|."""
+    rows: Rows
+
+
+class _Translation:
+    """A node that only goals use gets bounded slopes. Any other is lifted: it keeps its slot as a column."""
+
+    def __init__(self, form: ConvexForm, uses: Sparse, nested: Floats) -> None:
+        self.form, self._blocks = form, list[_Block]()
+        kinds, slots = form.kinds, form.matrix.shape[1]
+        self._counts, self._shares = np.diff(uses.indptr), uses[: form.goals].toarray().T
+        lifted = nested | (kinds == fn.LINEAR) | ((kinds == fn.MAX) & (form.widths != 2))
+        self._lifted = lifted & (kinds != fn.ROUND_OFF)
+        self._own = np.where(np.isin(kinds, _WITH_COLUMN), slots + np.arange(len(kinds)), -1)
+        """The column of a node's threshold or length. Each row of the form has a further one, for its excess."""
+        self._excess, self._width = slots + len(kinds), slots + len(kinds) + len(form.offset)
+        self._lower = np.append(form.lower, np.full(self._width - form.n, -np.inf))
+        self._lower[self._excess :], self._lower[self._own[kinds == fn.NORM]] = 0.0, 0.0
+        self._costs = np.zeros((form.goals, self._width))
+        self._base = sp.csr_array((form.goals, len(form.offset)))
+        constraints = np.arange(form.goals, form.starts[0])
+        self._constrain(self._picked(constraints), None, form.equality)
+        self._add_terms(~lifted & (kinds < fn.QUAD_FORM))
+        self._add_epigraphs()
+
+    def _picked(self, rows: Ints, factors: Floats | float = 1.0) -> Sparse:
+        return _one_each(rows, factors, len(self.form.offset))
+
+    def _constrain(self, combinations: Sparse, entries: Sparse | None, equality: Floats | bool) -> None:
+        count = combinations.shape[0]
+        least, zeros = np.where(np.broadcast_to(equality, count), -np.inf, 0.0), np.zeros(count)
+        rows = Rows(least, zeros + np.inf, np.full(count, fn.LINEAR), zeros, np.zeros((count, self.form.goals)))
+        entries = sp.csr_array((count, self._width)) if entries is None else entries
+        self._blocks.append(_Block(combinations, entries, 0 * combinations, rows))
+
+    def _add_terms(self, chosen: Floats) -> None:
+        form, first = self.form, self.form.starts[0]
+        at = first + np.flatnonzero(chosen[form.node_of])
+        nodes = form.node_of[at - first]
+        final = at == form.starts[nodes + 1] - 1
+        at, nodes = (part[~(final & np.isin(form.kinds[nodes], (fn.MAX, fn.QUAD_OVER_LIN)))] for part in (at, nodes))
+        kinds, p, shares = form.kinds[nodes], form.parameters[nodes], self._shares[nodes]
+        least, most = np.full((2, len(at)), [[-np.inf], [np.inf]])
+        for kind, (low, high) in {**_SLOPES, fn.MAX: (0.0, 1.0)}.items():
+            least[kinds == kind], most[kinds == kind] = low, high
+        huber, power = kinds == fn.HUBER, kinds == fn.POWER
+        least[huber], most[huber], most[power & (p < 1)] = -2 * p[huber], 2 * p[huber], 0.0
+        even = huber | (power & (p > 1)) | np.isin(kinds, (fn.QUAD_OVER_LIN, fn.NORM))
+        inner, factors, one_sided = self._absorbed(at, even)
+        least[one_sided] = 0.0
+        square, over = huber | (power & (p == 2)), kinds == fn.QUAD_OVER_LIN
+        straight = np.isin(kinds, (fn.ABS, fn.MAX, fn.SUM_LARGEST))
+        parameters = np.select([square, over, straight], [0.5, form.offset[form.starts[nodes + 1] - 1] / 2, 0.0], p)
+        kinds = np.select([square | over | straight, kinds == fn.LOG_SUM_EXP], [fn.LINEAR, fn.EXP], kinds)
+        # max(u, v) is v + pos(u − v); a sum of the largest and a log_sum_exp are least over a threshold
+        seconds = self._picked(np.minimum(at + 1, len(form.offset) - 1), form.kinds[nodes] == fn.MAX)
+        self._base = sp.csr_array(shares.T) @ seconds
+        owners = np.flatnonzero(chosen & (self._own >= 0))
+        rates = np.select([form.kinds == fn.SUM_LARGEST, form.kinds == fn.NORM], [form.parameters, 0.5], 1.0)
+        self._costs[:, self._own[owners]] = self._shares[owners].T * rates[owners]
+        entries = _one_each(np.maximum(self._own[nodes], 0), -1.0 * (self._own[nodes] >= 0), self._width)
+        rows = Rows(least, most, kinds, parameters, shares)
+        self._blocks.append(_Block(self._picked(inner, factors) - seconds, entries, self._picked(at, inner != at), rows))
+
+    def _absorbed(self, at: Ints, even: Floats) -> tuple[Ints, Floats, Floats]:
+        """An even function takes in a `pos` or an `abs`: the row and its factor, and whether it was `pos`."""
+        form, matrix = self.form, self.form.matrix
+        lengths, inner, factors = np.diff(matrix.indptr), at.copy(), np.ones(len(at))
+        zero = (lengths == 0) & (form.offset == 0)
+        found = np.flatnonzero(even & (lengths[at] == 1) & (form.offset[at] == 0))
+        found = found[matrix.indices[matrix.indptr[at[found]]] >= form.n]
+        nodes = matrix.indices[matrix.indptr[at[found]]] - form.n
+        firsts, lasts = form.starts[nodes], form.starts[nodes + 1] - 1
+        is_pos = (form.kinds[nodes] == fn.MAX) & (lasts == firsts + 1) & (zero[firsts] | zero[lasts])
+        fits = (is_pos | (form.kinds[nodes] == fn.ABS)) & (self._counts[nodes] == 1)
+        fits &= matrix.data[matrix.indptr[at[found]]] > 0
+        found, self._lifted[nodes[fits]] = found[fits], False
+        inner[found], factors[found] = np.where(zero[firsts], lasts, firsts)[fits], matrix.data[matrix.indptr[at[found]]]
+        return inner, factors, np.isin(np.arange(len(at)), found[is_pos[fits]])
+
+    def _add_epigraphs(self) -> None:
+        form, first, width = self.form, self.form.starts[0], self._width
+        at = first + np.flatnonzero(self._lifted[form.node_of])
+        nodes = form.node_of[at - first]
+        kinds = form.kinds[nodes]
+        tail = kinds == fn.SUM_LARGEST
+        ceilings = _one_each(np.where(tail, self._own[nodes], form.n + nodes), -1.0, width)
+        self._constrain(self._picked(at), ceilings + _one_each(self._excess + at, -1.0 * tail, width), kinds == fn.LINEAR)
+        self._constrain(self._picked(at[kinds == fn.ABS], -1.0), ceilings[kinds == fn.ABS], False)
+        sums, members = np.unique(nodes[tail], return_inverse=True)
+        totals = sp.csr_array((np.ones(len(members)), (members, self._excess + at[tail])), (len(sums), width))
+        totals += _one_each(self._own[sums], form.parameters[sums], width) - _one_each(form.n + sums, 1.0, width)
+        self._constrain(sp.csr_array((len(sums), len(form.offset))), totals, True)
+
+    def program(self) -> SaddleProgram:
+        form, n = self.form, self.form.n
+        combinations, entries, mirrored = (sp.vstack([block[k] for block in self._blocks], format="csr") for k in range(3))
+        rows = Rows(*map(np.concatenate, zip(*(block.rows for block in self._blocks), strict=True)))
+        kept = sp.diags_array(np.append(np.ones(n), self._lifted), shape=(form.matrix.shape[1], self._width))
+        matrix = (combinations @ form.matrix) @ kept + entries
+        costs = self._costs + ((form.matrix[: form.goals] + self._base @ form.matrix) @ kept).toarray()
+        merged, own = self._substitution(matrix, rows, costs)
+        matrix, combinations = sp.csr_array(merged @ matrix), merged @ combinations
+        matrix.eliminate_zeros()
+        lengths = np.diff(matrix.indptr)
+        order = np.flatnonzero((lengths > 0) | rows.shares[own].any(axis=1))
+        order = order[np.argsort((lengths[order] == 1) & (rows.kinds[own][order] != fn.NORM), kind="stable")]
+        used = np.union1d(np.arange(n), matrix.indices)
+        combinations, costs = combinations[order], costs[:, used]
+        return SaddleProgram(
+            form,
+            matrix[order][:, used].sorted_indices(),
+            combinations @ form.offset,
+            rows.take(own[order]),
+            self._lower[used],
+            np.append(form.upper, np.full(len(used) - n, np.inf)),
+            costs,
+            self._hessians(costs),
+            sp.vstack([combinations, mirrored[own[order]], self._base], format="csr").T,
+        )
+
+    def _substitution(self, matrix: Sparse, rows: Rows, costs: Floats) -> tuple[Sparse, Ints]:
+        """An inequality that alone reads a lifted `abs` or `max`, and no other, is repeated for each piece.
+
+        Returns the new rows as combinations of the old, and the old row that each is like.
+        """
+        form, count = self.form, matrix.shape[0]
+        pieces = np.flatnonzero(self._lifted & np.isin(form.kinds, (fn.ABS, fn.MAX)) & (self._counts == 1))
+        columns = matrix[:, form.n + pieces[~costs[:, form.n + pieces].any(axis=0)]]
+        reads, defines = sp.csr_array(columns.multiply(columns > 0)), sp.csr_array(columns < 0)
+        plain = ~rows.shares.any(axis=1) & (rows.least == 0) & (np.diff(reads.indptr) == 1)
+        plain &= ~(defines @ (1.0 * plain @ reads) > 0)  # one level only
+        links = sp.csr_array(defines @ (sp.diags_array(1.0 * plain) @ reads).T)
+        factors, own = links.sum(axis=1), np.flatnonzero(~plain)
+        merged = sp.diags_array(np.where(factors > 0, factors, 1.0), shape=(count, count)) + (links > 0)
+        return sp.csr_array(merged)[own], own
+
+    def _hessians(self, costs: Floats) -> list[Floats | None]:
+        """The quadratic forms; their linear parts are added to `costs`."""
+        form, size = self.form, costs.shape[1]
+        hessians: list[Floats | None] = [None] * form.goals
+        for node in np.flatnonzero(form.kinds == fn.QUAD_FORM).tolist():
+            inner = form.matrix[form.rows_of(node), : form.n]
+            inner.resize((inner.shape[0], size))
+            half = 2 * (inner.T @ form.matrix_of(node))
+            for goal in np.flatnonzero(shares := self._shares[node]):
+                before = hessians[goal]
+                hessians[goal] = shares[goal] * (inner.T @ half.T) + (0.0 if before is None else before)
+                costs[goal] += shares[goal] * (half @ form.offset[form.rows_of(node)])
+        return hessians
+
+
+def _one_each(columns: Ints, entries: Floats | float, width: int) -> Sparse:
+    """A row for each of the columns, with its entry there."""
+    data = np.array(np.broadcast_to(entries, len(columns)), float)
+    matrix = sp.csr_array((data, columns.copy(), np.arange(len(columns) + 1)), (len(columns), width))
+    matrix.eliminate_zeros()
+    return matrix
