@@ -49,7 +49,7 @@ def prepared(problem: Problem, options: Options) -> Iterator[Run]:
 
     with catching_signals(monitor.deadline), ExitStack() as stack:
         with monitor.timing("setup"):
-            pool = stack.enter_context(open_pool(Compiled(problem, solver), options))
+            pool = stack.enter_context(open_pool(Compiled(problem, solver, options.exact), options))
         earlier = None if saved is None else _outcome_of(saved, pool.compiled.form)
         run = Run(pool, options, monitor, earlier, None if options.checkpoint is None else save)
         yield run

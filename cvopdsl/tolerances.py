@@ -35,8 +35,10 @@ NEWTON = 1e-8
 """How far the Lagrangian's tangent may still fall when Newton steps end."""
 ROW_FEASIBLE = 1e-9
 """A row holds, for interior-point steps on a working set, when it is off by this."""
-PROXIMAL = (1e-12, 1e-7)
-"""The least and the most that those steps add to their system's diagonal."""
+PROXIMAL = (1e-12, 1e-8, 1e-7)
+"""What those steps add to their system's diagonal: at least if it is dense, at least if sparse, and at most."""
+ROW_PROXIMAL = 1e-6
+"""A sparse system's row gets no more than this share of its entry in the normal equations."""
 RESOLVED = 1e-2
 """They also bring the gap within this share of what the faintest goal of the sum can vary by."""
 ON_BOUND = 1e-7
@@ -51,7 +53,9 @@ FEASIBILITY = 1e-6
 FEASIBLE = FEASIBILITY / 5
 """The violation that an accepted point may have."""
 CLEAN = 1e-8
-"""A point with a larger violation counts as inaccurate, and is kept only if no better one comes."""
+"""A point with a larger violation counts as inaccurate, and is kept only if no better one comes..."""
+CLEAN_SHARE = 5e-4
+"""...unless the violation is below this share of the accuracy needed."""
 ALLOWANCE = 0.005
 """The share of the tolerance that one solve aims for, and that polishing may give up..."""
 ALLOWANCE_RANGE = (1e-13, 1e-5)

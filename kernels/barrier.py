@@ -54,7 +54,7 @@ def scaling(point: Iterate, curvatures: Floats, out: Floats) -> float:
 
 
 @leaf
-def aim(point: Iterate, values: Floats, target: float, second_order: float, present: float, out: Floats) -> None:
+def aim(point: Iterate, values: Floats, target: float, second_order: float, out: Floats) -> None:
     """Set `out` to the right side of a step to the `target`, less a share of the last step's second-order term."""
     for i in range(len(out)):
         out[i] = -values[i]

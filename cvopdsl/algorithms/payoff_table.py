@@ -141,7 +141,7 @@ class PayoffTable:
         )
         reach[same] = np.abs(anchors.weights[same]) @ natural
         remote = (anchors.values @ anchors.weights.T - anchors.bounds > REMOTE * reach).any(axis=1)
-        if remote.any() and not self.normaliser.linear:
+        if remote.any() and not self.pool.compiled.attains:
             lengths = np.linalg.norm(anchors.weights, axis=1)
             spread = np.abs(np.linalg.pinv(anchors.weights / lengths[:, None])) @ (reach / lengths)
             self._bring_near(anchors, np.flatnonzero(remote), middle, np.minimum(spread, natural))

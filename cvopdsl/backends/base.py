@@ -98,6 +98,8 @@ class Backend(ABC):
 
     path: str
     """The name under which `stats` counts its solves."""
+    takes_starts = False
+    """Whether it can sharpen another's points, and learns from them."""
 
     def __init__(self, form: ConvexForm) -> None:
         self.form = form

@@ -2,6 +2,8 @@
 
 from functools import partial
 
+import numpy as np
+
 from cvopdsl.backends.base import Backend
 from cvopdsl.backends.conic import ConicBackend, ConicSolver
 from cvopdsl.backends.program import ConicProgram
@@ -9,6 +11,9 @@ from cvopdsl.backends.smooth import smooth_form
 from cvopdsl.convex.form import ConvexForm
 
 LARGE = 3000
+"""A form with more entries than this is worth a working set."""
+NEWTON_WORK = 3e7
+"""Newton steps go before a working set only where each costs less than this, besides a quadratic form's."""
 
 
 def _solver(name: str | None, cautious: bool, program: ConicProgram) -> ConicSolver:
@@ -30,21 +35,28 @@ def conic(form: ConvexForm, solver: str | None, cautious: bool = False) -> Backe
     return ConicBackend(form, partial(_solver, solver, cautious))
 
 
-def shortcut(form: ConvexForm, solver: str | None) -> Backend | None:
-    """A back end that is far cheaper where it succeeds, if the form has one."""
-    if solver is not None:
-        return None
-    if form.matrix.nnz + len(form.data) + form.n > LARGE:
+def in_order(form: ConvexForm, solver: str | None, exact: bool) -> list[Backend]:
+    """Those for a weighted sum, the cheapest first. Each takes what the earlier ones fail on.
+
+    An `exact` run needs vertices, as only the simplex method gives them.
+    """
+    last = [conic(form, solver)]
+    if solver is not None or exact:
+        return last
+    if len(form.kinds) and form.matrix.nnz + len(form.data) + form.n > LARGE:
         from cvopdsl.backends.saddle.program import saddle_program
         from cvopdsl.backends.saddle.working_set import WorkingSet
 
         if (program := saddle_program(form)) is not None:
-            return WorkingSet(form, program)
-    if (smooth := smooth_form(form)) is not None:
-        from cvopdsl.backends.newton import Newton
+            last.insert(0, WorkingSet(form, program))
+            terms = program.rows.shares.any(axis=1) & (np.diff(program.matrix.indptr) > 1)
+            if form.n**2 * (terms.sum() + (0 if program.is_quadratic else form.n / 3)) > NEWTON_WORK:
+                return last
+    if (smooth := smooth_form(form)) is None:
+        return last
+    from cvopdsl.backends.newton import Newton
 
-        return Newton(form, smooth)
-    return None
+    return [Newton(form, smooth), *last]
 
 
 def fallbacks(form: ConvexForm, solver: str | None) -> list[Backend]:

@@ -27,7 +27,7 @@ MOST_ENTRIES = 10_000_000
 class Newton(Backend):
     """Its slopes are all tangents. It tries nothing until it has been given a start."""
 
-    path = "newton"
+    path, takes_starts = "newton", True
 
     def __init__(self, form: ConvexForm, smooth: SmoothForm) -> None:
         super().__init__(form)
@@ -46,7 +46,7 @@ class Newton(Backend):
         self, subproblems: Subproblems, accuracy: float, deadline: Deadline, starts: Floats | None = None
     ) -> Candidates:
         found, goals = Candidates.none(self.form, subproblems), self.form.goals
-        if subproblems.distance is not None or not self._pays or (starts is None and not self._count):
+        if not self._pays or (starts is None and not self._count):
             return found
         if starts is None:
             nearest = self._nearest(subproblems.mixes)

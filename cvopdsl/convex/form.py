@@ -22,6 +22,7 @@ from cvopdsl.arrays import Flags, Floats, Ints, Sparse
 from cvopdsl.convex import spectral
 from cvopdsl.kernels import functions as fn
 
+PIECEWISE_LINEAR = (fn.LINEAR, fn.ABS, fn.MAX, fn.SUM_LARGEST, fn.ROUND_OFF)
 DOMAIN = -1
 """The owner of a constraint that keeps a function's argument in its domain, or defines a variable."""
 
@@ -82,7 +83,7 @@ class ConvexForm:
     @cached_property
     def is_linear(self) -> bool:
         """Whether it is a linear program, perhaps with piecewise-linear functions."""
-        return bool(np.isin(self.kinds, (fn.LINEAR, fn.ABS, fn.MAX, fn.SUM_LARGEST, fn.ROUND_OFF)).all())
+        return bool(np.isin(self.kinds, PIECEWISE_LINEAR).all())
 
     @cached_property
     def nodes(self) -> fn.Nodes:

@@ -6,6 +6,7 @@ from cvopdsl import tolerances as tol
 from cvopdsl.arrays import Flags, Floats, Ints
 from cvopdsl.backends import choice
 from cvopdsl.backends.base import Backend, Deadline, Subproblems
+from cvopdsl.backends.conic import ConicBackend
 from cvopdsl.convex.box import Box
 from cvopdsl.convex.checker import Checker
 from cvopdsl.presolve.presolver import Presolved
@@ -24,14 +25,11 @@ UNAVOIDABLE = 4.0
 
 
 class _Backends:
-    """Those of one presolve."""
+    """Those of one presolve. The last is a conic one, which takes any subproblem."""
 
-    def __init__(self, presolved: Presolved, solver: str | None) -> None:
+    def __init__(self, presolved: Presolved, compiled: Compiled) -> None:
         self.presolved = presolved
-        self.shortcut, self.conic = (
-            choice.shortcut(presolved.form, solver),
-            choice.conic(presolved.form, solver),
-        )
+        self.in_order = choice.in_order(presolved.form, compiled.solver, compiled.exact)
 
 
 class CertifiedSolver:
@@ -39,7 +37,7 @@ class CertifiedSolver:
 
     def __init__(self, compiled: Compiled) -> None:
         self.compiled = compiled
-        self._backends = _Backends(compiled.presolver.initial, compiled.solver)
+        self._backends = _Backends(compiled.presolver.initial, compiled)
         self._checker: Checker | None = None
         self._in_vain = 0
         """For how many subproblems in a row trying harder has not helped."""
@@ -57,19 +55,19 @@ class CertifiedSolver:
         return answers
 
     def _solve_with(self, backends: _Backends, tasks: Subproblems) -> Answers:
-        """The shortcut, then the conic solver for the rest, whose points the shortcut sharpens."""
-        presolved, shortcut = backends.presolved, backends.shortcut
-        if shortcut is None or tasks.distance is not None:
-            return self._attempt(backends.conic, presolved, tasks)
-        answers = self._attempt(shortcut, presolved, tasks)
-        if len(rows := self._weak(answers)):
-            self._merge(answers, rows, self._attempt(backends.conic, presolved, tasks[rows]), tasks)
-            if len(rows := rows[np.isfinite(answers.points[rows]).all(axis=1)]):
-                sharper = self._attempt(
-                    shortcut, presolved, tasks[rows], presolved.apply_points(answers.points[rows])
-                )
-                del sharper.tally[shortcut.path]
-                self._merge(answers, rows, sharper, tasks)
+        """Each back end takes the answers that are still weak. The first may then sharpen those."""
+        presolved = backends.presolved
+        first, *rest = backends.in_order if tasks.distance is None else backends.in_order[-1:]
+        answers = self._attempt(first, presolved, tasks)
+        if not rest or not len(rows := self._weak(answers)):
+            return answers
+        for backend in rest:
+            if len(left := self._weak(answers)):
+                self._merge(answers, left, self._attempt(backend, presolved, tasks[left]), tasks)
+        if first.takes_starts and len(rows := rows[np.isfinite(answers.points[rows]).all(axis=1)]):
+            sharper = self._attempt(first, presolved, tasks[rows], presolved.apply_points(answers.points[rows]))
+            del sharper.tally[first.path]
+            self._merge(answers, rows, sharper, tasks)
         return answers
 
     def _try_harder(self, task: Subproblems, answers: Answers, row: Ints) -> None:
@@ -93,7 +91,7 @@ class CertifiedSolver:
             points = np.vstack([latest] if turn or landmarks is None else [landmarks, latest])
             if not len(points := points[np.isfinite(points).all(axis=1)]):
                 break
-            backends = _Backends(compiled.presolver.about(points, backends.presolved), compiled.solver)
+            backends = _Backends(compiled.presolver.about(points, backends.presolved), compiled)
             new = self._solve_with(backends, task)
             if not turn and not len(self._weak(new)):
                 self._backends = backends
@@ -128,7 +126,7 @@ class CertifiedSolver:
         if backend.path in ("conic", "cvxpy") and present.any():
             self._settle_on_bounds(answers, presolved)
         if answers.tried.any():
-            calls = present if backend is self._backends.shortcut else answers.tried
+            calls = answers.tried if isinstance(backend, ConicBackend) else present
             answers.tally.update({backend.path: int(calls.sum()), "work": int(found.work.sum())})
         return answers
 
@@ -162,7 +160,7 @@ class CertifiedSolver:
         needed = frame.accuracy * np.maximum(lengths, tol.STILL) + UNAVOIDABLE * answers.round_offs
         needed += UNAVOIDABLE * tol.VALUE_ROUND_OFF * np.abs(answers.weights * answers.values).sum(axis=1)
         errors = np.abs(answers.levels - answers.bounds) / needed
-        return np.nan_to_num(np.maximum(errors, answers.violations / tol.CLEAN), nan=np.inf, posinf=np.inf)
+        return np.nan_to_num(np.maximum(errors, answers.violations / frame.cleanness), nan=np.inf, posinf=np.inf)
 
     def _weak(self, answers: Answers) -> Ints:
         return np.flatnonzero(self._errors(answers) > 1)

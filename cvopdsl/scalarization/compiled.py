@@ -7,6 +7,8 @@ import numpy as np
 from cvopdsl import tolerances as tol
 from cvopdsl.arrays import Floats
 from cvopdsl.convex.box import Box, implied
+from cvopdsl.convex.form import PIECEWISE_LINEAR
+from cvopdsl.kernels import functions as fn
 from cvopdsl.geometry.least_squares import nonnegative_fit
 from cvopdsl.presolve.presolver import Presolver
 from cvopdsl.presolve.rows import row_maxima
@@ -18,16 +20,23 @@ BOX_FACTOR = 100.0
 
 
 class Compiled:
-    """`solver` is the cvxpy name of the one solver to use, if the user chose one."""
+    """`solver` is the cvxpy name of the one solver to use, if the user chose one. `exact` asks for vertices."""
 
-    def __init__(self, problem: Problem, solver: str | None = None) -> None:
+    def __init__(self, problem: Problem, solver: str | None = None, exact: bool = False) -> None:
         self.problem, self.solver, self.generators = problem, solver, problem.cone.dual_rays
-        self.form = problem.convex_form()
+        self.form, self.exact = problem.convex_form(), exact
         self.implied = implied(self.form)
         self.presolver = Presolver(self.form, self.implied)
         tidy = Box(*np.where(np.abs(self.implied) < tol.UNDERFLOW, 0.0, self.implied))
         self.limits = Box(*np.clip(tidy, self.form.lower, self.form.upper))
         """What a solver's point is clipped to."""
+
+    @property
+    def attains(self) -> bool:
+        """Whether each sum that is bounded has a minimiser: over a box, or if the model is piecewise polynomial."""
+        kinds, powers = self.form.kinds, (self.form.kinds == fn.POWER) & (self.form.parameters > 1)
+        polynomial = powers | np.isin(kinds, (*PIECEWISE_LINEAR, fn.HUBER, fn.QUAD_FORM))
+        return bool(polynomial.all() or (self.implied.upper - self.implied.lower < tol.INFINITE_BOUND).all())
 
     @cached_property
     def goal_sizes(self) -> tuple[Floats, Floats]:

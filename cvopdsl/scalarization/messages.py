@@ -51,6 +51,11 @@ class Frame:
         """How nearly an answer's value and bound must agree."""
         return max(tol.ACCURATE * self.allowance, tol.PRECISE)
 
+    @property
+    def cleanness(self) -> float:
+        """The largest violation of a constraint that is worth no further solve."""
+        return min(max(tol.CLEAN_SHARE * self.accuracy, tol.CLEAN), tol.FEASIBLE)
+
     @cached_property
     def inward(self) -> Floats:
         """A weight well inside the dual cone."""

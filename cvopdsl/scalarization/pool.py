@@ -38,7 +38,7 @@ _thread = threading.local()
 
 
 def work(
-    token: str, model: tuple[Problem, str | None] | None, queries: Queries, frame: Frame, deadline: Deadline
+    token: str, model: tuple[Problem, str | None, bool] | None, queries: Queries, frame: Frame, deadline: Deadline
 ) -> Answers | str:
     """One task of a worker. A process that lacks the `model` asks for it by returning its own name."""
     if getattr(_thread, "token", None) != token:
@@ -125,7 +125,7 @@ class ExecutorPool(Pool):
     def _submit(
         self, queries: Queries, frame: Frame, deadline: Deadline, with_model: bool
     ) -> "futures.Future[Answers | str] | None":
-        model = (self.compiled.problem, self.compiled.solver) if with_model else None
+        model = (self.compiled.problem, self.compiled.solver, self.compiled.exact) if with_model else None
         if self._executor is None:
             return None
         try:

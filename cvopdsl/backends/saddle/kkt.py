@@ -9,13 +9,19 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import blas, lapack
+from scipy.sparse.linalg import splu
 
-from cvopdsl.arrays import Floats
+from cvopdsl import tolerances as tol
+from cvopdsl.arrays import Flags, Floats, Ints, Sparse
 from cvopdsl.backends.saddle.operator import Matrix
 from cvopdsl.kernels import barrier
 
 SPARSE_OPERATION = 12.0
 """What one operation on a sparse matrix costs, in those on a dense one."""
+DENSE = 0.25
+"""A row with entries in this share of the columns is a long one."""
+LEAST_LONG = 10
+"""Fewer long rows than this do a sparse factor no harm."""
 
 
 class System(ABC):
@@ -23,16 +29,21 @@ class System(ABC):
 
     work: float
     """The operations of one factorisation."""
+    least_diagonal = tol.PROXIMAL[0]
 
     def __init__(self, matrix: Matrix) -> None:
         self.matrix, (self.m, self.n) = matrix, matrix.block.shape
 
-    def factorise(self, diagonal: Floats) -> bool:
-        """False if round-off has made the system indefinite."""
+    def factorise(self, diagonal: Floats, proximal: float) -> bool:
+        """With a `proximal` term added to the diagonal. False if round-off has made the system indefinite."""
         matrix, n, end = self.matrix, self.n, self.n + self.m
-        self._singles, self._dy = 1 / diagonal[end:], diagonal[n:end]
-        self._dx = diagonal[:n] + np.bincount(matrix.columns, matrix.entries**2 * self._singles, n)
+        self._singles = 1 / (diagonal[end:] + proximal)
+        self._dx = diagonal[:n] + proximal + np.bincount(matrix.columns, matrix.entries**2 * self._singles, n)
+        self._dy = diagonal[n:end] + self._row_terms(proximal)
         return self._factorise()
+
+    def _row_terms(self, proximal: float) -> Floats | float:
+        return proximal
 
     def solve(self, side: Floats) -> Floats:
         matrix, n, end = self.matrix, self.n, self.n + self.m
@@ -49,34 +60,73 @@ class System(ABC):
     def _solve(self, rx: Floats, ry: Floats) -> tuple[Floats, Floats]: ...
 
 
-class NormalEquations(System):
-    """A dense Cholesky factor on the side of the variables or of the rows, whichever is cheaper."""
+class _Gram:
+    """T'·diag(weights)·T, by BLAS for the long rows of T and by a kernel for the short ones."""
 
-    def __init__(self, matrix: Matrix, hessian: Floats | None) -> None:
-        super().__init__(matrix)
-        self._hessian, self._transposed, (by_x, by_y) = hessian, matrix.block.T, normal_work(matrix)
-        self._on_rows = hessian is None and by_y < by_x
-        self.work = by_y if self._on_rows else by_x
+    def __init__(self, tall: Floats | Sparse) -> None:
+        self.long, self.dense, self.sparse = np.ones(tall.shape[0], bool), tall, None
+        if sp.issparse(tall):
+            tall = sp.csr_array(tall)
+            self.long = long_rows(tall)
+            self.dense, self.sparse = tall[self.long].toarray(), tall[~self.long] if self.long.any() else tall
 
-    def _factorise(self) -> bool:
-        tall, inner, outer = self.matrix.block, self._dy, self._dx
-        if self._on_rows:
-            tall, inner, outer = self._transposed, self._dx, self._dy
-        if sp.issparse(tall) or not tall.size:
-            tall, gram = sp.csr_array(tall), np.zeros((len(outer), len(outer)), order="F")
-            barrier.add_gram(tall.indptr, tall.indices, tall.data, 1 / inner, gram.T)
-        else:
-            scaled = tall / np.sqrt(inner)[:, None]
+    def of(self, weights: Floats) -> Floats:
+        """Its lower triangle, stored by column."""
+        scaled, sparse = self.dense * np.sqrt(weights[self.long])[:, None], self.sparse
+        if scaled.size:
             by_column = scaled.flags.f_contiguous
-            gram = blas.dsyrk(1.0, scaled if by_column else scaled.T, trans=by_column, lower=1)
-        if self._hessian is not None:
-            gram += self._hessian.T
-        gram.T.ravel()[:: len(outer) + 1] += outer
+            gram: Floats = blas.dsyrk(1.0, scaled if by_column else scaled.T, trans=by_column, lower=1)
+        else:
+            gram = np.zeros((scaled.shape[1],) * 2, order="F")
+        if sparse is not None:
+            barrier.add_gram(sparse.indptr, sparse.indices, sparse.data, weights[~self.long], gram.T)
+        return gram
+
+
+def long_rows(matrix: Sparse) -> Flags:
+    return np.asarray(np.diff(matrix.indptr) > DENSE * matrix.shape[1])
+
+
+def _gram_work(lengths: Ints, width: int) -> float:
+    """To form and factorise the Gram matrix of rows with these numbers of entries."""
+    return float(np.minimum(SPARSE_OPERATION * lengths**2, width**2).sum() + width**3 / 3)
+
+
+def normal_work(block: Floats | Sparse) -> tuple[float, float]:
+    """The operations for the normal equations of the variables, and for those of the rows."""
+    m, n = block.shape
+    if sp.issparse(block):
+        by_row, by_column = np.diff(block.indptr).astype(np.int64), np.bincount(block.indices)
+        return _gram_work(by_row, n), _gram_work(by_column, m)
+    return m * n * n + n**3 / 3, m * m * n + m**3 / 3
+
+
+class _Cholesky(System):
+    def _decompose(self, gram: Floats, diagonal: Floats) -> bool:
+        gram.T.ravel()[:: len(diagonal) + 1] += diagonal
         self._factor, failed = lapack.dpotrf(gram, lower=1, clean=0, overwrite_a=1)
         return not failed
 
     def _inverse_times(self, side: Floats) -> Floats:
         return np.asarray(lapack.dpotrs(self._factor, side, lower=1)[0]) if len(side) else side
+
+
+class NormalEquations(_Cholesky):
+    """A dense factor on the side of the variables or of the rows, whichever is cheaper."""
+
+    def __init__(self, matrix: Matrix, hessian: Floats | None) -> None:
+        super().__init__(matrix)
+        self._hessian, self._transposed, (by_x, by_y) = hessian, matrix.block.T, normal_work(matrix.block)
+        self._on_rows = hessian is None and by_y < by_x
+        self.work = by_y if self._on_rows else by_x
+        self._gram = _Gram(self._transposed if self._on_rows else matrix.block)
+
+    def _factorise(self) -> bool:
+        inner, outer = (self._dx, self._dy) if self._on_rows else (self._dy, self._dx)
+        gram = self._gram.of(1 / inner)
+        if self._hessian is not None:
+            gram += self._hessian.T
+        return self._decompose(gram, outer)
 
     def _solve(self, rx: Floats, ry: Floats) -> tuple[Floats, Floats]:
         if self._on_rows:
@@ -86,18 +136,46 @@ class NormalEquations(System):
         return dx, (ry + self.matrix.block @ dx) / self._dy
 
 
-def normal_work(matrix: Matrix) -> tuple[float, float]:
-    """The operations to form and factorise the normal equations of the variables, and of the rows."""
-    block, (m, n) = matrix.block, map(float, matrix.block.shape)
-    products = m * n * n, m * m * n
-    if sp.issparse(block):
-        by_row, by_column = (1.0 * counts for counts in (np.diff(block.indptr), np.bincount(block.indices)))
-        products = SPARSE_OPERATION * (by_row @ by_row), SPARSE_OPERATION * (by_column @ by_column)
-    return products[0] + n**3 / 3, products[1] + m**3 / 3
+class SchurComplement(_Cholesky):
+    """A few long rows beside many short ones: a sparse factor for the short, and a dense one for the long."""
+
+    def __init__(self, matrix: Matrix) -> None:
+        super().__init__(matrix)
+        self._long = long_rows(matrix.block)
+        self._dense, self._short = matrix.block[self._long].toarray(), matrix.block[~self._long]
+        self.work = schur_work(matrix.block)
+
+    def _factorise(self) -> bool:
+        short = self._short
+        inner = short.T @ sp.diags_array(1 / self._dy[~self._long]) @ short + sp.diags_array(self._dx)
+        try:
+            self._inner = splu(sp.csc_array(inner), diag_pivot_thresh=0.0, options={"SymmetricMode": True})
+        except RuntimeError:
+            return False
+        self._spread = self._inner.solve(self._dense.T)
+        return self._decompose((self._dense @ self._spread).T, self._dy[self._long])
+
+    def _solve(self, rx: Floats, ry: Floats) -> tuple[Floats, Floats]:
+        long, dy = self._long, np.empty(self.m)
+        dx = self._inner.solve(rx - (ry / self._dy)[~long] @ self._short)
+        dy[long] = self._inverse_times(ry[long] + self._dense @ dx)
+        dx -= self._spread @ dy[long]
+        dy[~long] = (ry[~long] + self._short @ dx) / self._dy[~long]
+        return dx, dy
+
+
+def schur_work(block: Floats | Sparse) -> float:
+    """As if the short rows caused little fill; inf unless there are enough rows of both kinds."""
+    if not sp.issparse(block) or not LEAST_LONG <= (count := int((long := long_rows(block)).sum())) < len(long):
+        return np.inf
+    products = float((np.diff(block.indptr)[~long] ** 2.0).sum()) + block.shape[1]
+    return float(2 * count**2 * block.shape[1] + count**3 / 3 + 4 * SPARSE_OPERATION * (count + 50) * products)
 
 
 class SparseLdl(System):
     """QDLDL on the whole quasi-definite matrix. Its ordering is found once."""
+
+    least_diagonal = tol.PROXIMAL[1]
 
     def __init__(self, matrix: Matrix) -> None:
         super().__init__(matrix)
@@ -111,17 +189,27 @@ class SparseLdl(System):
         self._entries = np.setdiff1d(np.arange(len(indices)), self._diagonal, assume_unique=True)
         self._solver: Any = None
 
+    def _row_terms(self, proximal: float) -> Floats:
+        """Less for a row whose variables are all pressed on their bounds, or it would never be met."""
+        block = self.matrix.block
+        squares = sp.csr_array((block.data**2, block.indices, block.indptr), block.shape)
+        shares = tol.ROW_PROXIMAL * (squares @ (1 / self._dx))
+        return np.where(shares > 0, np.minimum(shares, proximal), proximal)
+
     def _factorise(self) -> bool:
         import qdldl
 
         self._upper.data[self._entries] = self.matrix.block.data
         self._upper.data[self._diagonal] = np.append(self._dx, -self._dy)
-        if self._solver is None:
-            self._solver = qdldl.Solver(self._upper, upper=True)
-            counts = np.diff(self._solver.factors()[0].indptr) + 3.0
-            self.work = SPARSE_OPERATION * float(counts @ counts)
-        else:
+        if self._solver is not None:
             self._solver.update(self._upper, upper=True)
+            return True
+        try:
+            self._solver = qdldl.Solver(self._upper, upper=True)
+        except (RuntimeError, ValueError):  # a zero pivot
+            return False
+        counts = np.diff(self._solver.factors()[0].indptr) + 3.0
+        self.work = SPARSE_OPERATION * float(counts @ counts)
         return True
 
     def _solve(self, rx: Floats, ry: Floats) -> tuple[Floats, Floats]:

@@ -10,7 +10,7 @@ from cvopdsl.arrays import Floats, Ints, Sparse
 from cvopdsl.backends.saddle.program import SaddleProgram
 from cvopdsl.kernels import functions as fn
 
-DENSE = 0.25
+DENSE = 0.7
 """A matrix with this share of nonzeros is held as a dense one."""
 FLATTEST = 1e-12
 """The least curvature of a function or of its conjugate."""

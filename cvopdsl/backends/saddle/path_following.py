@@ -15,9 +15,12 @@ STEPS = 80
 PATIENCE = 12
 """The steps end when so many of them have not halved the error."""
 TO_BOUNDARY = 0.99
+DRIFT = 0.01
+"""A variable that nothing holds settles at this share of the reach."""
+PROXIMAL_SHARE = 1e-2
+"""Of the barrier parameter: what is added to the diagonal of the system."""
 VECTOR_WORK = 400.0
 """What a step costs for each coordinate, besides its factorisation."""
-LOG = []
 
 
 class Progress(NamedTuple):
@@ -44,9 +47,9 @@ class Measure(NamedTuple):
 def units(operator: Operator, v: Floats, values: Floats) -> tuple[Floats, Floats]:
     """For each coordinate, the typical size of a change in it, and of its entry of F."""
     n, widths = operator.n, operator.upper - operator.lower
-    live, y = widths[n:] > 0, np.abs(v[n:])
+    hard = np.abs(v[n:][operator.weights == 0])
     sizes = np.full(len(v), max(float(np.abs(v[:n]).mean()), 1.0))
-    sizes[n:] = np.where(operator.weights > 0, operator.weights, y[live].mean() if y.any() else 1.0)
+    sizes[n:] = np.where(operator.weights > 0, operator.weights, hard @ hard / hard.sum() if hard.any() else 1.0)
     rates = np.ones(len(v))
     rates[:n] = np.abs(values[:n]).mean() + 0.1 * np.abs(operator.constant[:n]).mean() + 1e-3
     return np.minimum(sizes, widths), rates
@@ -59,7 +62,7 @@ def _start(operator: Operator, v: Floats, measure: Measure) -> barrier.Iterate:
     sizes, rates = units(operator, v, values)
     sides = max(int(np.isfinite(lower).sum() + np.isfinite(upper).sum()), 1)
     gaps = measure._replace(reach=1.0).gaps(operator, v, values, curvatures)[0]
-    mu = max(float(gaps.sum()), measure.accuracy) / sides * P["mu"]
+    mu = max(float(gaps.sum()), measure.accuracy) / sides
     margins = np.minimum(np.sqrt(mu * sizes / rates), 0.3 * (upper - lower))
     v = np.clip(v, lower + np.fmin(margins, mu / np.maximum(values, 0)), upper - np.fmin(margins, mu / np.maximum(-values, 0)))
     values = operator.at(v)[0]
@@ -67,34 +70,36 @@ def _start(operator: Operator, v: Floats, measure: Measure) -> barrier.Iterate:
     above = np.where(np.isfinite(upper), np.maximum(-values, mu / (upper - v)), 0.0)
     return barrier.Iterate(v, lower, upper, below, above, *np.zeros((4, len(v))))
 
-P = dict(mu=1.0, corr=0, reg=1e-2)
 
 def follow(operator: Operator, system: System, v: Floats, measure: Measure, deadline: Deadline) -> Progress:
     """The best point that the steps reach from `v`. No coordinate's bounds may be equal."""
-    point, diagonal = _start(operator, v, measure), np.empty(len(v))
-    best, work, idle = Progress(v, np.inf, 0.0), 0.0, 0
+    n, point, diagonal = operator.n, _start(operator, v, measure), np.empty(len(v))
+    best, work, milestone, idle, floor = Progress(v, np.inf, 0.0), 0.0, np.inf, 0, measure.accuracy / 4
     sides = max(int(np.isfinite(point.lower).sum() + np.isfinite(point.upper).sum()), 1)
+    # A variable with one bound and no cost would drift away. It is drawn back as if it had a second one.
+    damping = (1.0 * np.isfinite(point.lower[:n]) - np.isfinite(point.upper[:n])) / (DRIFT * measure.reach)
 
-    def direction(target: float, second_order: float, present: float = 0.0) -> tuple[Floats, float, float]:
-        barrier.aim(point, values, target, second_order, present, side := np.empty(len(v)))
+    def direction(target: float, second_order: float) -> tuple[Floats, float, float]:
+        barrier.aim(point, values, target, second_order, side := np.empty(len(v)))
+        side[:n] -= target * damping
         step = system.solve(side)
         return step, *barrier.longest(point, step)
 
-    for it in range(STEPS):
+    for _ in range(STEPS):
         values, curvatures = operator.at(point.v)
-        error = measure.gaps(operator, point.v, values, curvatures)[1]
-        idle = 0 if error < best.error / 2 else idle + 1
+        gaps, error = measure.gaps(operator, point.v, values, curvatures)
+        milestone, idle = (error, 0) if error < milestone / 2 else (milestone, idle + 1)
         best = Progress(point.v.copy(), error, 0.0) if error < best.error else best
         if not error > 1 or idle > PATIENCE or deadline.passed:
             break
-        gap = barrier.scaling(point, curvatures, diagonal)
-        diagonal += np.clip(P["reg"] * gap / sides, *tol.PROXIMAL)
-        if not system.factorise(diagonal):
+        products = barrier.scaling(point, curvatures, diagonal)
+        proximal = np.clip(PROXIMAL_SHARE * products / sides, system.least_diagonal, tol.PROXIMAL[2])
+        if not system.factorise(diagonal, proximal):
             break
         work += system.work + VECTOR_WORK * len(v)
+        floor /= 4 if products < 2 * floor and gaps.sum() > measure.accuracy else 1
         _, length, predicted = direction(0.0, 0.0)
-        target = max(gap * min(predicted / gap, 1.0) ** 3, measure.accuracy / 4) / sides if gap else 0.0
+        target = max(products * min(predicted / products, 1.0) ** 3, floor) / sides if products else 0.0
         step, length, _ = direction(target, min(1.0, 2 * length))
-        LOG.append((len(v), gap / measure.accuracy, error, length))
         barrier.advance(point, step, min(1.0, TO_BOUNDARY * length))
     return best._replace(work=work)

@@ -58,6 +58,11 @@ class SaddleProgram:
     origins: Sparse
     """The multipliers of the form's rows, as a map of y, |y| and the mix."""
 
+    @property
+    def is_quadratic(self) -> bool:
+        """Whether some goal has a quadratic form."""
+        return any(hessian is not None for hessian in self.hessians)
+
     def duals(self, mix: Floats, x: Floats, y: Floats) -> Floats:
         form = self.form
         duals: Floats = self.origins @ np.concatenate([y, np.abs(y), mix])
