@@ -42,13 +42,17 @@ def tail(periods: int = 250, assets: int = 500) -> Workload:
     R = _returns(periods, assets)
     root = (R - R.mean(axis=0)) / np.sqrt(periods - 1)
     goals = "minimize x' * cov(R) * x\nminimize cvar(-R * x, 0.9)"
-    return _invested("variance and CVaR", R, goals, lambda x: [cp.sum_squares(root @ x), cp.cvar(-R @ x, 0.9)])
+    return _invested(
+        "variance and CVaR", R, goals, lambda x: [cp.sum_squares(root @ x), cp.cvar(-R @ x, 0.9)]
+    )
 
 
 def scenarios(periods: int = 2000, assets: int = 150) -> Workload:
     R = _returns(periods, assets)
     goals = f"minimize cvar(-R * x, 0.95)\nminimize norm(x - 1 / {assets}, 1)"
-    return _invested("CVaR and turnover", R, goals, lambda x: [cp.cvar(-R @ x, 0.95), cp.norm1(x - 1 / assets)])
+    return _invested(
+        "CVaR and turnover", R, goals, lambda x: [cp.cvar(-R @ x, 0.95), cp.norm1(x - 1 / assets)]
+    )
 
 
 def deviation(periods: int = 1500, assets: int = 250) -> Workload:
@@ -130,21 +134,34 @@ def lighting(side: int = 100, lamps: int = 22) -> Workload:
 def dispatch(hours: int = 8760) -> Workload:
     """Two plants, solar power and a battery, in MW. The rows of x are lignite, gas, in, out and stored."""
     rng, hour = np.random.default_rng(4), np.arange(hours)
-    sun = np.maximum(np.sin(np.pi * (hour % 24 - 6) / 12), 0) * rng.uniform(100, 600, hours // 24 + 1)[hour // 24]
-    load = 800 + 150 * np.cos(np.pi * hour / 4380) - 120 * np.cos(np.pi * hour / 12) + rng.normal(0, 25, hours) - sun
+    sun = (
+        np.maximum(np.sin(np.pi * (hour % 24 - 6) / 12), 0)
+        * rng.uniform(100, 600, hours // 24 + 1)[hour // 24]
+    )
+    load = (
+        800
+        + 150 * np.cos(np.pi * hour / 4380)
+        - 120 * np.cos(np.pi * hour / 12)
+        + rng.normal(0, 25, hours)
+        - sun
+    )
     tops = np.array([700, 900, 200, 200, 1200])[:, None].repeat(hours, axis=1)
     text = f"""param load\nparam tops\nparam T = {hours}\nvar x[5, T] >= 0, <= tops
         minimize sum(25 * x[1, :] + 0.01 * x[1, :]^2 + 60 * x[2, :] + 0.005 * x[2, :]^2)
         minimize 1.1 * sum(x[1, :]) + 0.37 * sum(x[2, :])\nminimize sum(x[4, :])
         x[1, :] + x[2, :] - x[3, :] + x[4, :] >= load
         diff(x[5, :]) == 0.88 * x[3, 2..T] - x[4, 2..T]\nx[5, 1] == 0.88 * x[3, 1] - x[4, 1]
-        -80 <= diff(x[1, :]) <= 80"""
+        ramp: -80 <= diff(x[1, :]) <= 80"""
 
     def parts(x: Any) -> Parts:
         lignite, gas, put, taken, stored = (x[k * hours : (k + 1) * hours] for k in range(5))
         cost = cp.sum(25 * lignite + 60 * gas) + 0.01 * cp.sum_squares(lignite) + 0.005 * cp.sum_squares(gas)
         rules = [x >= 0, x <= tops.ravel(), lignite + gas - put + taken >= load]
-        rules += [cp.diff(cp.hstack([0, stored])) == 0.88 * put - taken, cp.diff(lignite) <= 80, cp.diff(lignite) >= -80]
+        rules += [
+            cp.diff(cp.hstack([0, stored])) == 0.88 * put - taken,
+            cp.diff(lignite) <= 80,
+            cp.diff(lignite) >= -80,
+        ]
         return [cost, 1.1 * cp.sum(lignite) + 0.37 * cp.sum(gas), cp.sum(taken)], rules
 
     return Workload(f"dispatch, {hours:,} hours", text, 5 * hours, parts, {"load": load, "tops": tops})

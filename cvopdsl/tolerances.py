@@ -36,7 +36,7 @@ NEWTON = 1e-8
 ROW_FEASIBLE = 1e-9
 """A row holds, for interior-point steps on a working set, when it is off by this."""
 PROXIMAL = (1e-12, 1e-8, 1e-7)
-"""What those steps add to their system's diagonal: at least if it is dense, at least if sparse, and at most."""
+"""What those steps add to their system's diagonal: at least if dense, at least if sparse, and at most."""
 ROW_PROXIMAL = 1e-6
 """A sparse system's row gets no more than this share of its entry in the normal equations."""
 RESOLVED = 1e-2

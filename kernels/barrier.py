@@ -27,8 +27,17 @@ class Iterate(NamedTuple):
 
 
 @leaf
-def gaps(v: Floats, lower: Floats, upper: Floats, values: Floats, curvatures: Floats, n: int, reach: float, out: Floats) -> float:
-    """Set `out` to what each coordinate could gain alone, the first n within `reach`. Returns the worst violation."""
+def gaps(
+    v: Floats,
+    lower: Floats,
+    upper: Floats,
+    values: Floats,
+    curvatures: Floats,
+    n: int,
+    reach: float,
+    out: Floats,
+) -> float:
+    """Set `out` to what each coordinate could gain, the first n within `reach`. Returns the violation."""
     violation = 0.0
     for i in range(len(v)):
         size, room = abs(values[i]), v[i] - lower[i] if values[i] > 0 else upper[i] - v[i]
@@ -49,13 +58,15 @@ def scaling(point: Iterate, curvatures: Floats, out: Floats) -> float:
     for i in range(len(out)):
         low, high = point.v[i] - point.lower[i], point.upper[i] - point.v[i]
         out[i] = curvatures[i] + point.below[i] / low + point.above[i] / high
-        total += (low * point.below[i] if point.below[i] else 0.0) + (high * point.above[i] if point.above[i] else 0.0)
+        total += (low * point.below[i] if point.below[i] else 0.0) + (
+            high * point.above[i] if point.above[i] else 0.0
+        )
     return total
 
 
 @leaf
 def aim(point: Iterate, values: Floats, target: float, second_order: float, out: Floats) -> None:
-    """Set `out` to the right side of a step to the `target`, less a share of the last step's second-order term."""
+    """Set `out` to the right side of a step to `target`, less a share of the last second-order term."""
     for i in range(len(out)):
         out[i] = -values[i]
         if point.below[i]:
@@ -78,12 +89,20 @@ def longest(point: Iterate, step: Floats) -> tuple[float, float]:
             room, z, move = point.v[i] - point.lower[i], point.below[i], step[i]
             change = point.step_below[i] = (point.aim_below[i] - z * move) / room - z
             rate, point.aim_below[i] = max(rate, -move / room, -change / z), move * change
-            constant, linear, quadratic = constant + room * z, linear + room * change + move * z, quadratic + move * change
+            constant, linear, quadratic = (
+                constant + room * z,
+                linear + room * change + move * z,
+                quadratic + move * change,
+            )
         if point.above[i]:
             room, z, move = point.upper[i] - point.v[i], point.above[i], -step[i]
             change = point.step_above[i] = (point.aim_above[i] - z * move) / room - z
             rate, point.aim_above[i] = max(rate, -move / room, -change / z), move * change
-            constant, linear, quadratic = constant + room * z, linear + room * change + move * z, quadratic + move * change
+            constant, linear, quadratic = (
+                constant + room * z,
+                linear + room * change + move * z,
+                quadratic + move * change,
+            )
     length = min(1 / rate, 1.0)
     return 1 / rate, constant + length * (linear + length * quadratic)
 

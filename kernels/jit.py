@@ -12,6 +12,8 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
+from cvopdsl.kernels.interpreter import interpreter
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
@@ -33,9 +35,10 @@ def arithmetic(function: Function) -> Function:
 def _compile(function: Function, **flags: Any) -> Function:
     flags.update(nogil=True, error_model="numpy")
     try:
-        return cast(Function, numba.njit(cache=True, **flags)(function))
+        compiled = numba.njit(cache=True, **flags)(function)
     except RuntimeError:  # no writable cache folder: compile in each process
         return cast(Function, numba.njit(**flags)(function))
+    return cast(Function, interpreter.standing_in(function, compiled))
 
 
 class _Compilations(event.Listener):  # type: ignore[misc]
@@ -64,5 +67,5 @@ event.register("numba:compile", _compilations)
 
 
 def clock() -> float:
-    """Seconds on a clock that stands still while kernels compile."""
-    return time.perf_counter() - _compilations.seconds
+    """Seconds on a clock that stands still while kernels compile, or run uncompiled."""
+    return time.perf_counter() - _compilations.seconds - interpreter.seconds

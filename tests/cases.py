@@ -27,6 +27,7 @@ def in_cvxpy(text, x, objectives, constraints, **params):
     """`objectives` are expressions in the one variable `x`, in the user's signs."""
 
     def support(w):
+        x.value = None  # with one, cvxpy fails on a `cvar`
         w = np.where(np.abs(w) > 1e-14 * np.abs(w).max(), w, 0)
         total = sum(share / np.abs(w).max() * f for share, f in zip(w, objectives, strict=True) if share)
         with warnings.catch_warnings(action="ignore"):

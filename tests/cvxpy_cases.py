@@ -184,7 +184,7 @@ def constraints():
         "PSD": T >> P,
         "PSD batch": cp.PSD(BATCH - P),
         "ExpCone": cp.ExpCone(x, y, p),
-        "RelEntrConeQuad": cp.RelEntrConeQuad(p, y, x, 7, 7),
+        "RelEntrConeQuad": cp.RelEntrConeQuad(p, y, x - 1.6, 7, 7),
         "ExpCone matrix": cp.ExpCone(X, np.ones((2, 3)), T[:2]),
         "PowCone3D": cp.PowCone3D(x, y, 3 * p, [0.3, 0.6, 0.3]),
         "PowCone3D scalar": cp.PowCone3D(x[0], x[1], 3 * s, parameter(0.25)),

@@ -83,22 +83,23 @@ class Run:
         self._moves = None if earlier is None else earlier.moves
 
     def execute(self) -> Outcome:
-        try:
-            self._open()
-            while (conclusion := self._iterate(self._restart())) is None:
-                self._restarts += 1
-            return self._finish(self._verdict(conclusion), conclusion)
-        except Ended as ending:
-            return self._finish(ending)
-        except MemoryError:
-            return self._finish(Ended("stalled", wording.STOPPED["memory"]))
+        with self.monitor.pulsing(self.rule.eps):
+            try:
+                self._open()
+                while (conclusion := self._iterate(self._restart())) is None:
+                    self._restarts += 1
+                return self._finish(self._verdict(conclusion), conclusion)
+            except Ended as ending:
+                return self._finish(ending)
+            except MemoryError:
+                return self._finish(Ended("stalled", wording.STOPPED["memory"]))
 
     def _open(self) -> None:
         """Solve the payoff table, unless an earlier run has."""
         earlier, archive = self._earlier, self.archive
         if earlier is not None:
             archive.extend(earlier.entries)
-        if earlier is not None and earlier.gap is not None:
+        if earlier is not None and earlier.is_past_payoff_table(self.pool.compiled.form.goals):
             self.normaliser = self.normaliser.resuming(earlier)
             if self.normaliser.linear:
                 archive.keep(
@@ -112,7 +113,11 @@ class Run:
                     table.refine(anchors)
             self.normaliser = table.normaliser
             archive.add(anchors, table.normalisation(anchors).frame if complete else None)
-            if not complete:
+            if not complete:  # a limit has been reached
+                if (rough := table.rough_cuts(anchors)) is not None:
+                    archive.extend(rough)
+                    self._renew_frame()
+                    self._restart()
                 self.monitor.check_solves()
         self._renew_frame()
 

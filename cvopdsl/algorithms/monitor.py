@@ -1,5 +1,6 @@
 """A run's counts, clocks and history, and the limits that end it."""
 
+import threading
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -17,6 +18,8 @@ from cvopdsl.options import Options, Progress
 BATCH_SECONDS = 2.0
 """A batch is kept this short, so that progress and checkpoints stay lively."""
 LARGEST_BATCH = 2048
+PULSE_SECONDS = 1.0
+"""The callback hears of a run at least this often, if the solver looks up."""
 CHECKPOINT_SECONDS = 10.0
 CHECKPOINT_SHARE = 0.05
 """A run saves itself no more often than that, and spends at most this share of its time on it."""
@@ -33,7 +36,7 @@ class Monitor:
         self.history: list[dict[str, Any]] = []
         self._options, self._started, self._memory = options, clock(), MemoryWatch()
         self._seconds = dict.fromkeys(("setup", "solves", "indicators"), 0.0)
-        self._next_save = self._started + CHECKPOINT_SECONDS
+        self._next_save, self._next_pulse = self._started + CHECKPOINT_SECONDS, self._started + PULSE_SECONDS
 
     @property
     def seconds(self) -> float:
@@ -82,12 +85,31 @@ class Monitor:
         return self.history[-1]
 
     def tell(self, eps: float | None) -> None:
+        self._next_pulse = clock() + PULSE_SECONDS
         if self._options.callback is not None:
             gap = self.history[-1]["gap"] if self.history else None
             try:
                 self._options.callback(Progress(self.tally["solves"], gap, eps, self.seconds))
             except KeyboardInterrupt:
                 self.deadline.interrupted = True
+
+    @contextmanager
+    def pulsing(self, eps: float | None) -> Iterator[None]:
+        """Tell of progress during long solves too. A callback's error stops them, and is then raised."""
+        thread, errors = threading.current_thread(), list[Exception]()
+
+        def pulse() -> None:
+            if clock() >= self._next_pulse and threading.current_thread() is thread and not errors:
+                try:
+                    self.tell(eps)
+                except Exception as error:
+                    errors.append(error)
+                    self.deadline.interrupted = True
+
+        self.deadline.pulse = pulse
+        yield
+        if errors:
+            raise errors[0]
 
     @property
     def save_is_due(self) -> bool:
@@ -104,7 +126,9 @@ class Monitor:
         return {
             **{name: int(tally[name]) for name in ("solves", "polishing", "retries", "failures", "lost")},
             "rounds": tally["rounds"] + rounds,
-            "paths": {name: int(tally[name]) for name in ("newton", "working_set", "conic", "simplex", "cvxpy")},
+            "paths": {
+                name: int(tally[name]) for name in ("newton", "working_set", "conic", "simplex", "cvxpy")
+            },
             "seconds": seconds,
             "seconds_in": {**self._seconds, "geometry": max(0.0, seconds - sum(self._seconds.values()))},
         }

@@ -47,6 +47,10 @@ class Outcome:
     history: list[dict[str, Any]] = field(default_factory=list)
     stats: dict[str, Any] = field(default_factory=dict)
 
+    def is_past_payoff_table(self, generators: int) -> bool:
+        """A run that was stopped sooner has fewer points than that table, and at best a rough gap."""
+        return self.gap is not None and (self.status == "solved" or len(self.entries.values) >= generators)
+
 
 def finite(value: float | None) -> float | None:
     return float(value) if value is not None and np.isfinite(value) else None

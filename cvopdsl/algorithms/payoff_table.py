@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 
 from cvopdsl import tolerances as tol
+from cvopdsl.algorithms.archive import Entries
 from cvopdsl.algorithms.monitor import Monitor
 from cvopdsl.algorithms.normalisation import Normalisation, Normaliser
 from cvopdsl.arrays import Floats, Ints
@@ -53,6 +54,26 @@ class PayoffTable:
 
     def is_complete(self, anchors: Answers) -> bool:
         return len(anchors) == len(self.normaliser.cone.dual_rays) and bool(anchors.is_solved.all())
+
+    @np.errstate(all="ignore")
+    def rough_cuts(self, anchors: Answers) -> Entries | None:
+        """Cuts for the generators that a stopped run has not solved, if the implied box gives them."""
+        compiled, form = self.pool.compiled, self.pool.compiled.form
+        if (
+            not len(points := anchors.points[anchors.has_point])
+            or self.normaliser.cone is not compiled.problem.cone
+        ):
+            return None
+        missing = np.setdiff1d(np.arange(form.goals), np.flatnonzero(anchors.has_cut))
+        flat = np.eye(form.goals, len(form.offset))[missing]
+        tangent, checker = flat.copy(), Checker(form, compiled.implied)
+        tangent[:, form.arguments] = form.evaluate(points[:1]).slopes[:, form.arguments]
+        by_flat, by_tangent = (checker.check(duals).bounds for duals in (flat, tangent))
+        if not np.isfinite(bounds := np.maximum(by_flat, by_tangent)).all():
+            return None
+        duals = np.where((by_flat > by_tangent)[:, None], flat, tangent)
+        cuts = compiled.generators[missing], bounds, duals, np.full(len(missing), -1)
+        return Entries(anchors.values[:0], points[:0], *cuts)
 
     def refine(self, anchors: Answers) -> None:
         """Bring a complete table to the accuracy that the front's extent calls for, in place."""

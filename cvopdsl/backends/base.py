@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -24,6 +25,8 @@ class Deadline:
     def __init__(self, seconds: float = math.inf) -> None:
         self._end = clock() + seconds
         self.interrupted = False
+        self.pulse: Callable[[], None] = lambda: None
+        """Called whenever a solver looks up."""
 
     @property
     def left(self) -> float:
@@ -31,6 +34,7 @@ class Deadline:
 
     @property
     def passed(self) -> bool:
+        self.pulse()
         return self.left <= 0
 
     def extend(self) -> None:

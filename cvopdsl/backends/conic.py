@@ -142,7 +142,9 @@ class ConicBackend(Backend):
         instance = instance._replace(
             cost=instance.cost / divisor, hessian=instance.hessian / divisor, tilted=tilted
         )
-        reply = solver.solve(instance, min(max(SHARPER * accuracy / divisor, tol.SOLVER[0]), tol.SOLVER[1]), deadline)
+        reply = solver.solve(
+            instance, min(max(SHARPER * accuracy / divisor, tol.SOLVER[0]), tol.SOLVER[1]), deadline
+        )
         if reply is None:
             return
         z, own = divisor * reply.z, lowering.program

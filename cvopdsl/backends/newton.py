@@ -55,7 +55,12 @@ class Newton(Backend):
         else:
             points, duals = starts.copy(), np.zeros((len(starts), len(self._rows)))
         duals[:, :goals], outcomes, done = subproblems.mixes, np.zeros(len(points), np.int64), 0
-        settings = starts is not None, min(tol.NEWTON, SHARPER * accuracy), self.conic_work, self._reach(points)
+        settings = (
+            starts is not None,
+            min(tol.NEWTON, SHARPER * accuracy),
+            self.conic_work,
+            self._reach(points),
+        )
         while done < len(points) and self._pays and not deadline.passed:
             rows = slice(done, done + 1 + min(int(GRACE * self._tried / (self._spent + 1)), 8 * self._tried))
             outcomes[rows], work = newton.solve(points[rows], duals[rows], *settings, self._model, self._work)

@@ -10,6 +10,7 @@ import click
 
 from cvopdsl import __version__
 from cvopdsl.cli import check, compare, examples, export, pick, solve, verify
+from cvopdsl.cli.precompile import allow_uncompiled_runs
 from cvopdsl.cli.terminal import Exit, report, tolerate_any_character
 
 COLLECT_AFTER = 100_000
@@ -42,6 +43,8 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Run a command and exit with its status. Whatever goes wrong, the user sees no traceback."""
     tolerate_any_character()
     _collect_less()
+    if arguments is None:
+        allow_uncompiled_runs()
     try:
         status = commands.main(arguments, prog_name="cvopdsl", standalone_mode=False) or Exit.DONE
     except click.ClickException as error:

@@ -65,7 +65,9 @@ class CertifiedSolver:
             if len(left := self._weak(answers)):
                 self._merge(answers, left, self._attempt(backend, presolved, tasks[left]), tasks)
         if first.takes_starts and len(rows := rows[np.isfinite(answers.points[rows]).all(axis=1)]):
-            sharper = self._attempt(first, presolved, tasks[rows], presolved.apply_points(answers.points[rows]))
+            sharper = self._attempt(
+                first, presolved, tasks[rows], presolved.apply_points(answers.points[rows])
+            )
             del sharper.tally[first.path]
             self._merge(answers, rows, sharper, tasks)
         return answers
@@ -160,7 +162,9 @@ class CertifiedSolver:
         needed = frame.accuracy * np.maximum(lengths, tol.STILL) + UNAVOIDABLE * answers.round_offs
         needed += UNAVOIDABLE * tol.VALUE_ROUND_OFF * np.abs(answers.weights * answers.values).sum(axis=1)
         errors = np.abs(answers.levels - answers.bounds) / needed
-        return np.nan_to_num(np.maximum(errors, answers.violations / frame.cleanness), nan=np.inf, posinf=np.inf)
+        return np.nan_to_num(
+            np.maximum(errors, answers.violations / frame.cleanness), nan=np.inf, posinf=np.inf
+        )
 
     def _weak(self, answers: Answers) -> Ints:
         return np.flatnonzero(self._errors(answers) > 1)

@@ -8,8 +8,8 @@ from cvopdsl import tolerances as tol
 from cvopdsl.arrays import Floats
 from cvopdsl.convex.box import Box, implied
 from cvopdsl.convex.form import PIECEWISE_LINEAR
-from cvopdsl.kernels import functions as fn
 from cvopdsl.geometry.least_squares import nonnegative_fit
+from cvopdsl.kernels import functions as fn
 from cvopdsl.presolve.presolver import Presolver
 from cvopdsl.presolve.rows import row_maxima
 from cvopdsl.problem import Problem
@@ -20,7 +20,7 @@ BOX_FACTOR = 100.0
 
 
 class Compiled:
-    """`solver` is the cvxpy name of the one solver to use, if the user chose one. `exact` asks for vertices."""
+    """`solver` is cvxpy's name of the one that the user chose, if any. `exact` asks for vertices."""
 
     def __init__(self, problem: Problem, solver: str | None = None, exact: bool = False) -> None:
         self.problem, self.solver, self.generators = problem, solver, problem.cone.dual_rays
@@ -33,7 +33,7 @@ class Compiled:
 
     @property
     def attains(self) -> bool:
-        """Whether each sum that is bounded has a minimiser: over a box, or if the model is piecewise polynomial."""
+        """Whether each bounded sum has a minimiser: over a box, or if all is piecewise polynomial."""
         kinds, powers = self.form.kinds, (self.form.kinds == fn.POWER) & (self.form.parameters > 1)
         polynomial = powers | np.isin(kinds, (*PIECEWISE_LINEAR, fn.HUBER, fn.QUAD_FORM))
         return bool(polynomial.all() or (self.implied.upper - self.implied.lower < tol.INFINITE_BOUND).all())

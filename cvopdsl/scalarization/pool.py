@@ -38,7 +38,11 @@ _thread = threading.local()
 
 
 def work(
-    token: str, model: tuple[Problem, str | None, bool] | None, queries: Queries, frame: Frame, deadline: Deadline
+    token: str,
+    model: tuple[Problem, str | None, bool] | None,
+    queries: Queries,
+    frame: Frame,
+    deadline: Deadline,
 ) -> Answers | str:
     """One task of a worker. A process that lacks the `model` asks for it by returning its own name."""
     if getattr(_thread, "token", None) != token:

@@ -26,10 +26,29 @@ def test_a_limit_on_solves(algorithm, most):
 
 
 def test_a_stop_before_the_outer_set_is_closed_has_no_gap_and_can_be_resumed():
-    case = cases.sphere(3)
-    stopped = case.model().solve(max_solves=2)
-    assert (stopped.status, stopped.gap, len(stopped.values)) == ("solve_limit", None, 2)
-    case.solve(eps=0.05, resume=stopped)
+    model = cvopdsl.parse(
+        "var x[2]\nminimize x[1] + x[2]^2\nminimize x[2]\nsum(x) >= 0\nx[2] >= x[1] - 1\n2*x[1] >= x[2] - 9"
+    )
+    stopped = model.solve(max_solves=1)
+    assert (stopped.status, stopped.gap, len(stopped.values)) == ("solve_limit", None, 1)
+    assert model.solve(resume=stopped).status == "solved"
+
+
+@pytest.mark.parametrize("case", [cases.sphere(3), cases.portfolio()], ids=["sphere", "portfolio"])
+def test_one_solve_gives_a_gap_where_the_constraints_bound_the_rest(case):
+    stopped = case.solve("solve_limit", max_solves=1, rel_eps=0.01)
+    assert len(stopped.values) == 1 and len(stopped.cuts.bounds) == 3 and stopped.proved_within is None
+    resumed, fresh = case.solve(rel_eps=0.02, resume=stopped), case.solve(rel_eps=0.02)
+    assert resumed.scale == pytest.approx(fresh.scale, rel=0.05)
+
+
+def test_progress_is_told_during_the_first_solve(monkeypatch):
+    monkeypatch.setattr("cvopdsl.algorithms.monitor.PULSE_SECONDS", 0.0)
+    told = []
+    cases.lasso().model().solve(callback=told.append, rel_eps=0.1)
+    assert (told[0].solves, told[0].gap) == (0, None)
+    with pytest.raises(ZeroDivisionError):
+        cases.lasso().model().solve(callback=lambda progress: 1 / progress.solves)
 
 
 def test_a_time_limit_that_has_already_passed():

@@ -18,6 +18,8 @@ from cvopdsl.kernels import barrier
 
 SPARSE_OPERATION = 12.0
 """What one operation on a sparse matrix costs, in those on a dense one."""
+SPARSE_ENTRY, SPARSE_START = 4e3, 3e7
+"""What a sparse factor is taken to cost for each entry of A, before its fill is known; and at least."""
 DENSE = 0.25
 """A row with entries in this share of the columns is a long one."""
 LEAST_LONG = 10
@@ -31,7 +33,8 @@ class System(ABC):
     """The operations of one factorisation."""
     least_diagonal = tol.PROXIMAL[0]
 
-    def __init__(self, matrix: Matrix) -> None:
+    def __init__(self, matrix: Matrix, hessian: Floats | None) -> None:
+        self._hessian = hessian
         self.matrix, (self.m, self.n) = matrix, matrix.block.shape
 
     def factorise(self, diagonal: Floats, proximal: float) -> bool:
@@ -41,6 +44,10 @@ class System(ABC):
         self._dx = diagonal[:n] + proximal + np.bincount(matrix.columns, matrix.entries**2 * self._singles, n)
         self._dy = diagonal[n:end] + self._row_terms(proximal)
         return self._factorise()
+
+    @abstractmethod
+    def load(self) -> None:
+        """Take the matrix's entries, as is needed again whenever they change."""
 
     def _row_terms(self, proximal: float) -> Floats | float:
         return proximal
@@ -92,7 +99,7 @@ def _gram_work(lengths: Ints, width: int) -> float:
     return float(np.minimum(SPARSE_OPERATION * lengths**2, width**2).sum() + width**3 / 3)
 
 
-def normal_work(block: Floats | Sparse) -> tuple[float, float]:
+def normal_work(block: Any) -> tuple[float, float]:
     """The operations for the normal equations of the variables, and for those of the rows."""
     m, n = block.shape
     if sp.issparse(block):
@@ -115,11 +122,13 @@ class NormalEquations(_Cholesky):
     """A dense factor on the side of the variables or of the rows, whichever is cheaper."""
 
     def __init__(self, matrix: Matrix, hessian: Floats | None) -> None:
-        super().__init__(matrix)
-        self._hessian, self._transposed, (by_x, by_y) = hessian, matrix.block.T, normal_work(matrix.block)
+        super().__init__(matrix, hessian)
+        self._transposed, (by_x, by_y) = matrix.block.T, normal_work(matrix.block)
         self._on_rows = hessian is None and by_y < by_x
         self.work = by_y if self._on_rows else by_x
-        self._gram = _Gram(self._transposed if self._on_rows else matrix.block)
+
+    def load(self) -> None:
+        self._gram = _Gram(self._transposed if self._on_rows else self.matrix.block)
 
     def _factorise(self) -> bool:
         inner, outer = (self._dx, self._dy) if self._on_rows else (self._dy, self._dx)
@@ -139,11 +148,12 @@ class NormalEquations(_Cholesky):
 class SchurComplement(_Cholesky):
     """A few long rows beside many short ones: a sparse factor for the short, and a dense one for the long."""
 
-    def __init__(self, matrix: Matrix) -> None:
-        super().__init__(matrix)
-        self._long = long_rows(matrix.block)
-        self._dense, self._short = matrix.block[self._long].toarray(), matrix.block[~self._long]
-        self.work = schur_work(matrix.block)
+    def __init__(self, matrix: Matrix, hessian: Floats | None) -> None:
+        super().__init__(matrix, hessian)
+        self._long, self.work = long_rows(matrix.block), schur_work(matrix.block)
+
+    def load(self) -> None:
+        self._dense, self._short = self.matrix.block[self._long].toarray(), self.matrix.block[~self._long]
 
     def _factorise(self) -> bool:
         short = self._short
@@ -164,12 +174,16 @@ class SchurComplement(_Cholesky):
         return dx, dy
 
 
-def schur_work(block: Floats | Sparse) -> float:
+def schur_work(block: Any) -> float:
     """As if the short rows caused little fill; inf unless there are enough rows of both kinds."""
-    if not sp.issparse(block) or not LEAST_LONG <= (count := int((long := long_rows(block)).sum())) < len(long):
+    if not sp.issparse(block) or not LEAST_LONG <= (count := int((long := long_rows(block)).sum())) < len(
+        long
+    ):
         return np.inf
     products = float((np.diff(block.indptr)[~long] ** 2.0).sum()) + block.shape[1]
-    return float(2 * count**2 * block.shape[1] + count**3 / 3 + 4 * SPARSE_OPERATION * (count + 50) * products)
+    return float(
+        2 * count**2 * block.shape[1] + count**3 / 3 + 4 * SPARSE_OPERATION * (count + 50) * products
+    )
 
 
 class SparseLdl(System):
@@ -177,30 +191,35 @@ class SparseLdl(System):
 
     least_diagonal = tol.PROXIMAL[1]
 
-    def __init__(self, matrix: Matrix) -> None:
-        super().__init__(matrix)
-        block = matrix.block
-        # The upper triangle by column: those of the rows are A's own rows, each followed by its diagonal entry.
-        ends, size = block.indptr[1:], self.n + self.m
-        indices = np.append(np.arange(self.n), np.insert(block.indices, ends, np.arange(self.n, size)))
-        starts = np.append(np.arange(self.n), self.n + block.indptr + np.arange(self.m + 1))
-        self._upper = sp.csc_matrix((np.ones(len(indices)), indices, starts), (size, size))
-        self._diagonal = starts[1:] - 1
-        self._entries = np.setdiff1d(np.arange(len(indices)), self._diagonal, assume_unique=True)
+    def __init__(self, matrix: Matrix, hessian: Floats | None) -> None:
+        super().__init__(matrix, hessian)
+        block, size = matrix.block, self.n + self.m
+        self._curvatures = 0.0 if hessian is None else hessian.diagonal()
+        above = sp.csr_array((self.n, size)) if hessian is None else sp.csr_array(np.tril(hessian, -1))
+        above.resize((self.n, size))
+        # The upper triangle by column: Q's and A's own rows, each followed by its diagonal entry.
+        ends = np.append(above.indptr, above.nnz + block.indptr[1:])
+        indices = np.insert(np.append(above.indices, block.indices), ends[1:], np.arange(size))
+        entries = np.insert(np.append(above.data, block.data), ends[1:], 1.0)
+        self._upper = sp.csc_matrix((entries, indices, ends + np.arange(size + 1)), (size, size))
+        self._diagonal = ends[1:] + np.arange(size)
+        self._entries = np.delete(np.arange(len(indices)), self._diagonal)[above.nnz :]
         self._solver: Any = None
+
+    def load(self) -> None:
+        block = self.matrix.block
+        self._upper.data[self._entries] = block.data
+        self._squares = sp.csr_array((block.data**2, block.indices, block.indptr), block.shape)
 
     def _row_terms(self, proximal: float) -> Floats:
         """Less for a row whose variables are all pressed on their bounds, or it would never be met."""
-        block = self.matrix.block
-        squares = sp.csr_array((block.data**2, block.indices, block.indptr), block.shape)
-        shares = tol.ROW_PROXIMAL * (squares @ (1 / self._dx))
+        shares = tol.ROW_PROXIMAL * (self._squares @ (1 / (self._dx + self._curvatures)))
         return np.where(shares > 0, np.minimum(shares, proximal), proximal)
 
     def _factorise(self) -> bool:
         import qdldl
 
-        self._upper.data[self._entries] = self.matrix.block.data
-        self._upper.data[self._diagonal] = np.append(self._dx, -self._dy)
+        self._upper.data[self._diagonal] = np.append(self._dx + self._curvatures, -self._dy)
         if self._solver is not None:
             self._solver.update(self._upper, upper=True)
             return True
@@ -215,3 +234,13 @@ class SparseLdl(System):
     def _solve(self, rx: Floats, ry: Floats) -> tuple[Floats, Floats]:
         solution = self._solver.solve(np.append(rx, -ry))
         return solution[: self.n], solution[self.n :]
+
+
+def cheapest(matrix: Matrix, quadratic: bool) -> tuple[type[System], float]:
+    """The kind of system for a matrix, and about what a factorisation costs."""
+    block, (by_x, by_y) = matrix.block, normal_work(matrix.block)
+    costs: dict[type[System], float] = {NormalEquations: by_x if quadratic else min(by_x, by_y)}
+    if sp.issparse(block):
+        costs[SparseLdl] = max(SPARSE_ENTRY * block.nnz, SPARSE_START)
+        costs[SchurComplement] = np.inf if quadratic else schur_work(block)
+    return min(costs.items(), key=lambda pair: pair[1])

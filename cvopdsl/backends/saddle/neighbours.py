@@ -13,7 +13,7 @@ LOCAL = 1e-2
 
 
 class Neighbours:
-    """A mixture of solutions meets the constraints. Where it mixes to the new weight, so do its multipliers."""
+    """A mixture of solutions meets the constraints, and its multipliers suit the mixed weight."""
 
     def __init__(self, n: int) -> None:
         self._n, self._mixes, self._solutions = n, list[Floats](), list[Floats]()

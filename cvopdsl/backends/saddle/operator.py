@@ -1,7 +1,8 @@
-"""One weighted sum as a monotone operator F over a box of v = (x, y). A saddle point has F·(v′ − v) >= 0 there."""
+"""One weighted sum as a monotone operator F over a box of v = (x, y), to be solved for F·(v′ − v) >= 0."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -20,7 +21,8 @@ FLATTEST = 1e-12
 class Matrix:
     """The rows of `block`, then rows with one entry each."""
 
-    block: Floats | Sparse
+    block: Any
+    """Dense or sparse."""
     columns: Ints
     entries: Floats
 
@@ -42,7 +44,9 @@ class Matrix:
     def transposed_times(self, y: Floats) -> Floats:
         count, size = self.block.shape
         product: Floats = self._transposed @ y[:count]
-        return product + np.bincount(self.columns, self.entries * y[count:], size) if len(y) > count else product
+        return (
+            product + np.bincount(self.columns, self.entries * y[count:], size) if len(y) > count else product
+        )
 
     def take(self, rows: Ints, columns: Ints) -> "Matrix":
         """The rows with one entry must have it in these columns."""
@@ -65,15 +69,22 @@ class Operator:
     weights: Floats
     kinds: Ints
     parameters: Floats
-    """These three have an entry for each row. A constraint has the weight 0, as has a row that is not needed."""
+    """These three have an entry for each row. A constraint or a needless row has the weight 0."""
 
     @staticmethod
     def of(program: SaddleProgram, matrix: Matrix, mix: Floats) -> "Operator":
         rows, weights = program.rows, program.rows.shares @ mix
         factors = np.where(rows.shares.any(axis=1), weights, 1.0)
         least, most = (np.where(factors > 0, factors * side, 0.0) for side in (rows.least, rows.most))
-        parts = [share * part for share, part in zip(mix, program.hessians, strict=True) if part is not None and share]
-        hessian, constant = sum(parts[1:], parts[0]) if parts else None, np.append(mix @ program.costs, -program.offset)
+        parts = [
+            share * part
+            for share, part in zip(mix, program.hessians, strict=True)
+            if part is not None and share
+        ]
+        hessian, constant = (
+            sum(parts[1:], parts[0]) if parts else None,
+            np.append(mix @ program.costs, -program.offset),
+        )
         sides = np.append(program.lower, least), np.append(program.upper, most)
         return Operator(matrix, hessian, constant, *sides, weights, rows.kinds, rows.parameters)
 
@@ -94,7 +105,7 @@ class Operator:
 
     @cached_property
     def lengths(self) -> tuple[Ints, Ints, Ints]:
-        """The rows of norms; the column of each one's length, which is its last; and that entry's flat place."""
+        """The rows of norms; the column of each one's length, its last; and that entry's flat place."""
         rows, block = np.flatnonzero(self.kinds == fn.NORM), self.matrix.block
         if sp.issparse(block):
             return rows, block.indices[block.indptr[rows + 1] - 1], block.indptr[rows + 1] - 1
@@ -111,7 +122,9 @@ class Operator:
         values = self.constant + curvatures * v
         if len(rows):
             slopes = y[rows] / np.where(self.weights[rows] > 0, self.weights[rows], 1.0)
-            (matrix.block.data if sp.issparse(matrix.block) else matrix.block.ravel())[places] = -slopes - 1e-300
+            (matrix.block.data if sp.issparse(matrix.block) else matrix.block.ravel())[places] = (
+                -slopes - 1e-300
+            )
             values[:n] += np.bincount(columns, slopes * y[rows] / 2, n)
         values[:n] += matrix.transposed_times(y) + (0.0 if self.hessian is None else self.hessian @ x)
         values[n:] -= matrix.times(x)
@@ -121,15 +134,19 @@ class Operator:
             if kind == fn.NORM:
                 curvatures[n + rows] = np.where(self.weights[rows] > 0, x[columns] / self.weights[rows], 0.0)
             else:
-                values[n + some], bends = _conjugate(kind, y[some] / weights, -values[n + some], self.parameters[some])
+                values[n + some], bends = _conjugate(
+                    kind, y[some] / weights, -values[n + some], self.parameters[some]
+                )
                 curvatures[n + some] = np.clip(bends, FLATTEST, 1 / FLATTEST) / weights
         return values, curvatures
 
     def restricted(self, free: Ints, v: Floats) -> "Operator":
-        """Over the `free` coordinates, with the others fixed as in `v`. No smooth function's row may be fixed."""
+        """Over the `free` coordinates, with the others as in `v`. Every smooth function's row is free."""
         n, fixed = self.n, v.copy()
         columns, rows, fixed[free] = free[free < n], free[free >= n] - n, 0.0
-        pull = self.matrix.transposed_times(fixed[n:]) + (0.0 if self.hessian is None else self.hessian @ fixed[:n])
+        pull = self.matrix.transposed_times(fixed[n:]) + (
+            0.0 if self.hessian is None else self.hessian @ fixed[:n]
+        )
         return replace(
             self,
             matrix=self.matrix.take(rows, columns),
@@ -141,7 +158,10 @@ class Operator:
 
 
 def _conjugate(kind: int, s: Floats, u: Floats, p: Floats) -> tuple[Floats, Floats]:
-    """φ*′(s) − u and φ*″(s). Where Newton's method does better on φ′(u) = s, its equivalents of those."""
+    """φ*′(s) − u and φ*″(s), or their equivalents for φ′(u) = s where Newton's method does better on that.
+
+    A power's curvature vanishes or has a pole at zero, so it gets the chord of φ*′ from s to φ′(u).
+    """
     if kind == fn.LOGISTIC:
         return np.log(s / (1 - s)) - u, 1 / (s * (1 - s))
     if kind == fn.EXP:
@@ -152,7 +172,6 @@ def _conjugate(kind: int, s: Floats, u: Floats, p: Floats) -> tuple[Floats, Floa
         u = np.maximum(u, FLATTEST)
         return (s - np.log(u) - 1) * u, u
     size = np.maximum(np.abs(s / p), FLATTEST) ** (1 / (p - 1))
-    bends = 1 / np.maximum(p * (p - 1) * np.abs(u) ** (p - 2), FLATTEST)
-    by_slope = np.where(p > 1, np.sign(s), 1.0) * size - u, size / np.abs(p - 1) / np.maximum(np.abs(s), FLATTEST)
-    by_argument = (s - p * np.sign(u) * np.abs(u) ** (p - 1)) * bends, bends
-    return np.where(p > 2, by_argument[0], by_slope[0]), np.where(p > 2, by_argument[1], by_slope[1])
+    residual, tangent = np.where(p > 1, np.sign(s), 1.0) * size - u, size / np.abs(p - 1) / np.abs(s)
+    chord = residual / (s - p * np.sign(u) * np.abs(u) ** (p - 1))
+    return residual, np.nan_to_num(np.where((p > 1) & (chord > 0), chord, tangent), nan=1.0)

@@ -15,6 +15,8 @@ STEPS = 80
 PATIENCE = 12
 """The steps end when so many of them have not halved the error."""
 TO_BOUNDARY = 0.99
+OUTSIDE = 1.1
+"""The factor by which a norm's argument or slope may stray beyond its cone."""
 DRIFT = 0.01
 """A variable that nothing holds settles at this share of the reach."""
 PROXIMAL_SHARE = 1e-2
@@ -38,9 +40,13 @@ class Measure(NamedTuple):
     """The checker's box ends about this far from a point, where no bound is nearer."""
 
     def gaps(self, operator: Operator, v: Floats, values: Floats, curvatures: Floats) -> tuple[Floats, float]:
-        """Each coordinate's share of the gap, and the error: the gap or the worst violation, over its limit."""
+        """Each coordinate's share of the gap; and the gap or the worst violation, over its limit."""
         gaps, sides = np.empty(len(v)), (operator.lower, operator.upper)
         violation = barrier.gaps(v, *sides, values, curvatures, operator.n, self.reach, gaps)
+        if len(
+            columns := operator.lengths[1]
+        ):  # the checker shortens a slope that is too long, at every variable's cost
+            gaps[columns[values[columns] < 0]] *= operator.n
         return gaps, max(float(gaps.sum()) / self.accuracy, violation / tol.ROW_FEASIBLE)
 
 
@@ -49,7 +55,9 @@ def units(operator: Operator, v: Floats, values: Floats) -> tuple[Floats, Floats
     n, widths = operator.n, operator.upper - operator.lower
     hard = np.abs(v[n:][operator.weights == 0])
     sizes = np.full(len(v), max(float(np.abs(v[:n]).mean()), 1.0))
-    sizes[n:] = np.where(operator.weights > 0, operator.weights, hard @ hard / hard.sum() if hard.any() else 1.0)
+    sizes[n:] = np.where(
+        operator.weights > 0, operator.weights, hard @ hard / hard.sum() if hard.any() else 1.0
+    )
     rates = np.ones(len(v))
     rates[:n] = np.abs(values[:n]).mean() + 0.1 * np.abs(operator.constant[:n]).mean() + 1e-3
     return np.minimum(sizes, widths), rates
@@ -64,11 +72,33 @@ def _start(operator: Operator, v: Floats, measure: Measure) -> barrier.Iterate:
     gaps = measure._replace(reach=1.0).gaps(operator, v, values, curvatures)[0]
     mu = max(float(gaps.sum()), measure.accuracy) / sides
     margins = np.minimum(np.sqrt(mu * sizes / rates), 0.3 * (upper - lower))
-    v = np.clip(v, lower + np.fmin(margins, mu / np.maximum(values, 0)), upper - np.fmin(margins, mu / np.maximum(-values, 0)))
+    v = np.clip(
+        v,
+        lower + np.fmin(margins, mu / np.maximum(values, 0)),
+        upper - np.fmin(margins, mu / np.maximum(-values, 0)),
+    )
     values = operator.at(v)[0]
     below = np.where(np.isfinite(lower), np.maximum(values, mu / (v - lower)), 0.0)
     above = np.where(np.isfinite(upper), np.maximum(-values, mu / (upper - v)), 0.0)
     return barrier.Iterate(v, lower, upper, below, above, *np.zeros((4, len(v))))
+
+
+def _back_into_cones(operator: Operator, point: barrier.Iterate, values: Floats) -> bool:
+    """Raise each length that is well below its norm, and shorten long slopes. False if there were none."""
+    rows, columns, _ = operator.lengths
+    if not len(rows):
+        return False
+    v, at, weights = point.v, operator.n + rows, operator.weights[rows]
+    slopes = np.where(weights > 0, v[at] / weights, 0.0)
+    sizes = np.sqrt(np.bincount(columns, (weights > 0) * (v[columns] * slopes - values[at]) ** 2))
+    short, lengths = (
+        np.flatnonzero(sizes > OUTSIDE * np.abs(v[: len(sizes)])),
+        np.sqrt(np.bincount(columns, slopes**2)),
+    )
+    v[at] /= np.where(lengths > OUTSIDE, lengths, 1.0)[columns]
+    point.below[short] *= v[short] / sizes[short]
+    v[short] = sizes[short]
+    return bool(len(short) or (lengths > OUTSIDE).any())
 
 
 def follow(operator: Operator, system: System, v: Floats, measure: Measure, deadline: Deadline) -> Progress:
@@ -87,6 +117,8 @@ def follow(operator: Operator, system: System, v: Floats, measure: Measure, dead
 
     for _ in range(STEPS):
         values, curvatures = operator.at(point.v)
+        if _back_into_cones(operator, point, values):
+            values, curvatures = operator.at(point.v)
         gaps, error = measure.gaps(operator, point.v, values, curvatures)
         milestone, idle = (error, 0) if error < milestone / 2 else (milestone, idle + 1)
         best = Progress(point.v.copy(), error, 0.0) if error < best.error else best
@@ -94,6 +126,8 @@ def follow(operator: Operator, system: System, v: Floats, measure: Measure, dead
             break
         products = barrier.scaling(point, curvatures, diagonal)
         proximal = np.clip(PROXIMAL_SHARE * products / sides, system.least_diagonal, tol.PROXIMAL[2])
+        if len(operator.lengths[0]) or not work:
+            system.load()
         if not system.factorise(diagonal, proximal):
             break
         work += system.work + VECTOR_WORK * len(v)

@@ -3,13 +3,13 @@
 import numpy as np
 
 from cvopdsl import tolerances as tol
-from cvopdsl.arrays import Flags, Floats
+from cvopdsl.arrays import Flags, Floats, Ints
 from cvopdsl.backends.saddle.operator import Operator
 from cvopdsl.backends.saddle.path_following import units
 from cvopdsl.kernels import functions as fn
 
 SPARE = (20, 0.4)
-"""Besides the coordinates off their bounds, a working set takes so many that nearly are, and this share more."""
+"""A working set also takes so many coordinates that are nearly off their bounds, and this share more."""
 DUST = 1e-2
 """A coordinate that is off its bound by less than this share of its size, and pressed on it, is on it."""
 
@@ -17,13 +17,17 @@ DUST = 1e-2
 def inside(operator: Operator, start: Floats | None) -> Floats:
     """The start, within the box, and off its sides where a smooth function needs that."""
     lower, upper, n = operator.lower, operator.upper, operator.n
-    margins = np.minimum(np.append(np.ones(n), np.where(operator.weights > 0, operator.weights, 1.0)), (upper - lower) / 2)
+    margins = np.minimum(
+        np.append(np.ones(n), np.where(operator.weights > 0, operator.weights, 1.0)), (upper - lower) / 2
+    )
     central = np.clip(0.0, lower + margins, upper - margins)
     if start is None:
         return _with_true_lengths(operator, central)
     v = np.clip(start, lower, upper)
     for rows in (rows for kind, rows in operator.smooth.items() if kind != fn.NORM):
-        v[n + rows] = np.where((v == lower)[n + rows] | (v == upper)[n + rows], central[n + rows], v[n + rows])
+        v[n + rows] = np.where(
+            (v == lower)[n + rows] | (v == upper)[n + rows], central[n + rows], v[n + rows]
+        )
     return v
 
 
@@ -42,7 +46,7 @@ def _nearest_sides(operator: Operator, v: Floats) -> Floats:
     return np.where(v - operator.lower < operator.upper - v, operator.lower, operator.upper)
 
 
-def _kinks(operator: Operator, v: Floats) -> tuple[Floats, Floats, Floats]:
+def _kinks(operator: Operator, v: Floats) -> tuple[Ints, Ints, Floats]:
     """For variables with a kink of their own: its row's coordinate, the variable, and where the kink is."""
     matrix, first = operator.matrix, operator.n + operator.matrix.block.shape[0]
     rows = first + np.arange(len(matrix.columns))
@@ -63,7 +67,10 @@ def in_doubt(operator: Operator, v: Floats) -> Flags:
     n, values = operator.n, operator.at(v)[0]
     sizes, rates = units(operator, v, values)
     sides = _nearest_sides(operator, v)
-    distances, pressures = np.abs(v - sides) / sizes, np.where(sides == operator.lower, values, -values) / rates
+    distances, pressures = (
+        np.abs(v - sides) / sizes,
+        np.where(sides == operator.lower, values, -values) / rates,
+    )
     rows, columns, places = _kinks(operator, v)
     nearer = np.abs(v[columns] - places) / sizes[columns] < distances[columns]
     rows, columns, places = rows[nearer], columns[nearer], places[nearer]
@@ -75,7 +82,9 @@ def in_doubt(operator: Operator, v: Floats) -> Flags:
     for part in (slice(n), slice(n, n + operator.matrix.block.shape[0])):
         held = np.flatnonzero(~free[part] & movable[part])
         count = SPARE[0] + int(SPARE[1] * (free[part] & np.isfinite(distances[part])).sum())
-        free[part][held if count >= len(held) else held[np.argpartition(pressures[part][held], count)[:count]]] = True
+        free[part][
+            held if count >= len(held) else held[np.argpartition(pressures[part][held], count)[:count]]
+        ] = True
     return with_their_rows(operator, free)
 
 
@@ -90,13 +99,15 @@ def with_their_rows(operator: Operator, free: Flags) -> Flags:
 def settled(operator: Operator, v: Floats, free: Flags) -> Floats:
     """With each other coordinate on its nearest bound or kink."""
     sides, (_, columns, places) = _nearest_sides(operator, v), _kinks(operator, v)
-    sides[columns] = np.where(np.abs(v[columns] - places) <= np.abs(v - sides)[columns], places, sides[columns])
+    sides[columns] = np.where(
+        np.abs(v[columns] - places) <= np.abs(v - sides)[columns], places, sides[columns]
+    )
     sides[len(v) - len(operator.matrix.columns) :] = v[len(v) - len(operator.matrix.columns) :]
     return np.where(free, v, sides)
 
 
 def priced(operator: Operator, v: Floats, free: Flags) -> tuple[Floats, Floats]:
-    """F and its diagonal, once the rows of each fixed variable have been given their best slopes, in place."""
+    """F and its diagonal, once each fixed variable's rows have been given their best slopes, in place."""
     values, curvatures = operator.at(v)
     singles = np.arange(len(v) - len(operator.matrix.columns), len(v))
     if not len(singles := singles[~free[singles] & (operator.lower < operator.upper)[singles]]):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from cvopdsl.arrays import Floats, Ints, Sparse
+from cvopdsl.arrays import Flags, Floats, Ints, Sparse
 from cvopdsl.convex.form import ConvexForm
 from cvopdsl.kernels import functions as fn
 
@@ -39,7 +39,9 @@ class Rows(NamedTuple):
     """A column for each goal; all zero for a constraint."""
 
     def take(self, rows: Ints) -> "Rows":
-        return Rows(self.least[rows], self.most[rows], self.kinds[rows], self.parameters[rows], self.shares[rows])
+        return Rows(
+            self.least[rows], self.most[rows], self.kinds[rows], self.parameters[rows], self.shares[rows]
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +77,7 @@ class SaddleProgram:
 
 
 def saddle_program(form: ConvexForm) -> SaddleProgram | None:
-    """None unless every curved function stands in the goals alone, and is one of those that have a row here."""
+    """None unless every curved function stands in the goals alone, and is of a kind that has a row here."""
     kinds, p, last = form.kinds, form.parameters, form.starts[1:] - 1
     lengths, uses = np.diff(form.matrix.indptr), sp.csc_array(form.matrix[:, form.n :])
     nested = np.diff(uses[form.goals :].indptr) > 0
@@ -101,16 +103,19 @@ class _Block(NamedTuple):
 
 
 class _Translation:
-    """A node that only goals use gets bounded slopes. Any other is lifted: it keeps its slot as a column."""
+    """A goal's term gets bounded slopes. A node that other rows read is lifted: its slot is a column."""
 
-    def __init__(self, form: ConvexForm, uses: Sparse, nested: Floats) -> None:
+    def __init__(self, form: ConvexForm, uses: Sparse, nested: Flags) -> None:
         self.form, self._blocks = form, list[_Block]()
         kinds, slots = form.kinds, form.matrix.shape[1]
-        self._counts, self._shares = np.diff(uses.indptr), uses[: form.goals].toarray().T
+        self._counts, self._shares = np.diff(uses[form.goals :].indptr), uses[: form.goals].toarray().T
+        """How many rows besides the goals read each node, and the goals' coefficients."""
         lifted = nested | (kinds == fn.LINEAR) | ((kinds == fn.MAX) & (form.widths != 2))
         self._lifted = lifted & (kinds != fn.ROUND_OFF)
+        kinked = (kinds == fn.ABS) | ((kinds == fn.MAX) & (form.widths == 2))
+        self._terms = (kinds < fn.QUAD_FORM) & (~lifted | (kinked & self._shares.any(axis=1)))
         self._own = np.where(np.isin(kinds, _WITH_COLUMN), slots + np.arange(len(kinds)), -1)
-        """The column of a node's threshold or length. Each row of the form has a further one, for its excess."""
+        """The column of a node's threshold or length. Each row of the form has one for its excess."""
         self._excess, self._width = slots + len(kinds), slots + len(kinds) + len(form.offset)
         self._lower = np.append(form.lower, np.full(self._width - form.n, -np.inf))
         self._lower[self._excess :], self._lower[self._own[kinds == fn.NORM]] = 0.0, 0.0
@@ -118,25 +123,29 @@ class _Translation:
         self._base = sp.csr_array((form.goals, len(form.offset)))
         constraints = np.arange(form.goals, form.starts[0])
         self._constrain(self._picked(constraints), None, form.equality)
-        self._add_terms(~lifted & (kinds < fn.QUAD_FORM))
+        self._add_terms(self._terms)
         self._add_epigraphs()
 
-    def _picked(self, rows: Ints, factors: Floats | float = 1.0) -> Sparse:
+    def _picked(self, rows: Ints, factors: Floats | Flags | float = 1.0) -> Sparse:
         return _one_each(rows, factors, len(self.form.offset))
 
-    def _constrain(self, combinations: Sparse, entries: Sparse | None, equality: Floats | bool) -> None:
+    def _constrain(self, combinations: Sparse, entries: Sparse | None, equality: Flags | bool) -> None:
         count = combinations.shape[0]
         least, zeros = np.where(np.broadcast_to(equality, count), -np.inf, 0.0), np.zeros(count)
-        rows = Rows(least, zeros + np.inf, np.full(count, fn.LINEAR), zeros, np.zeros((count, self.form.goals)))
+        rows = Rows(
+            least, zeros + np.inf, np.full(count, fn.LINEAR), zeros, np.zeros((count, self.form.goals))
+        )
         entries = sp.csr_array((count, self._width)) if entries is None else entries
         self._blocks.append(_Block(combinations, entries, 0 * combinations, rows))
 
-    def _add_terms(self, chosen: Floats) -> None:
+    def _add_terms(self, chosen: Flags) -> None:
         form, first = self.form, self.form.starts[0]
         at = first + np.flatnonzero(chosen[form.node_of])
         nodes = form.node_of[at - first]
         final = at == form.starts[nodes + 1] - 1
-        at, nodes = (part[~(final & np.isin(form.kinds[nodes], (fn.MAX, fn.QUAD_OVER_LIN)))] for part in (at, nodes))
+        at, nodes = (
+            part[~(final & np.isin(form.kinds[nodes], (fn.MAX, fn.QUAD_OVER_LIN)))] for part in (at, nodes)
+        )
         kinds, p, shares = form.kinds[nodes], form.parameters[nodes], self._shares[nodes]
         least, most = np.full((2, len(at)), [[-np.inf], [np.inf]])
         for kind, (low, high) in {**_SLOPES, fn.MAX: (0.0, 1.0)}.items():
@@ -148,7 +157,9 @@ class _Translation:
         least[one_sided] = 0.0
         square, over = huber | (power & (p == 2)), kinds == fn.QUAD_OVER_LIN
         straight = np.isin(kinds, (fn.ABS, fn.MAX, fn.SUM_LARGEST))
-        parameters = np.select([square, over, straight], [0.5, form.offset[form.starts[nodes + 1] - 1] / 2, 0.0], p)
+        parameters = np.select(
+            [square, over, straight], [0.5, form.offset[form.starts[nodes + 1] - 1] / 2, 0.0], p
+        )
         kinds = np.select([square | over | straight, kinds == fn.LOG_SUM_EXP], [fn.LINEAR, fn.EXP], kinds)
         # max(u, v) is v + pos(u − v); a sum of the largest and a log_sum_exp are least over a threshold
         seconds = self._picked(np.minimum(at + 1, len(form.offset) - 1), form.kinds[nodes] == fn.MAX)
@@ -158,9 +169,11 @@ class _Translation:
         self._costs[:, self._own[owners]] = self._shares[owners].T * rates[owners]
         entries = _one_each(np.maximum(self._own[nodes], 0), -1.0 * (self._own[nodes] >= 0), self._width)
         rows = Rows(least, most, kinds, parameters, shares)
-        self._blocks.append(_Block(self._picked(inner, factors) - seconds, entries, self._picked(at, inner != at), rows))
+        self._blocks.append(
+            _Block(self._picked(inner, factors) - seconds, entries, self._picked(at, inner != at), rows)
+        )
 
-    def _absorbed(self, at: Ints, even: Floats) -> tuple[Ints, Floats, Floats]:
+    def _absorbed(self, at: Ints, even: Flags) -> tuple[Ints, Floats, Flags]:
         """An even function takes in a `pos` or an `abs`: the row and its factor, and whether it was `pos`."""
         form, matrix = self.form, self.form.matrix
         lengths, inner, factors = np.diff(matrix.indptr), at.copy(), np.ones(len(at))
@@ -173,7 +186,10 @@ class _Translation:
         fits = (is_pos | (form.kinds[nodes] == fn.ABS)) & (self._counts[nodes] == 1)
         fits &= matrix.data[matrix.indptr[at[found]]] > 0
         found, self._lifted[nodes[fits]] = found[fits], False
-        inner[found], factors[found] = np.where(zero[firsts], lasts, firsts)[fits], matrix.data[matrix.indptr[at[found]]]
+        inner[found], factors[found] = (
+            np.where(zero[firsts], lasts, firsts)[fits],
+            matrix.data[matrix.indptr[at[found]]],
+        )
         return inner, factors, np.isin(np.arange(len(at)), found[is_pos[fits]])
 
     def _add_epigraphs(self) -> None:
@@ -183,20 +199,27 @@ class _Translation:
         kinds = form.kinds[nodes]
         tail = kinds == fn.SUM_LARGEST
         ceilings = _one_each(np.where(tail, self._own[nodes], form.n + nodes), -1.0, width)
-        self._constrain(self._picked(at), ceilings + _one_each(self._excess + at, -1.0 * tail, width), kinds == fn.LINEAR)
+        self._constrain(
+            self._picked(at), ceilings + _one_each(self._excess + at, -1.0 * tail, width), kinds == fn.LINEAR
+        )
         self._constrain(self._picked(at[kinds == fn.ABS], -1.0), ceilings[kinds == fn.ABS], False)
         sums, members = np.unique(nodes[tail], return_inverse=True)
         totals = sp.csr_array((np.ones(len(members)), (members, self._excess + at[tail])), (len(sums), width))
-        totals += _one_each(self._own[sums], form.parameters[sums], width) - _one_each(form.n + sums, 1.0, width)
+        totals += _one_each(self._own[sums], form.parameters[sums], width) - _one_each(
+            form.n + sums, 1.0, width
+        )
         self._constrain(sp.csr_array((len(sums), len(form.offset))), totals, True)
 
     def program(self) -> SaddleProgram:
         form, n = self.form, self.form.n
-        combinations, entries, mirrored = (sp.vstack([block[k] for block in self._blocks], format="csr") for k in range(3))
+        combinations, entries, mirrored = (
+            sp.vstack([block[k] for block in self._blocks], format="csr") for k in range(3)
+        )
         rows = Rows(*map(np.concatenate, zip(*(block.rows for block in self._blocks), strict=True)))
         kept = sp.diags_array(np.append(np.ones(n), self._lifted), shape=(form.matrix.shape[1], self._width))
         matrix = (combinations @ form.matrix) @ kept + entries
-        costs = self._costs + ((form.matrix[: form.goals] + self._base @ form.matrix) @ kept).toarray()
+        goals = form.matrix[: form.goals] @ sp.diags_array(np.append(np.ones(n), ~self._terms))
+        costs = self._costs + ((goals + self._base @ form.matrix) @ kept).toarray()
         merged, own = self._substitution(matrix, rows, costs)
         matrix, combinations = sp.csr_array(merged @ matrix), merged @ combinations
         matrix.eliminate_zeros()
@@ -248,7 +271,7 @@ class _Translation:
         return hessians
 
 
-def _one_each(columns: Ints, entries: Floats | float, width: int) -> Sparse:
+def _one_each(columns: Ints, entries: Floats | Flags | float, width: int) -> Sparse:
     """A row for each of the columns, with its entry there."""
     data = np.array(np.broadcast_to(entries, len(columns)), float)
     matrix = sp.csr_array((data, columns.copy(), np.arange(len(columns) + 1)), (len(columns), width))

@@ -1,7 +1,6 @@
 """The back end: start from the neighbouring weights, solve on the coordinates in doubt, price the rest."""
 
 import numpy as np
-import scipy.sparse as sp
 
 from cvopdsl import tolerances as tol
 from cvopdsl.arrays import Flags, Floats
@@ -9,7 +8,7 @@ from cvopdsl.backends.base import Backend, Candidates, Deadline, Subproblems
 from cvopdsl.backends.saddle import kkt, pricing
 from cvopdsl.backends.saddle.neighbours import Neighbours
 from cvopdsl.backends.saddle.operator import Matrix, Operator
-from cvopdsl.backends.saddle.path_following import Measure, Progress, follow
+from cvopdsl.backends.saddle.path_following import VECTOR_WORK, Measure, Progress, follow
 from cvopdsl.backends.saddle.program import SaddleProgram
 from cvopdsl.convex.form import ConvexForm
 
@@ -19,8 +18,10 @@ ROUNDS = 4
 """How often a working set is enlarged, before all coordinates are taken."""
 REACH = 300.0
 """How many times a point's own size the checker's box may extend."""
-SPARSE_FROM = 2e4
-"""The whole system is factorised as a sparse one if a dense factor costs this much for each entry."""
+WASTED_STEPS = 3
+"""All are also taken once the working sets have cost as much as so many steps on all."""
+FEW = 10
+"""With fewer entries than this for each coordinate, a new ordering costs more than a working set saves."""
 LOST_SOLVES = 5
 """The back end is given up when it has cost so many conic solves more than it has saved."""
 BLAS_SPEED = 8.0
@@ -33,17 +34,17 @@ class WorkingSet(Backend):
     def __init__(self, form: ConvexForm, program: SaddleProgram) -> None:
         super().__init__(form)
         self._program, self._matrix = program, Matrix.of(program)
-        block, entries = self._matrix.block, program.matrix
+        entries, (kind, self._step_work) = program.matrix, kkt.cheapest(self._matrix, program.is_quadratic)
         self._sparse = (
-            sp.issparse(block)
-            and not program.is_quadratic
-            and min(*kkt.normal_work(block), kkt.schur_work(block)) > SPARSE_FROM * block.nnz
+            kind is kkt.SparseLdl and not program.is_quadratic and entries.nnz < FEW * sum(entries.shape)
         )
-        self._systems: dict[bytes, kkt.SparseLdl] = {}
+        self._systems: dict[bytes, kkt.System] = {}
         self._neighbours, self._balance = Neighbours(len(program.lower)), LOST_SOLVES * self.conic_work
         sizes = abs(entries).sum(axis=1) / np.sqrt(np.maximum(np.diff(entries.indptr), 1))
         traces = [0.0 if hessian is None else hessian.trace() for hessian in program.hessians]
-        self._pulls = (np.abs(program.costs).sum(axis=1) + sizes @ program.rows.shares + traces) / entries.shape[1]
+        self._pulls = (
+            np.abs(program.costs).sum(axis=1) + sizes @ program.rows.shares + traces
+        ) / entries.shape[1]
         """For each goal, about what a variable's unit is worth."""
 
     @np.errstate(all="ignore")
@@ -69,17 +70,20 @@ class WorkingSet(Backend):
                 self._neighbours.add(mix, v)
         return found
 
-    def _minimise(self, operator: Operator, start: Floats | None, accuracy: float, deadline: Deadline) -> Progress:
+    def _minimise(
+        self, operator: Operator, start: Floats | None, accuracy: float, deadline: Deadline
+    ) -> Progress:
         movable, v, work = operator.lower < operator.upper, pricing.inside(operator, start), 0.0
         measure = Measure(accuracy, REACH * max(1.0, float(np.abs(v[: operator.n]).max())))
         inner = measure._replace(accuracy=0.7 * accuracy)  # the rest is for the coordinates left out
         free, first = movable if start is None or self._sparse else pricing.in_doubt(operator, v), v
         first_gap = measure.gaps(operator, v, *operator.at(v))[0].sum() if free is not movable else np.inf
+        step_work = self._step_work + VECTOR_WORK * len(v)
         for turn in range(ROUNDS + 1):
-            if turn == ROUNDS or free.sum() > MOST * movable.sum():
+            if turn == ROUNDS or free.sum() > MOST * movable.sum() or work > WASTED_STEPS * step_work:
                 free = movable
             v, places = pricing.settled(operator, v, free), np.flatnonzero(free)
-            part = operator if free.all() else operator.restricted(places, v)
+            part = operator.restricted(places, v)
             reached = follow(part, self._system(part, free), v[places], inner, deadline)
             v[places], work = reached.v, work + reached.work
             gaps, error = measure.gaps(operator, v, *pricing.priced(operator, v, free))
@@ -91,12 +95,10 @@ class WorkingSet(Backend):
         return Progress(v, error, work)
 
     def _system(self, part: Operator, free: Flags) -> kkt.System:
-        matrix = part.matrix
-        if self._sparse:  # the two latest orderings are kept
-            key = np.packbits(free[: len(self._program.lower) + self._matrix.block.shape[0]]).tobytes()
-            system = self._systems.pop(key, None) or kkt.SparseLdl(matrix)
-            system.matrix, self._systems = matrix, {**dict(list(self._systems.items())[-1:]), key: system}
-            return system
-        if part.hessian is None and kkt.schur_work(matrix.block) < min(kkt.normal_work(matrix.block)):
-            return kkt.SchurComplement(matrix)
-        return kkt.NormalEquations(matrix, part.hessian)
+        if not self._sparse:
+            return kkt.cheapest(part.matrix, part.hessian is not None)[0](part.matrix, part.hessian)
+        key = np.packbits(free[: len(self._program.lower) + self._matrix.block.shape[0]]).tobytes()
+        system = self._systems.pop(key, None) or kkt.SparseLdl(part.matrix, None)
+        # The two latest orderings are kept.
+        system.matrix, self._systems = part.matrix, {**dict(list(self._systems.items())[-1:]), key: system}
+        return system
