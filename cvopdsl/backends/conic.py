@@ -18,15 +18,6 @@ from cvopdsl.kernels import functions as fn
 SHARPER = 5e-4
 """A solver aims at this share of the accuracy, since a wide box multiplies its residuals."""
 PROGRAMS_KEPT = 8
-_POLES = (
-    fn.NEG_LOG,
-    fn.POWER_OVER_LIN,
-    fn.EXP_PERSPECTIVE,
-    fn.REL_ENTROPY,
-    fn.QUAD_OVER_LIN,
-    fn.NEG_LOG_DET,
-    fn.EXP,
-)
 
 
 class Reply(NamedTuple):
@@ -71,8 +62,7 @@ class ConicBackend(Backend):
         self._make = make
         self._setups: dict[object, _Setup] = {}
         # The epigraph of a goal without weight drifts, so it is left out, unless it keeps points off a pole.
-        negative = np.isin(form.kinds, (fn.POWER, fn.NORM)) & (form.parameters < 0)
-        prunes = not (form.is_linear or negative.any() or np.isin(form.kinds, _POLES).any())
+        prunes = not (form.is_linear or form.has_poles or (form.kinds == fn.EXP).any())
         self._always = (not prunes) | (np.diff(form.matrix[: form.goals, form.n :].indptr) == 0)
 
     def solve(

@@ -1,6 +1,7 @@
 """A convex form as a conic program, and the program's multipliers as a dual vector of the form."""
 
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -192,13 +193,17 @@ class Lowering:
             entries,
         )
 
+    @cached_property
+    def _transposed(self) -> tuple[Sparse, Sparse]:
+        return self.program.matrix.T, self._uses.T
+
     @np.errstate(all="ignore")
     def duals(self, mix: Floats, v: Floats, z: Floats) -> Floats:
         """The form's dual vector, from a point and the multipliers of the program's rows."""
         form, program, multipliers = self.form, self.program, np.zeros(self._origins.shape[1])
         multipliers[self._kept] = z
         if any(len(rows) for _, rows, _, _ in self._bounding):
-            reduced = mix @ program.costs - z @ program.matrix
+            reduced = mix @ program.costs - self._transposed[0] @ z
             if program.pattern.nnz:
                 triangle = program.hessian(mix @ program.hessians)
                 reduced += triangle @ v + v @ triangle - triangle.diagonal() * v
@@ -215,7 +220,7 @@ class Lowering:
             if quadratic.matrix is not None:
                 touching[int(quadratic.nodes[0])], values = values, quadratic.matrix @ values
             duals[quadratic.symbols[direct] - 1] = (2 * (mix @ weights) * values)[direct]
-        factors = (duals @ self._uses)[form.node_of]
+        factors = (self._transposed[1] @ duals)[form.node_of]
         duals[form.arguments] = np.where(factors > 0, duals[form.arguments] / factors, np.nan)
         for node, inverse in self._inverses.items():
             touching[node] = inverse @ duals[form.rows_of(node)] @ inverse / 2

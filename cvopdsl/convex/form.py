@@ -23,6 +23,7 @@ from cvopdsl.convex import spectral
 from cvopdsl.kernels import functions as fn
 
 PIECEWISE_LINEAR = (fn.LINEAR, fn.ABS, fn.MAX, fn.SUM_LARGEST, fn.ROUND_OFF)
+_POLES = (fn.NEG_LOG, fn.POWER_OVER_LIN, fn.EXP_PERSPECTIVE, fn.REL_ENTROPY, fn.QUAD_OVER_LIN, fn.NEG_LOG_DET)
 DOMAIN = -1
 """The owner of a constraint that keeps a function's argument in its domain, or defines a variable."""
 
@@ -84,6 +85,12 @@ class ConvexForm:
     def is_linear(self) -> bool:
         """Whether it is a linear program, perhaps with piecewise-linear functions."""
         return bool(np.isin(self.kinds, PIECEWISE_LINEAR).all())
+
+    @property
+    def has_poles(self) -> bool:
+        """Whether some function may grow without bound at a finite point."""
+        negative = np.isin(self.kinds, (fn.POWER, fn.NORM)) & (self.parameters < 0)
+        return bool(negative.any() or np.isin(self.kinds, _POLES).any())
 
     @cached_property
     def nodes(self) -> fn.Nodes:

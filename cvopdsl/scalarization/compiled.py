@@ -33,10 +33,11 @@ class Compiled:
 
     @property
     def attains(self) -> bool:
-        """Whether each bounded sum has a minimiser: over a box, or if all is piecewise polynomial."""
+        """Whether each bounded sum has a minimiser at which every goal is finite."""
         kinds, powers = self.form.kinds, (self.form.kinds == fn.POWER) & (self.form.parameters > 1)
         polynomial = powers | np.isin(kinds, (*PIECEWISE_LINEAR, fn.HUBER, fn.QUAD_FORM))
-        return bool(polynomial.all() or (self.implied.upper - self.implied.lower < tol.INFINITE_BOUND).all())
+        boxed = (self.implied.upper - self.implied.lower < tol.INFINITE_BOUND).all()
+        return bool(polynomial.all() or (boxed and not self.form.has_poles))
 
     @cached_property
     def goal_sizes(self) -> tuple[Floats, Floats]:

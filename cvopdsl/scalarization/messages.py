@@ -48,8 +48,8 @@ class Frame:
 
     @property
     def accuracy(self) -> float:
-        """How nearly an answer's value and bound must agree."""
-        return max(tol.ACCURATE * self.allowance, tol.PRECISE)
+        """How nearly an answer's value and bound must agree. It is always well within the tolerance."""
+        return min(max(tol.ACCURATE * self.allowance, tol.PRECISE), self.leeway / 2 or np.inf)
 
     @property
     def cleanness(self) -> float:

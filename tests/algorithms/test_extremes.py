@@ -120,3 +120,9 @@ def test_the_guarantee_holds_at_any_size(seed):
         max_solves=30,
         **rule,
     )
+
+
+def test_a_pole_inside_a_box_is_scaled_by_the_bend():
+    text = "var x[3] >= 0\nvar y[3] >= 0, <= 1\nminimize sum(x^2 ./ y)\nminimize sum(y)\nsum(x) == 1"
+    result = cvopdsl.parse(text).solve(rel_eps=0.01)
+    assert result.status == "solved" and result.scale[0] < 100

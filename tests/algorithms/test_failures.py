@@ -54,8 +54,8 @@ def test_a_fault_at_the_kth_call(monkeypatch, algorithm, burst):
 @pytest.mark.parametrize("fault", ["crash", "point too good", "wrong multipliers"])
 def test_a_solver_that_never_recovers(monkeypatch, algorithm, fault):
     spoil(monkeypatch, Clarabel, FAULTS[fault], lambda call, _: call >= 20)
-    result = cases.sphere(3).solve("stalled", algorithm=algorithm, eps=0.01, solver="CLARABEL")
-    assert result.gap > 0.01 and result.stats["retries"]
+    result = cases.sphere(3).solve("stalled", algorithm=algorithm, eps=0.03, solver="CLARABEL")
+    assert result.gap > 0.03 and result.stats["retries"]
 
 
 def test_the_rest_of_the_front_is_finished_round_a_patch_that_fails(monkeypatch):

@@ -100,7 +100,7 @@ def test_compare_explains_what_it_cannot_do(run):
     assert status == 2 and "sandwich" in err
     status, out, _ = run(BALL + "x[1] >= 5")
     assert status == 3 and "infeasible" in out and "primal" not in out
-    status, out, _ = run(BALL, "--max-solves", "1", "--json")
+    status, out, _ = run(BALL, "--time-limit", "1e-9", "--json")
     assert status == 0 and json.loads(out)["results"][0]["hypervolume"] is None
 
 

@@ -155,7 +155,7 @@ def test_a_long_conic_solve_runs_in_a_thread_that_can_be_left_behind(monkeypatch
 
 @pytest.mark.parametrize("algorithm", ["sandwich", "dual", "primal"])
 def test_geometry_that_explodes_ends_the_run_with_a_valid_gap(monkeypatch, algorithm):
-    monkeypatch.setattr(polyhedral, "LARGEST_CUT", 500 * 8**2)
+    monkeypatch.setattr(polyhedral, "LARGEST_CUT", 150 * 8**2)
     result = cases.sphere(7).model().solve(algorithm=algorithm, eps=0.01)
     assert result.status == "stalled" and "memory" in result.message
     outside = 1 - np.abs(unit_rows(np.random.default_rng(0).normal(size=(20, 7))))

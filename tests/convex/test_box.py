@@ -30,6 +30,7 @@ def test_the_implied_box_is_finite_and_holds_every_extreme_point(constraints):
     assert box.is_finite
     for sign, side in ((1, box.lower), (-1, box.upper)):
         for entry, limit in zip(theirs.variables["x"], side, strict=True):
+            theirs.variables["x"].value = None  # with one, cvxpy fails on a `cvar`
             assert (
                 cp.Problem(cp.Minimize(sign * entry), theirs.constraints).solve(cp.CLARABEL)
                 >= sign * limit - 1e-6
