@@ -2,21 +2,22 @@
 
 import argparse
 import importlib.util
+import os
 import shutil
 import subprocess
 import sys
-from collections.abc import Iterator
+import tempfile
 from functools import partial
 from pathlib import Path
 
 import peers
+from tables import Rows, print_tables
 from workloads import ball, example3, portfolio, quickest, smoothing
 
 import cvopdsl
 
 MODELS = Path(__file__).parent.parent / "models"
 COMMAND = [sys.executable, "-c", "from cvopdsl.cli import main; main()"]
-Rows = Iterator[tuple[str, ...]]
 
 
 def points() -> Rows:
@@ -90,6 +91,9 @@ def start() -> Rows:
             f"{ours:.2f} s",
             f"{ours / floor:.2f} of {modules}",
         )
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as cache:
+        first = quickest(partial(_run, [*COMMAND, *arguments], NUMBA_CACHE_DIR=cache), 1)[0]
+    yield "the same, with no kernel compiled yet", f"{first:.2f} s", f"{first / floor:.2f} of those"
 
 
 def solves() -> Rows:
@@ -133,8 +137,10 @@ def bensolve(files: list[str]) -> Rows:
         yield path.stem, text or "exact", f"{ours:.3g} s", f"{theirs:.3g} s", f"{theirs / ours:.2f}"
 
 
-def _run(command: list[str]) -> str:
-    return subprocess.run(command, check=True, capture_output=True, text=True).stdout
+def _run(command: list[str], **variables: str) -> str:
+    return subprocess.run(
+        command, env=os.environ | variables, check=True, capture_output=True, text=True
+    ).stdout
 
 
 def main() -> None:
@@ -149,12 +155,7 @@ def main() -> None:
     tables = {table.__name__: table for table in (points, scaling, start, solves, mocvxpy)}
     tables["bensolve"] = partial(bensolve, arguments.vlp)
     ball().solve(1)  # loads the kernels
-    for name in arguments.tables or tables:
-        rows = tables[name]()
-        header = next(rows)
-        print(f"\n{name}\n\n| {' | '.join(header)} |\n|{' --- |' * len(header)}")
-        for row in rows:
-            print(f"| {' | '.join(row)} |", flush=True)
+    print_tables(tables, arguments.tables)
 
 
 if __name__ == "__main__":
