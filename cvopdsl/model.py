@@ -6,11 +6,10 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from cvopdsl.arrays import Floats
-from cvopdsl.errors import DataError, OptionError
+from cvopdsl.errors import OptionError
 from cvopdsl.options import Options
+from cvopdsl.points import flatten
 from cvopdsl.problem import CvxpyForm, Objective, Problem, Report, Variable
 
 if TYPE_CHECKING:
@@ -35,12 +34,12 @@ class Model:
 
     def evaluate(self, point: Mapping[str, Any]) -> Floats:
         """The objective vector at `{variable name: value}`."""
-        values: Floats = self._problem.evaluate(self._flatten(point)[None])[0]
+        values: Floats = self._problem.evaluate(flatten(self.variables, point)[None])[0]
         return values
 
     def jacobian(self, point: Mapping[str, Any]) -> Floats:
         """Objectives by variable entries, in order of declaration, row-major; a subgradient at a kink."""
-        return self._problem.jacobian(self._flatten(point))
+        return self._problem.jacobian(flatten(self.variables, point))
 
     def check(self) -> Report:
         """The convexity `verdict`, its `reason`, and a `witness` if the model is not convex."""
@@ -59,23 +58,6 @@ class Model:
     def __repr__(self) -> str:
         objectives = ", ".join(f"{o.sense} {o.name}" for o in self.objectives)
         return f"<cvopdsl.Model: {objectives}; {len(self._problem.lower)} variable entries>"
-
-    def _flatten(self, point: Mapping[str, Any]) -> Floats:
-        names = [variable.name for variable in self.variables]
-        if not isinstance(point, Mapping) or set(point) != set(names):
-            raise DataError(f"a point is a dictionary with a value for each of: {', '.join(names)}")
-        parts = []
-        for variable in self.variables:
-            try:
-                value = np.asarray(point[variable.name], float)
-            except (TypeError, ValueError) as error:
-                raise DataError(f"the value of {variable.name} is not an array of numbers") from error
-            if value.shape not in ((), variable.shape):
-                raise DataError(
-                    f"{variable.name} has shape {variable.shape}, but its value has {value.shape}"
-                )
-            parts.append(np.broadcast_to(value, variable.shape).ravel())
-        return np.concatenate(parts)
 
 
 def _options(keywords: Mapping[str, Any]) -> Options:
