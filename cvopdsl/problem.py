@@ -8,18 +8,20 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cvopdsl.arrays import Floats, Labels, Sparse
+from cvopdsl.errors import OptionError
 
 if TYPE_CHECKING:
     import cvxpy as cp
 
     from cvopdsl.convex.form import ConvexForm
     from cvopdsl.geometry.ordering import OrderingCone
+    from cvopdsl.symbolic.sides import Sides
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,7 @@ def signs_of(objectives: Sequence[Objective]) -> Floats:
 
 @dataclass(frozen=True)
 class Variable:
-    """A scalar, vector or matrix of unknowns, with `labels` for each dimension."""
+    """A named array of any number of dimensions, with `labels` for each dimension."""
 
     name: str
     shape: tuple[int, ...]
@@ -53,6 +55,24 @@ class Variable:
             return [self.name]
         axes = [labels or range(1, n + 1) for labels, n in zip(self.labels, self.shape, strict=True)]
         return [f"{self.name}[{','.join(map(str, index))}]" for index in itertools.product(*axes)]
+
+
+Relation: TypeAlias = Literal["<=", ">=", "==", ">>"]
+
+
+@dataclass(frozen=True)
+class StatedConstraint(Variable):
+    """A constraint as an array of entries: a dimension for its loop's indices, then those of its sides.
+
+    `lo <= e <= hi` gives two: `name.lower`, which is `e >= lo`, and `name.upper`. Other chains give
+    `name.1`, `name.2` and so on. `A << B` is given as `B >> A`.
+    """
+
+    relation: Relation
+    named: bool
+    """Whether the user chose its name."""
+    owner: str
+    """The statement's name, which is that in `ConvexForm.names`."""
 
 
 def split(variables: Sequence[Variable], points: Floats) -> dict[str, Floats]:
@@ -107,6 +127,67 @@ class Problem(ABC):
     """The model's text, if it has one worth showing."""
     default_direction: Floats | None = None
     """A vector c inside the cone, if the model states one."""
+    reports: tuple[Variable, ...] = ()
+    """What is computed at each point and never optimised."""
+    conditions: tuple[str, ...] = ()
+    """Those that `restricted` has added."""
+
+    @property
+    def overrides(self) -> dict[str, Any]:
+        """The params set from outside, ready for JSON. `language.overrides` can apply it again."""
+        return {}
+
+    def evaluate_reports(self, points: Floats) -> dict[str, Floats]:
+        """Each report in shape (k, *shape), for points of shape (k, n); NaN where it is undefined."""
+        return {}
+
+    def restricted(self, conditions: Sequence[str]) -> "Problem":
+        """With each condition as a constraint named by its text, less spaces at the ends.
+
+        Like any constraint, it is proved convex by `check` or `convex_form`.
+        """
+        texts = [conditions] if isinstance(conditions, str) else list(conditions)
+        if not all(isinstance(text, str) for text in texts):
+            raise OptionError("a condition is text, such as 'cost <= 100'")
+        tidy = dict.fromkeys(" ".join(text.splitlines()).strip() for text in texts)
+        if not (new := [text for text in tidy if text not in self.conditions]):
+            return self
+        problem = self._with_conditions(new)
+        problem.conditions = (*self.conditions, *new)
+        return problem
+
+    @property
+    def constraints(self) -> tuple[StatedConstraint, ...]:
+        """Those that the model states, then the conditions. Bounds are not among them."""
+        return self._sides.records
+
+    def constraint_values(self, point: Floats) -> dict[str, Floats]:
+        """Each constraint's left side less its right, in its shape."""
+        return self._sides.values(point)
+
+    def constraint_jacobian(self, point: Floats) -> dict[str, Sparse]:
+        """The derivatives of those values: a row for each entry, row-major; a subgradient at a kink."""
+        return self._sides.jacobians(point)
+
+    def shifted(self, name: str, amounts: Floats | float) -> "Problem":
+        """With the right side of a constraint raised. Apply `restricted` before this, and not after."""
+        record = next((one for one in self.constraints if one.name == name), None)
+        if record is None:
+            raise OptionError(f"there is no constraint {name!r}")
+        flat = np.broadcast_to(np.asarray(amounts, float), record.shape).ravel()
+        if not np.isfinite(flat).all():
+            raise OptionError(f"{name} can be moved only by a finite amount")
+        return self._shifted(record, flat)
+
+    @property
+    @abstractmethod
+    def _sides(self) -> "Sides": ...
+
+    @abstractmethod
+    def _with_conditions(self, texts: Sequence[str]) -> "Problem": ...
+
+    @abstractmethod
+    def _shifted(self, constraint: StatedConstraint, amounts: Floats) -> "Problem": ...
 
     @property
     def signs(self) -> Floats:

@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from importlib import import_module
 from pathlib import Path
@@ -77,7 +77,11 @@ def read_params(path: Path) -> dict[str, Table | str]:
     with _opened(path) as source:
         if not isinstance(source, Archive) or not source.names:
             raise DataError(f"{path}: it holds no named values, and a param is known by its name")
-        return {name: source.entry(name) for name in source.names}
+        entries = {name: source.entry(name) for name in source.names}
+    return {
+        name: replace(entry, file=str(path)) if isinstance(entry, Table) else entry
+        for name, entry in entries.items()
+    }
 
 
 def _labels(path: Path, axis: int, kind: str, remedy: str) -> tuple[Label, ...]:

@@ -19,6 +19,8 @@ class Table:
     """The file it came from, for messages."""
     other_row_labels: tuple[tuple[Label, ...], ...] = ()
     """Further text columns, such as tickers beside names, by which a set may know the rows."""
+    file: str = ""
+    """The file of params from which it can be read again."""
 
 
 def squeezed(table: Table) -> Table:

@@ -23,6 +23,9 @@ from cvopdsl.language.tape import blocks
 
 Restrictions = list[tuple[Kind, Affine]]
 
+PLAIN = (Equality, Inequality)
+"""The constraints that have a left and a right side. cvxpy holds `a >= b` as `b <= a`."""
+
 SHIFT_EXPONENTS = (-60.0, 2.0)
 """The relative distance to a cone is sought between these powers of two."""
 
@@ -84,7 +87,7 @@ class PowerCone(ConeDistance):
         return affine.subtract(tape.apply(entrywise.Abs(), [args[1]], count), means)
 
 
-def _difference(tape: CvxpyRecorder, rule: Any, args: list[Operand]) -> Affine:
+def difference(tape: CvxpyRecorder, rule: Any, args: list[Operand]) -> Affine:
     return affine.subtract(*(arg.broadcast(tape, rule.shape) for arg in args))
 
 
@@ -140,8 +143,8 @@ def _power_nd(tape: CvxpyRecorder, rule: Any, args: list[Operand]) -> Restrictio
 
 
 RULES: dict[type, Callable[[CvxpyRecorder, Any, list[Operand]], Restrictions]] = {
-    Equality: lambda tape, rule, args: [("==", _difference(tape, rule, args))],
-    Inequality: lambda tape, rule, args: _nonpositive(_difference(tape, rule, args)),
+    Equality: lambda tape, rule, args: [("==", difference(tape, rule, args))],
+    Inequality: lambda tape, rule, args: _nonpositive(difference(tape, rule, args)),
     cp.Zero: lambda tape, rule, args: [("==", args[0].rows)],
     cp.NonPos: lambda tape, rule, args: _nonpositive(args[0].rows),
     cp.NonNeg: lambda tape, rule, args: _nonpositive(args[0].rows.scale(-1.0)),

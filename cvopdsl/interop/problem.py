@@ -1,7 +1,11 @@
 """A problem made from cvxpy objects."""
 
-from collections.abc import Iterable, Iterator
+import copy
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -14,21 +18,29 @@ from cvopdsl.convex.form import ConvexForm
 from cvopdsl.cvxpy_lock import using_cvxpy
 from cvopdsl.errors import ModelError
 from cvopdsl.geometry.ordering import ConeError, OrderingCone
+from cvopdsl.interop.conditions import shifted, with_conditions
 from cvopdsl.interop.dcp import check_curvature, check_dcp
 from cvopdsl.interop.fingerprint import fingerprint
 from cvopdsl.interop.snapshot import Snapshot
 from cvopdsl.interop.translation import Translation, translate
+from cvopdsl.language import affine
+from cvopdsl.language.checked import Constraint
+from cvopdsl.language.queries.stated import Stated
 from cvopdsl.language.source import Fault
-from cvopdsl.problem import CvxpyForm, Objective, Problem, Report
+from cvopdsl.problem import CvxpyForm, Objective, Problem, Relation, Report, StatedConstraint
 from cvopdsl.symbolic.convex_form import convex_form
 from cvopdsl.symbolic.derivatives import gradients
 from cvopdsl.symbolic.evaluation import Evaluator, Violation
+from cvopdsl.symbolic.sides import Sides
 
-_REBUILT = ("_written", "_form", "_objectives", "_restrictions")
+_REBUILT = ("_written", "_form", "_objectives", "_restrictions", "_sides")
 
 
 class CvxpyProblem(Problem):
     """Parameters are fixed at the values that they have now."""
+
+    _added: tuple[Stated, ...] = ()
+    """The conditions, each of which is a rule under its name."""
 
     def __init__(self, objectives: Any, constraints: Any, cone: Any) -> None:
         goals = _listed(objectives, cp.Minimize | cp.Maximize, "objectives", "cp.Minimize or cp.Maximize")
@@ -66,6 +78,43 @@ class CvxpyProblem(Problem):
     @cached_property
     def _restrictions(self) -> Violation:
         return Violation(self._written.tape, self._written.restrictions)
+
+    @cached_property
+    def _sides(self) -> Sides:
+        written, added, stated = self._written, {one.name: one for one in self._added}, []
+        groups = defaultdict(list)
+        for part in written.restrictions:
+            if isinstance(part, Constraint):
+                groups[part.name].append(part)
+        for name, parts in groups.items():
+            relation: Relation = ">>" if parts[0].kind == "psd" else parts[0].kind
+            rule = self._model.rules[name][0]
+            rows = written.sides.get(name) or affine.stack([part.rows for part in parts])
+            if condition := added.get(name):
+                array, sign = condition.record(), -1.0 if condition.relation == ">=" else 1.0
+                one = Stated.plain(name, condition.relation, rows.scale(sign), array.shape, array.labels)
+                stated.append(replace(one, named=True))
+            elif name.startswith("constraint "):
+                shape = rule.shape if math.prod(rule.shape) == rows.size else (rows.size,)
+                stated.append(Stated.plain(name, relation, rows, shape))
+        return Sides(written.tape, stated)
+
+    def _with_conditions(self, texts: Sequence[str]) -> "CvxpyProblem":
+        from cvopdsl.language.queries.conditions import linear_conditions
+
+        added = [one for one in linear_conditions(self.variables, self.objectives, texts) if one.rows.size]
+        other = copy.copy(self)
+        with _reading_cvxpy():
+            other._model, other._added = with_conditions(self._model, added), (*self._added, *added)
+        return other
+
+    def _shifted(self, constraint: StatedConstraint, amounts: Floats) -> "CvxpyProblem":
+        other = copy.copy(self)
+        with _reading_cvxpy():
+            other._model = shifted(
+                self._model, constraint.name, -amounts if constraint.relation == ">=" else amounts
+            )
+        return other
 
     @cached_property
     def _form(self) -> ConvexForm:
@@ -106,12 +155,12 @@ class CvxpyProblem(Problem):
 
     def to_cvxpy(self) -> CvxpyForm:
         with _reading_cvxpy():
-            copy = self._model.plain_copy()
+            plain = self._model.plain_copy()
             senses = (cp.Minimize if sign > 0 else cp.Maximize for sign in self.signs)
-            goals = [sense(term) for sense, term in zip(senses, copy.terms, strict=True)]
-            groups = [*copy.rules.values(), *self.bound_constraints(copy.variables).values(), copy.implied]
+            goals = [sense(term) for sense, term in zip(senses, plain.terms, strict=True)]
+            groups = [*plain.rules.values(), *self.bound_constraints(plain.variables).values(), plain.implied]
         rules = [rule for group in groups for rule in group]
-        return CvxpyForm(goals, rules, {variable.name(): variable for variable in copy.variables})
+        return CvxpyForm(goals, rules, {variable.name(): variable for variable in plain.variables})
 
     def fingerprint(self) -> str:
         return fingerprint(self._model, self.objectives, self.cone.rays)

@@ -37,6 +37,8 @@ class Translation:
     restrictions: list[Constraint | Domain]
     floors: Floats
     """The lower bounds of the auxiliary variables."""
+    sides: dict[str, Affine]
+    """The left side less the right of each plain equation or inequality, with every entry kept."""
 
     @property
     def needs_lifting(self) -> bool:
@@ -53,6 +55,11 @@ def translate(model: Snapshot, lifting: bool) -> Translation:
         for rule in group
         for restriction in translator.restrictions(rule)
     ]
+    sides = {
+        name: constraints.difference(translator.tape, rule, [translator.operand(arg) for arg in rule.args])
+        for name, (rule, *others) in model.rules.items()
+        if not lifting and not others and isinstance(rule, constraints.PLAIN) and math.prod(rule.shape)
+    }
     recorder = translator.tape
     tape, numbers = compact(recorder.steps, np.concatenate(recorder.inputs), recorder.size)
     restrictions: list[Constraint | Domain] = [
@@ -63,7 +70,9 @@ def translate(model: Snapshot, lifting: bool) -> Translation:
         for kind, rows in recorder.domains
     ]
     floors = np.concatenate([np.zeros(0), *recorder.floors])
-    return Translation(tape, _finite(objectives, "an objective").renumber(numbers), restrictions, floors)
+    sides = {name: rows.renumber(numbers) for name, rows in sides.items()}
+    objectives = _finite(objectives, "an objective").renumber(numbers)
+    return Translation(tape, objectives, restrictions, floors, sides)
 
 
 def _finite(rows: Affine, place: str) -> Affine:

@@ -8,6 +8,7 @@ import numpy as np
 from cvopdsl.arrays import Floats, Ints
 from cvopdsl.geometry.ordering import OrderingCone
 from cvopdsl.language.affine import Affine
+from cvopdsl.language.queries.stated import Stated
 from cvopdsl.language.source import Source, Span
 from cvopdsl.language.tape import Tape
 from cvopdsl.problem import Objective, Variable
@@ -42,6 +43,11 @@ class CheckedModel:
     """What `symmetric` and `psd` ask, under the variables' names."""
     cone: OrderingCone
     fingerprint: str
+    stated: tuple[Stated, ...]
+    """The constraints with all their entries, even those that no point could break."""
+    reports: tuple[Variable, ...]
+    report_tape: Tape
+    report_rows: Affine
 
     def entry_name(self, entry: int) -> str:
         """`x`, `x[2]` or `ship[Lyon,A]`, for a position in a flat point."""

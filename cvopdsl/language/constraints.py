@@ -1,33 +1,57 @@
 """A constraint statement, as rows that must be nonpositive or zero."""
 
+from collections.abc import Sequence
 from itertools import pairwise
-from typing import Literal
+from typing import Literal, cast
 
 import numpy as np
 
 from cvopdsl.language import affine, arithmetic, clauses, syntax
-from cvopdsl.language.affine import Affine
 from cvopdsl.language.checked import Constraint
 from cvopdsl.language.expressions import Interpreter
 from cvopdsl.language.loops import Frame
+from cvopdsl.language.queries.families import Batch, Family
+from cvopdsl.language.queries.stated import Stated
 from cvopdsl.language.scope import Scope
 from cvopdsl.language.source import Fault, shorten
+from cvopdsl.language.values import Value
+from cvopdsl.problem import Relation
 
 CONSTANT_SLACK = 1e-12
 """A comparison of two constants holds if it fails by less than this."""
 
 
-def stated(interpreter: Interpreter, statement: syntax.ConstraintStatement) -> list[Constraint]:
-    """One constraint for each link of the chain, all under one name."""
+def stated(interpreter: Interpreter, statement: syntax.ConstraintStatement) -> list[Stated]:
+    """One constraint for each link of the chain."""
     chain = _chain(interpreter, statement)
     line = interpreter.source.line_of((statement.name or statement).span[0])
     name = statement.name.text if statement.name else f"line {line}"
     frame, _ = clauses.expand(interpreter, statement.loop, Frame())
     batches = frame.in_batches(lambda batch: _links(interpreter, chain, batch)) if frame.size else []
-    kind: Literal["<=", "=="] = "==" if chain.operators[0] == "==" else "<="
-    links = (affine.stack(parts) for parts in zip(*(rows for _, rows in batches), strict=True))
-    constraints = [Constraint(name, kind, _binding(rows, kind), statement.span) for rows in links]
-    return [constraint for constraint in constraints if constraint.rows.size]
+    found = []
+    for link, (suffix, relation, sign) in enumerate(_readings(chain.operators)):
+        parts = [(rows, links[link]) for rows, links in batches]
+        family = Family(frame, [Batch.of(rows, part) for rows, part in parts])
+        rows = affine.stack([part.affine() for _, part in parts])
+        found.append(
+            Stated(name + suffix, name, relation, bool(statement.name), rows, sign, family, statement.span)
+        )
+        _binding(found[-1])
+    return found
+
+
+def _readings(operators: tuple[str, ...]) -> list[tuple[str, Relation, float]]:
+    """For each link, smallest side first: the end of its name, its relation, and the sign of its rows."""
+    relation = cast(Relation, operators[0])
+    if len(operators) == 2 and relation != "==":
+        return [(".lower", ">=", -1.0), (".upper", "<=", 1.0)]
+    numbers = range(1, len(operators) + 1)[:: -1 if relation == ">=" else 1]
+    return [(f".{k}" * (len(numbers) > 1), relation, -1.0 if relation == ">=" else 1.0) for k in numbers]
+
+
+def binding(constraints: Sequence[Stated]) -> tuple[Constraint, ...]:
+    """The rows that some point could break."""
+    return tuple(one for link in constraints for one in _binding(link) if one.rows.size)
 
 
 def _chain(interpreter: Interpreter, statement: syntax.ConstraintStatement) -> syntax.Comparison:
@@ -74,18 +98,19 @@ def _between(text: str, left: syntax.Node, right: syntax.Node) -> tuple[int, int
     return start, start + len(gap.split()[0])
 
 
-def _links(interpreter: Interpreter, chain: syntax.Comparison, frame: Frame) -> list[Affine]:
+def _links(interpreter: Interpreter, chain: syntax.Comparison, frame: Frame) -> list[Value]:
     sides = [interpreter.value(operand, frame) for operand in chain.operands]
     pairs = pairwise(sides[::-1] if chain.operators[0] == ">=" else sides)
     arithmetic.Form.of(sides, "compare")
     interpreter.recorder.span = chain.span
-    return [arithmetic.subtract(interpreter.recorder, small, large).affine() for small, large in pairs]
+    return [arithmetic.subtract(interpreter.recorder, small, large) for small, large in pairs]
 
 
-def _binding(rows: Affine, kind: str) -> Affine:
-    """The rows that some point could break."""
+def _binding(link: Stated) -> list[Constraint]:
+    rows = link.rows
+    kind: Literal["<=", "=="] = "==" if link.relation == "==" else "<="
     excess = np.abs(rows.offset) if kind == "==" else rows.offset
     if not (excess < np.inf).all() or not np.isfinite(rows.values).all():
         raise Fault("no finite point meets this constraint", "check its `inf`, or the size of its numbers")
     idle = (excess == -np.inf) | ((rows.counts == 0) & (excess <= CONSTANT_SLACK))
-    return rows.take(np.flatnonzero(~idle)) if idle.any() else rows
+    return [Constraint(link.owner, kind, rows.take(np.flatnonzero(~idle)) if idle.any() else rows, link.span)]

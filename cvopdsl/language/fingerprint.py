@@ -24,6 +24,9 @@ class Fingerprint:
     def digest(self) -> str:
         return self._hash.hexdigest()
 
+    def add_digest(self, digest: str) -> None:
+        self._add(digest)
+
     def add_meaning(self, meaning: Meaning) -> None:
         """A constant. Text counts only where it is used, since it may be a path."""
         if isinstance(meaning, LabelSet):

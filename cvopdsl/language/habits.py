@@ -9,7 +9,7 @@ from cvopdsl.language.source import Fault, nearest, shorten
 
 _AMPL_BRACES = "write `x[S]` to declare over a set, `sum(e for i in S)` to add, and `[a, b]` to list"
 _CHARACTERS = {
-    "%": "a comment starts with `#`; write a percentage as a fraction, such as `0.05`",
+    "%": "a comment starts with `#`; write a percentage as `5%`, and a remainder as `mod(a, b)`",
     "{": _AMPL_BRACES,
     "}": _AMPL_BRACES,
     "&": "join conditions with `and`",
@@ -48,6 +48,7 @@ _OTHER_WORDS = {
     "such": "subject to",
     "constraint": "subject to",
     "order": "order by",
+    "report": "report name: e",
 }
 _RESERVED = {
     "PARAM",

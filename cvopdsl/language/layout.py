@@ -10,7 +10,7 @@ from cvopdsl.language.source import Fault, Span, shorten
 END = "_END"
 _CLOSER = {"(": ")", "[": "]"}
 _CONTINUING = {"SIGN", "TIMES", "POWER", "RELATION", "_EQUALS", "_DOTS", "COMMA", "AND", "OR", "IN"}
-_DECLARING = {"PARAM", "SET", "VAR", "LET", "MINIMIZE", "MAXIMIZE", "_SUBJECT_TO", "_ORDER_BY"}
+_DECLARING = {"PARAM", "SET", "VAR", "LET", "MINIMIZE", "MAXIMIZE", "_REPORT", "_SUBJECT_TO", "_ORDER_BY"}
 _TAB_WIDTH = 8
 
 

@@ -1,6 +1,25 @@
-"""A value given on the command line."""
+"""Params that are set from outside: on the command line, and in the record that a result keeps of them.
 
+A record holds, for each name, a number, a text, a list, or one of these objects:
+
+    {"expression": text}                 what was written after `--set NAME=`, if it is not a plain value
+    {"values": list, "labels": list}     a small array that has labels or infinite entries, or is sparse
+    {"source": path, "sha256": hash}     a large array; the path is null if it did not come from a file
+"""
+
+import hashlib
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cvopdsl.data.table import Table
+from cvopdsl.errors import DataError
+
+SMALL_ARRAY = 1000
+"""An array with up to this many entries is recorded by value."""
 
 
 @dataclass(frozen=True)
@@ -8,3 +27,85 @@ class Written:
     """The VALUE of `--set NAME=VALUE`: a constant expression, or text if the param's default is a string."""
 
     text: str
+
+
+def record_of(table: Table) -> Any:
+    """Supplied data as plain values, ready for JSON."""
+    is_sparse = not isinstance(table.values, np.ndarray)
+    if np.prod(table.values.shape, dtype=float) > SMALL_ARRAY:
+        return {"source": table.file or None, "sha256": _digest(table)}
+    values = table.values if isinstance(table.values, np.ndarray) else table.values.toarray()
+    infinite = np.isinf(values)
+    if not (is_sparse or infinite.any() or any(table.labels)):
+        return values.tolist()
+    record = {
+        "values": np.where(infinite, values.astype(str), values.astype(object)).tolist(),
+        "labels": [labels and list(labels) for labels in table.labels],
+    }
+    extras = {"sparse": is_sparse, "other_row_labels": list(map(list, table.other_row_labels))}
+    return record | {key: value for key, value in extras.items() if value}
+
+
+def overrides_from_record(
+    record: Mapping[str, Any], given: Collection[str] = (), folder: Path = Path()
+) -> dict[str, Any]:
+    """The `params` for `load` that set again what `Problem.overrides` recorded. Raises `DataError`.
+
+    Names in `given` are left out, since the caller supplies them. A large array is read from its source,
+    which is sought from the working folder and then from `folder`, and must have its recorded hash.
+    """
+    return {name: _restored(name, entry, folder) for name, entry in record.items() if name not in given}
+
+
+def _restored(name: str, entry: Any, folder: Path) -> Any:
+    if not isinstance(entry, Mapping):
+        return entry
+    try:
+        if "expression" in entry:
+            return Written(str(entry["expression"]))
+        if "sha256" in entry:
+            return _from_source(name, entry["source"], entry["sha256"], folder)
+        return _from_values(name, entry)
+    except (KeyError, TypeError, ValueError, OverflowError) as error:
+        raise DataError(f"the record of the param {name} is damaged; supply its value again") from error
+
+
+def _from_values(name: str, entry: Mapping[str, Any]) -> Table:
+    from scipy.sparse import csr_array
+
+    values = np.array(entry["values"], float)
+    labels = tuple(along and tuple(along) for along in entry["labels"])
+    others = tuple(map(tuple, entry.get("other_row_labels", ())))
+    lengths = [*zip(labels, values.shape, strict=True), *((along, len(values)) for along in others)]
+    for along, length in lengths:
+        if along is not None and (len(along) != length or not all(isinstance(x, str | int) for x in along)):
+            raise ValueError("the labels do not fit")
+    if np.isnan(values).any():
+        raise ValueError("an entry is not a number")
+    return Table(csr_array(values) if entry.get("sparse") else values, labels, f"param {name}", others)
+
+
+def _from_source(name: str, source: str | None, digest: str, folder: Path) -> Table:
+    from cvopdsl.data.files import read_params
+
+    again = "supply it again with `--data FILE` or `params`"
+    if source is None:
+        raise DataError(f"the param {name} was set to an array that is too large to be recorded; {again}")
+    try:
+        path = next((path for path in (Path(source), folder / source) if path.is_file()), None)
+    except OSError:
+        path = None
+    if path is None:
+        raise DataError(f"the param {name} was read from {source}, which is not there; {again}")
+    table = read_params(path).get(name)
+    if not isinstance(table, Table) or _digest(table) != digest:
+        raise DataError(f"{path}: it no longer holds the value that the param {name} had; {again}")
+    return table
+
+
+def _digest(table: Table) -> str:
+    values = table.values
+    digest = hashlib.sha256(ascii((tuple(values.shape), table.labels)).encode())
+    for part in [values] if isinstance(values, np.ndarray) else [values.indptr, values.indices, values.data]:
+        digest.update(np.ascontiguousarray(part, "<f8").data)
+    return digest.hexdigest()

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -13,13 +13,16 @@ from cvopdsl.language import syntax
 from cvopdsl.language.affine import check_entries
 from cvopdsl.language.expressions import Interpreter
 from cvopdsl.language.loops import Frame
-from cvopdsl.language.overrides import Written
+from cvopdsl.language.overrides import SMALL_ARRAY, Written, record_of
 from cvopdsl.language.parser import parse
 from cvopdsl.language.source import Fault, Source, did_you_mean, listing, shorten
 from cvopdsl.language.values import Axes, LabelSet, Meaning, Shape, Text, Value, numeric
 
 _WRITTEN_PREFIX = "let value = "
 _QUOTED = re.compile(r'"([^"]*)"')
+_PLAIN = re.compile(r"[-+−*/^%\d.eE,\s\[\]]*")
+
+Given: TypeAlias = Written | Table | str | tuple[str, ...]
 
 
 def check_names(statements: Sequence[syntax.Node], supplied: Mapping[str, Any]) -> None:
@@ -33,29 +36,56 @@ def check_names(statements: Sequence[syntax.Node], supplied: Mapping[str, Any]) 
             )
 
 
-def supplied_value(interpreter: Interpreter, statement: syntax.ParamStatement, given: Any) -> Meaning:
+def copied(interpreter: Interpreter, statement: syntax.ParamStatement, given: Any) -> Given:
+    """A supplied value as data of our own, which its owner can no longer change."""
     from cvopdsl.data.values import to_table
 
+    default = statement.default
+    if isinstance(given, Written):
+        return given
+    lists_text = isinstance(default, syntax.Stack) and any(
+        isinstance(e, syntax.String) for e in default.operands
+    )
+    if (_takes_anything(statement) or lists_text) and isinstance(given, list | tuple) and _all_text(given):
+        return tuple(given)
+    return to_table(given, statement.name.text)
+
+
+def _takes_anything(statement: syntax.ParamStatement) -> bool:
+    return statement.default is None and statement.dimensions is None
+
+
+def supplied_value(interpreter: Interpreter, statement: syntax.ParamStatement, given: Given) -> Meaning:
     default, name = statement.default, statement.name.text
-    takes_anything = default is None and statement.dimensions is None
     is_text = isinstance(default, syntax.String) or (
         isinstance(default, syntax.Name) and isinstance(interpreter.scope.get(default.text), Text)
     )
     if isinstance(given, Written):
         if is_text:
             return Text.of(quoted[1] if (quoted := _QUOTED.fullmatch(given.text)) else given.text)
-        return _written(interpreter, name, given.text, takes_anything)
-    lists_text = isinstance(default, syntax.Stack) and any(
-        isinstance(e, syntax.String) for e in default.operands
-    )
-    if (takes_anything or lists_text) and isinstance(given, list | tuple) and _all_text(given):
-        return LabelSet(tuple(given))
-    table = to_table(given, name)
-    if isinstance(table, str):
-        return Text.of(table)
+        return _written(interpreter, name, given.text, _takes_anything(statement))
+    if isinstance(given, tuple):
+        return LabelSet(given)
+    if isinstance(given, str):
+        return Text.of(given)
     if is_text:
         raise Fault(f"`{name}` is text, but it was given numbers")
-    return Value.of_table(table)
+    return Value.of_table(given)
+
+
+def record(given: Given, meaning: Meaning) -> Any:
+    """What `Problem.overrides` keeps of a supplied value."""
+    if isinstance(given, Table):
+        return record_of(given)
+    if isinstance(given, tuple):
+        return list(given)
+    if isinstance(given, str):
+        return given
+    if isinstance(meaning, Text) and "(" not in _QUOTED.sub("", given.text):
+        return str(meaning.only())
+    if isinstance(meaning, Value) and _PLAIN.fullmatch(given.text) and 0 < meaning.size <= SMALL_ARRAY:
+        return record_of(Table(np.asarray(meaning.dense()[0]), meaning.labels))
+    return {"expression": given.text}
 
 
 def _all_text(items: Sequence[object]) -> bool:

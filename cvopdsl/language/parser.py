@@ -49,6 +49,14 @@ def _operator(token: Token) -> str:
     return _ASCII.get(token.value, token.value)
 
 
+def _percentage(text: str) -> float:
+    """`7%` is exactly the number that `0.07` is."""
+    digits, _, exponent = text[:-1].lower().partition("e")
+    whole, _, fraction = digits.partition(".")
+    whole = whole.zfill(2)
+    return float(f"{whole[:-2]}.{whole[-2:]}{fraction}e{exponent or 0}")
+
+
 def _cover(first: Node | Token, last: Node | Token) -> Span:
     start = span_of(first) if isinstance(first, Token) else first.span
     end = span_of(last) if isinstance(last, Token) else last.span
@@ -107,6 +115,11 @@ class _Builder(Transformer[Token, list[Node]]):
         _shallow(body)
         word: Any = sense.type.lower()
         return syntax.ObjectiveStatement(body.span, word, name and _name(name), body, loop or ())
+
+    def report(self, parts: list[Any]) -> Node:
+        name, body, loop = parts
+        _shallow(body)
+        return syntax.ReportStatement(body.span, _name(name), body, loop or ())
 
     def constraint(self, parts: list[Any]) -> Node:
         name, body, loop = parts
@@ -191,7 +204,8 @@ class _Builder(Transformer[Token, list[Node]]):
         return type(inner)(_cover(parts[0], parts[2]), inner.operands, inner.operators)
 
     def number(self, parts: list[Token]) -> Node:
-        value = float(parts[0].replace("−", "-"))
+        text = parts[0].replace("−", "-")
+        value = _percentage(text) if text.endswith("%") else float(text)
         if math.isinf(value) and parts[0].type != "INF":
             raise Fault("this number is too large", "the largest is about 1.8e308", span_of(parts[0]))
         return syntax.Number(span_of(parts[0]), value)

@@ -1,5 +1,7 @@
 """Builds the tape while a model is checked."""
 
+import copy
+
 import numpy as np
 
 from cvopdsl import limits
@@ -27,6 +29,11 @@ class Recorder:
         self.span: Span = (0, 0)
         """Where the operation being recorded is written."""
         self._levels = np.zeros(64, np.int16)
+
+    def copy(self) -> "Recorder":
+        other = copy.copy(self)
+        other._levels = self._levels.copy()
+        return other
 
     def allocate(self, count: int, level: int = 0) -> Ints:
         first, self.size = self.size, self.size + count

@@ -1,5 +1,6 @@
 """The names that a model has declared."""
 
+import copy
 import math
 from collections.abc import Iterable
 
@@ -19,12 +20,13 @@ _FOREIGN = {
 
 
 class Scope:
-    """Every name is declared once. Those of objectives and constraints stand for no value."""
+    """Every name is declared once. Those of constraints stand for no value."""
 
     def __init__(self, source: Source, declared_later: Iterable[Name]) -> None:
         self._source = source
         self._places: dict[str, Name] = {}
         self._meanings: dict[str, Meaning] = {"pi": Value.of(math.pi)}
+        self._offered: dict[str, Meaning] = {}
         self._later = {name.text: name for name in reversed(list(declared_later))}
         self.used: set[str] = set()
         """The names looked up since this was last emptied."""
@@ -34,6 +36,16 @@ class Scope:
         self._places[name.text] = name
         if meaning is not None:
             self._meanings[name.text] = meaning
+
+    def offer(self, text: str, meaning: Meaning) -> None:
+        """A meaning that yields to any other of that name, and to a loop's index: an objective's value."""
+        self._offered.setdefault(text, meaning)
+
+    def copy(self) -> "Scope":
+        other = copy.copy(self)
+        other._places, other._meanings = dict(self._places), dict(self._meanings)
+        other._offered = dict(self._offered)
+        return other
 
     def check_new(self, name: Name) -> None:
         if name.text in self._places:
@@ -55,10 +67,13 @@ class Scope:
         return text not in self._meanings and text not in self._places and text not in self._later
 
     def near(self, text: str, indices: Iterable[str] = ()) -> str:
-        return did_you_mean(text, [*self._meanings, *indices])
+        return did_you_mean(text, [*self._meanings, *self._offered, *indices])
 
     def look_up(self, name: Name, indices: Iterable[str]) -> Meaning:
-        if (meaning := self._meanings.get(name.text)) is None:
+        meaning = self._meanings.get(name.text)
+        if meaning is None and name.text not in self._later:
+            meaning = self._offered.get(name.text)
+        if meaning is None:
             raise self._unknown(name.text, indices)
         self.used.add(name.text)
         return meaning
@@ -66,7 +81,7 @@ class Scope:
     def _unknown(self, text: str, indices: Iterable[str]) -> Fault:
         shown = shorten(text)
         if text in self._places:
-            cause = f"`{shown}` names an objective or a constraint, not a value"
+            cause = f"`{shown}` names a constraint, or the statement that it stands in, and has no value"
             return Fault(cause, "name the expression with `let`, and use that name in both places")
         if text in self._later:
             cause = f"`{shown}` is used before it is declared, on line {self._line(self._later[text])}"

@@ -56,6 +56,11 @@ class Source:
 
     text: str
     path: str
+    conditions: tuple[int, ...] = ()
+    """Where each condition starts that a caller has added below the text."""
+
+    def with_condition(self, text: str) -> "Source":
+        return Source(f"{self.text}\n{text}", self.path, (*self.conditions, len(self.text) + 1))
 
     @cached_property
     def _line_ends(self) -> list[int]:
@@ -77,8 +82,11 @@ class Source:
         line_end = self.text.find("\n", start)
         text = self.text[line_start : None if line_end < 0 else line_end]
         line, column = self.line_of(start), start - line_start
+        path = self.path
+        if number := bisect.bisect_right(self.conditions, start):
+            path, line = "<condition>", number
         excerpt = "\nnote: ".join([_excerpt(text, line, column, end - line_start), *notes])
-        return ModelError(fault.cause, self.path, line, column + 1, excerpt, fault.remedy)
+        return ModelError(fault.cause, path, line, column + 1, excerpt, fault.remedy)
 
 
 def shorten(text: str) -> str:

@@ -1,9 +1,11 @@
 """Checks a model statement by statement."""
 
+import copy
 import itertools
 import math
+import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,61 +14,71 @@ import numpy as np
 
 from cvopdsl import limits
 from cvopdsl.arrays import Floats
+from cvopdsl.data.notes import each_note_once
 from cvopdsl.geometry.ordering import ConeError, OrderingCone
 from cvopdsl.language import affine, clauses, constraints, params, syntax, variables
 from cvopdsl.language.affine import Affine
 from cvopdsl.language.arithmetic import Form
-from cvopdsl.language.axes import show
+from cvopdsl.language.axes import Axis, show
 from cvopdsl.language.checked import CheckedModel, Constraint
 from cvopdsl.language.expressions import Interpreter
 from cvopdsl.language.fingerprint import Fingerprint
 from cvopdsl.language.functions.table import Context
 from cvopdsl.language.loops import Frame
 from cvopdsl.language.parser import parse
+from cvopdsl.language.queries.conditions import read_condition
+from cvopdsl.language.queries.families import Batch, Family
+from cvopdsl.language.queries.stated import Stated, named_apart
 from cvopdsl.language.recorder import Recorder
 from cvopdsl.language.scope import Scope
 from cvopdsl.language.source import FAILURES, Fault, Source, Span, as_fault
 from cvopdsl.language.tape import Step, compact
 from cvopdsl.language.values import Axes, LabelSet, Meaning, Shape, Text, Value, dimension, whole
-from cvopdsl.problem import Objective
+from cvopdsl.problem import Objective, Variable
 
 _DECLARATIONS = (syntax.ParamStatement, syntax.SetStatement, syntax.VarStatement, syntax.LetStatement)
+_WORD = re.compile(r"\w+")
 
 
-def check(source: Source, folder: Path, supplied: Mapping[str, Any]) -> CheckedModel:
+def check(source: Source, folder: Path, supplied: Mapping[str, Any]) -> "Checker":
     """Parse and check a model, reading its data from `folder`. Raises `ModelError`."""
     try:
         statements = parse(source.text)
         params.check_names(statements, supplied)
-        checker = _Checker(source, folder, supplied, statements)
-        with np.errstate(all="raise", under="ignore"):
+        checker = Checker(source, folder, supplied, statements)
+        with np.errstate(all="raise", under="ignore"), each_note_once():
             for statement in statements:
                 checker.take(statement)
-        with np.errstate(all="ignore"):
-            return checker.finish()
+        return checker
     except FAILURES as failure:
         raise source.error(as_fault(failure)) from None
 
 
-class _Checker:
+class Checker:
     def __init__(
         self, source: Source, folder: Path, supplied: Mapping[str, Any], statements: Sequence[syntax.Node]
     ) -> None:
-        self.source, self.supplied = source, supplied
+        self.source, self.folder, self.supplied = source, folder, dict(supplied)
         self.scope = Scope(source, (s.name for s in statements if isinstance(s, _DECLARATIONS)))
         self.recorder, self.fingerprint = Recorder(), Fingerprint()
-        self.interpreter = Interpreter(source, self.scope, Context(self.recorder, folder, self.fingerprint))
+        self.overrides: dict[str, Any] = {}
         self.variables: list[variables.Declared] = []
         self.variable_entries = 0
         self.objectives: list[tuple[Objective, Span]] = []
         self.objective_rows: list[Affine] = []
-        self.constraints: list[Constraint] = []
+        self.constraints: list[Stated] = []
+        self.reports: list[tuple[Variable, Affine]] = []
+        self.report_digests: dict[str, str] = {}
+        """A report enters the fingerprint only where another statement uses it."""
         self.ordering: tuple[str, Floats, Span] | None = None
         self.work: list[tuple[str | None, set[str], list[Step]]] = []
-        """For each statement: its name if it is a `let`, the names that it uses, and its steps."""
+        """For each statement: its name if it is a `let` or a report, the names it uses, and its steps."""
 
     def take(self, statement: syntax.Node) -> None:
         self.scope.used, self.recorder.steps, self.recorder.span = set(), [], statement.span
+        fingerprint = Fingerprint() if isinstance(statement, syntax.ReportStatement) else self.fingerprint
+        context = Context(self.recorder, self.folder, fingerprint)
+        self.interpreter = Interpreter(self.source, self.scope, context)
         try:
             if isinstance(statement, _DECLARATIONS):
                 self.scope.check_new(statement.name)
@@ -74,17 +86,49 @@ class _Checker:
         except FAILURES as failure:
             raise as_fault(failure).at(statement.span) from None
         if not isinstance(statement, syntax.ParamStatement):
-            self.fingerprint.add_syntax(statement, self.scope)
-        if isinstance(statement, syntax.LetStatement):
+            fingerprint.add_syntax(statement, self.scope)
+        for name in sorted(self.scope.used & self.report_digests.keys()):
+            fingerprint.add_digest(self.report_digests[name])
+        if isinstance(statement, syntax.ReportStatement):
+            self.report_digests[statement.name.text] = fingerprint.digest()
+        if isinstance(statement, syntax.LetStatement | syntax.ReportStatement):
             self.work.append((statement.name.text, self.scope.used, self.recorder.steps))
         elif isinstance(statement, syntax.ObjectiveStatement | syntax.ConstraintStatement):
             self.work.append((None, self.scope.used, self.recorder.steps))
+
+    def with_condition(self, text: str) -> "Checker":
+        """A copy that has taken one more constraint. Raises `ModelError`."""
+        other = copy.copy(self)
+        other.source, other.scope = self.source.with_condition(text), self.scope.copy()
+        other.recorder, other.fingerprint = self.recorder.copy(), Fingerprint()
+        other.constraints, other.work = list(self.constraints), list(self.work)
+        other.fingerprint.add_digest(self.fingerprint.digest())
+        arrays = [*(one.variable for one in self.variables), *(report for report, _ in self.reports)]
+        labels = {label for array in arrays for along in array.labels for label in along or ()}
+        labels.update(word for one, _ in self.objectives for word in _WORD.findall(one.name)[1:])
+        for word in labels.intersection(_WORD.findall(text)):
+            other.scope.offer(str(word), Text.of(str(word)))  # Results print `risk[KO]`, without quotes.
+        try:
+            with np.errstate(all="raise", under="ignore"):
+                other.take(read_condition(other.source, text))
+        except FAILURES as failure:
+            raise other.source.error(as_fault(failure)) from None
+        return other
+
+    def model(self) -> CheckedModel:
+        """Raises `ModelError`."""
+        try:
+            with np.errstate(all="ignore"):
+                return self._finish()
+        except FAILURES as failure:
+            raise self.source.error(as_fault(failure)) from None
 
     def _param(self, statement: syntax.ParamStatement) -> None:
         name, default = statement.name.text, statement.default
         declared = statement.dimensions and self._dimensions(statement.dimensions)
         if name in self.supplied:
-            meaning = params.supplied_value(self.interpreter, statement, self.supplied[name])
+            self.supplied[name] = given = params.copied(self.interpreter, statement, self.supplied[name])
+            meaning = params.supplied_value(self.interpreter, statement, given)
         elif default is None:
             remedy = (
                 f"give one with `--set {name}=VALUE`, `--data FILE` or `params`, or write a default after `=`"
@@ -94,6 +138,8 @@ class _Checker:
             meaning = self.interpreter.meaning(default, Frame())
         if isinstance(meaning, Value) and not meaning.is_constant:
             raise Fault(f"the param `{name}` depends on a variable", "name such an expression with `let`")
+        if name in self.supplied:
+            self.overrides[name] = params.record(self.supplied[name], meaning)
         by_value = name in self.supplied or _is_literal(default)
         self.fingerprint.add_syntax((name, statement.dimensions, None if by_value else default), self.scope)
         if by_value:
@@ -140,6 +186,7 @@ class _Checker:
             self.scope.declare(statement.name)
         frame, _ = clauses.expand(self.interpreter, statement.loop, Frame())
         self._check_objectives(frame.size)
+        first, batches = len(self.objective_rows), []
         for iteration, title in enumerate(frame.titles()):
             value = self.interpreter.value(statement.body, frame.iterations(np.array([iteration])))
             if len(value.shape) == 2:
@@ -150,9 +197,31 @@ class _Checker:
             if not np.isfinite(rows.offset).all() or not np.isfinite(rows.values).all():
                 raise Fault("an objective must be finite")
             self.objective_rows.append(rows)
+            batches.append(Batch.of(np.array([iteration]), value))
             labels = value.axes[0].labels if value.shape and value.axes[0] else range(1, value.size + 1)
             for label in labels:
                 self._name_objective(statement, [*title, str(label)] if value.shape else title)
+        rows = affine.stack(self.objective_rows[first:])
+        if statement.name:
+            array = value if not statement.loop else _family_value(Family(frame, batches), rows)
+            self.scope.offer(statement.name.text, array)
+        for k in range(rows.size):
+            entry = Value(rows.take(np.array([k])), ())
+            self.scope.offer(self.objectives[k - rows.size][0].name, entry)
+
+    def _report(self, statement: syntax.ReportStatement) -> None:
+        self.scope.declare(statement.name)
+        frame, _ = clauses.expand(self.interpreter, statement.loop, Frame())
+        parts = (
+            frame.in_batches(lambda batch: self.interpreter.value(statement.body, batch))
+            if frame.size
+            else []
+        )
+        family = Family(frame, [Batch.of(*part) for part in parts])
+        rows = affine.stack([value.affine() for _, value in parts])
+        value = _family_value(family, rows) if statement.loop else parts[0][1]
+        self.scope.offer(statement.name.text, value)
+        self.reports.append((Variable(statement.name.text, value.shape, value.labels), value.affine()))
 
     def _check_objectives(self, more: int) -> None:
         if (count := len(self.objectives) + more) > limits.OBJECTIVES:
@@ -202,17 +271,16 @@ class _Checker:
         except ConeError as error:
             raise Fault(str(error), span=span) from None
 
-    def _live_steps(self) -> list[Step]:
-        """A `let` that nothing uses restricts no domain."""
-        needed: set[str] = set()
-        live = []
+    def _live_steps(self, reported: Iterable[str] = ()) -> list[Step]:
+        """A `let` or a report that nothing uses restricts no domain."""
+        needed, live = set(reported), []
         for name, used, steps in reversed(self.work):
             if name is None or name in needed:
                 needed |= used
                 live.append(steps)
         return list(itertools.chain.from_iterable(reversed(live)))
 
-    def finish(self) -> CheckedModel:
+    def _finish(self) -> CheckedModel:
         end = (len(self.source.text.rstrip()),) * 2
         if not self.objectives:
             raise Fault("the model has no objective", "add a line such as `minimize cost: ...`", end)
@@ -223,6 +291,13 @@ class _Checker:
         tape, numbers = compact(steps, inputs, self.recorder.size)
         slots = [np.zeros(0, int), *(numbers[step.first : step.end : step.outputs] for step in steps)]
         spans = [np.zeros((0, 2), int), *(step.spans for step in steps)]
+
+        stated = named_apart([replace(one, rows=one.rows.renumber(numbers)) for one in self.constraints])
+        report_tape, report_numbers = tape, numbers
+        if self.reports:
+            report_tape, report_numbers = compact(
+                self._live_steps(self.report_digests), inputs, self.recorder.size
+            )
 
         def renumbered(group: Sequence[Constraint]) -> tuple[Constraint, ...]:
             return tuple(replace(one, rows=one.rows.renumber(numbers)) for one in group)
@@ -237,11 +312,22 @@ class _Checker:
             objectives=tuple(objective for objective, _ in self.objectives),
             objective_rows=affine.stack(self.objective_rows).renumber(numbers),
             objective_spans=tuple(span for _, span in self.objectives),
-            constraints=renumbered(self.constraints),
+            constraints=renumbered(constraints.binding(self.constraints)),
             structure=renumbered([one for variable in self.variables for one in variable.structure]),
             cone=self._cone(),
             fingerprint=self.fingerprint.digest(),
+            stated=stated,
+            reports=tuple(report for report, _ in self.reports),
+            report_tape=report_tape,
+            report_rows=affine.stack([rows for _, rows in self.reports]).renumber(report_numbers),
         )
+
+
+def _family_value(family: Family, rows: Affine) -> Value:
+    """The entries of a statement with a loop, as one array that is indexed by the loop's labels."""
+    array, rows = family.declaration(""), rows.take(family.order())
+    axes = tuple(None if labels is None else Axis(labels, declared=True) for labels in array.labels)
+    return Value(rows if len(rows.values) else rows.offset.reshape(1, *array.shape), array.shape, 1, axes)
 
 
 def _is_literal(node: syntax.Node | None) -> bool:
@@ -266,11 +352,12 @@ def _as_set(meaning: Meaning) -> LabelSet:
 
 
 _RULES: dict[type, Any] = {
-    syntax.ParamStatement: _Checker._param,
-    syntax.SetStatement: _Checker._set,
-    syntax.VarStatement: _Checker._var,
-    syntax.LetStatement: _Checker._let,
-    syntax.ObjectiveStatement: _Checker._objective,
-    syntax.ConstraintStatement: _Checker._constraint,
-    syntax.OrderStatement: _Checker._ordering,
+    syntax.ParamStatement: Checker._param,
+    syntax.SetStatement: Checker._set,
+    syntax.VarStatement: Checker._var,
+    syntax.LetStatement: Checker._let,
+    syntax.ObjectiveStatement: Checker._objective,
+    syntax.ReportStatement: Checker._report,
+    syntax.ConstraintStatement: Checker._constraint,
+    syntax.OrderStatement: Checker._ordering,
 }

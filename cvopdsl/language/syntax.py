@@ -150,6 +150,13 @@ class ObjectiveStatement(Node):
 
 
 @dataclass(frozen=True, slots=True)
+class ReportStatement(Node):
+    name: Name
+    body: Node
+    loop: Loop
+
+
+@dataclass(frozen=True, slots=True)
 class ConstraintStatement(Node):
     name: Name | None
     body: Node

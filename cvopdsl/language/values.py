@@ -12,7 +12,7 @@ from typing import TypeAlias
 import numpy as np
 from scipy import sparse
 
-from cvopdsl.arrays import Floats, Ints, Label, Sparse
+from cvopdsl.arrays import Floats, Ints, Label, Labels, Sparse
 from cvopdsl.data.table import Table
 from cvopdsl.language.affine import Affine, check_entries
 from cvopdsl.language.axes import Axis, show
@@ -72,6 +72,10 @@ class Value:
     @property
     def size(self) -> int:
         return math.prod(self.shape)
+
+    @property
+    def labels(self) -> tuple[Labels, ...]:
+        return tuple(axis.labels if axis else None for axis in self.axes)
 
     @property
     def is_constant(self) -> bool:

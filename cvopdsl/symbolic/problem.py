@@ -1,7 +1,10 @@
 """A `.cvop` model as a `Problem`."""
 
-from collections.abc import Mapping
-from functools import cached_property
+import hashlib
+from collections.abc import Mapping, Sequence
+from copy import deepcopy
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,20 +14,22 @@ from cvopdsl import limits
 from cvopdsl.arrays import Floats, Sparse
 from cvopdsl.errors import DataError, ModelError
 from cvopdsl.language.checked import CheckedModel
+from cvopdsl.language.constraints import binding
 from cvopdsl.language.source import Fault, Source
-from cvopdsl.language.statements import check
-from cvopdsl.problem import CvxpyForm, Problem, Report
+from cvopdsl.language.statements import Checker, check
+from cvopdsl.problem import CvxpyForm, Problem, Report, StatedConstraint, split
 from cvopdsl.symbolic import derivatives, region
 from cvopdsl.symbolic.evaluation import Evaluator, Violation, has_pole
 from cvopdsl.symbolic.facts import Facts, analyse
 from cvopdsl.symbolic.proof import ConicModel
+from cvopdsl.symbolic.sides import Sides
 from cvopdsl.symbolic.verdict import Verdict, decide, problem_class
 
 if TYPE_CHECKING:
     from cvopdsl.convex.form import ConvexForm
 
 _TEXT_PATH = "<model>"
-_REBUILT = ("_objectives", "_restrictions", "_singular_facts")
+_REBUILT = ("_objectives", "_restrictions", "_singular_facts", "_reports", "_sides", "_checker")
 
 
 def problem_from_file(path: Path, params: Mapping[str, Any]) -> "TreeProblem":
@@ -52,19 +57,81 @@ def problem_from_text(text: str, params: Mapping[str, Any]) -> "TreeProblem":
 def _problem(source: Source, folder: Path, params: Mapping[str, Any]) -> "TreeProblem":
     if not isinstance(params, Mapping):
         raise DataError(f"`params` is a dictionary of names and values, not {type(params).__name__}")
-    return TreeProblem(check(source, folder, params))
+    checker = check(source, folder, params)
+    checker.folder = folder.absolute()
+    return TreeProblem(
+        checker.model(), _Recipe(source, checker.folder, checker.supplied, checker.overrides), checker
+    )
+
+
+@dataclass(frozen=True)
+class _Recipe:
+    """What a model was made from."""
+
+    source: Source
+    folder: Path
+    supplied: Mapping[str, Any]
+    overrides: dict[str, Any]
 
 
 class TreeProblem(Problem):
     """Evaluates the model as written, and solves it as rewritten."""
 
-    def __init__(self, model: CheckedModel) -> None:
-        self.model = model
+    def __init__(self, model: CheckedModel, recipe: _Recipe, checker: Checker | None = None) -> None:
+        self.model, self._recipe, self.reports = model, recipe, model.reports
+        if checker:
+            self._checker = checker
         self.objectives, self.variables, self.cone = model.objectives, model.variables, model.cone
-        self.lower, self.upper, self.source = model.lower, model.upper, model.source.text
+        self.lower, self.upper, self.source = model.lower, model.upper, recipe.source.text
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in self.__dict__.items() if name not in _REBUILT}
+
+    @cached_property
+    def _checker(self) -> Checker:
+        """It is not sent to other processes, so there the model is read again."""
+        recipe = self._recipe
+        checker = reduce(
+            Checker.with_condition, self.conditions, check(recipe.source, recipe.folder, recipe.supplied)
+        )
+        if checker.fingerprint.digest() != self.model.fingerprint:
+            raise ModelError("the model or its data have changed since it was read", recipe.source.path)
+        return checker
+
+    @property
+    def overrides(self) -> dict[str, Any]:
+        return deepcopy(self._recipe.overrides)
+
+    def _with_conditions(self, texts: Sequence[str]) -> "TreeProblem":
+        checker = reduce(Checker.with_condition, texts, self._checker)
+        return TreeProblem(checker.model(), self._recipe, checker)
+
+    def _shifted(self, constraint: StatedConstraint, amounts: Floats) -> "TreeProblem":
+        stated = tuple(
+            one.shifted(amounts) if one.name == constraint.name else one for one in self.model.stated
+        )
+        digest = hashlib.sha256(f"{self.fingerprint()}{constraint.name!a}".encode() + amounts.tobytes())
+        model = replace(
+            self.model, stated=stated, constraints=binding(stated), fingerprint=digest.hexdigest()
+        )
+        problem = TreeProblem(model, self._recipe)
+        problem.conditions = self.conditions
+        return problem
+
+    @cached_property
+    def _sides(self) -> Sides:
+        return Sides(self.model.tape, self.model.stated, self._singular_facts)
+
+    @cached_property
+    def _reports(self) -> Evaluator:
+        return Evaluator(self.model.report_tape, self.model.report_rows)
+
+    @np.errstate(all="ignore")
+    def evaluate_reports(self, points: Floats) -> dict[str, Floats]:
+        if not self.reports:
+            return {}
+        values = self._reports.values(points)
+        return split(self.reports, np.where(np.isfinite(values), values, np.nan))
 
     @cached_property
     def _singular_facts(self) -> Facts | None:

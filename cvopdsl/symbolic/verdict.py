@@ -8,7 +8,7 @@ import numpy as np
 from cvopdsl.arrays import Floats, Ints
 from cvopdsl.errors import ModelError
 from cvopdsl.language.checked import CheckedModel, Constraint
-from cvopdsl.language.source import Fault, listing, shorten
+from cvopdsl.language.source import Fault, Span, listing, shorten
 from cvopdsl.problem import Report, signs_of, split
 from cvopdsl.symbolic.disproof import Search, Witness
 from cvopdsl.symbolic.doubts import Culprit, culprit_of, helpful_bounds
@@ -54,9 +54,18 @@ def _undecided(prover: Prover, doubt: Doubt) -> Verdict:
     model = prover.model
     culprit = culprit_of(prover, doubt)
     cause = f"cannot prove that {_subject(model, doubt)} is {_needed(model, doubt)}"
-    fault = Fault(cause, _remedy(prover, doubt, culprit), culprit.span)
+    fault = Fault(cause, _remedy(prover, doubt, culprit), _place(model, doubt, culprit))
     error = model.source.error(fault, [culprit.reason, "a search found no points that disprove it either"])
     return Verdict(Report("unknown", str(error)), error)
+
+
+def _is_condition(model: CheckedModel, doubt: Doubt) -> bool:
+    return any(start <= doubt.span[0] for start in model.source.conditions[:1])
+
+
+def _place(model: CheckedModel, doubt: Doubt, culprit: Culprit) -> Span:
+    """The fault of a condition is shown there, even if it goes back to a report."""
+    return doubt.span if _is_condition(model, doubt) else culprit.span
 
 
 def _remedy(prover: Prover, doubt: Doubt, culprit: Culprit, otherwise: str = _RESTATE) -> str:
@@ -106,7 +115,7 @@ def _without_conic_form(prover: Prover, doubt: Doubt) -> Verdict:
     cause = f"{_subject(model, doubt)} is {_needed(model, doubt)}, as its Hessian proves, "
     cause += "but it has no known conic form, so it cannot be solved"
     remedy = _remedy(prover, doubt, culprit)
-    error = model.source.error(Fault(cause, remedy, culprit.span))
+    error = model.source.error(Fault(cause, remedy, _place(model, doubt, culprit)))
     return Verdict(Report("convex", str(error)), error)
 
 
@@ -132,7 +141,7 @@ def _disproved(prover: Prover, doubt: Doubt, culprit: Culprit, witness: Witness)
         notes.append(f"both meet it, but their midpoint misses it by {witness.values[0]:.6g}")
     cause = f"{_subject(model, doubt)} is not {_needed(model, doubt)}"
     remedy = _remedy(prover, doubt, culprit, "only a convex model can be solved")
-    error = model.source.error(Fault(cause, remedy, culprit.span), [culprit.reason, *notes])
+    error = model.source.error(Fault(cause, remedy, _place(model, doubt, culprit)), [culprit.reason, *notes])
     return Verdict(Report("not_convex", str(error), found), error)
 
 
@@ -151,6 +160,8 @@ def _sole_sign(model: CheckedModel, generator: int) -> float:
 def _subject(model: CheckedModel, doubt: Doubt) -> str:
     owner = doubt.owner
     if isinstance(owner, Constraint):
+        if _is_condition(model, doubt):
+            return f"the set described by the condition `{shorten(owner.name)}`"
         name = f"on {owner.name}" if " " in owner.name else f"`{shorten(owner.name)}`"
         return f"the set described by the constraint {name}"
     if isinstance(owner, Domain):

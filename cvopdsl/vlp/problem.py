@@ -2,18 +2,33 @@
 
 import hashlib
 import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 import scipy.sparse as sp
 
-from cvopdsl.arrays import Floats, Sparse
+from cvopdsl.arrays import Flags, Floats, Ints, Sparse
 from cvopdsl.convex.form import ConvexForm
 from cvopdsl.geometry.ordering import OrderingCone
-from cvopdsl.problem import CvxpyForm, LinearProgram, Objective, Problem, Report, Variable
+from cvopdsl.problem import (
+    CvxpyForm,
+    LinearProgram,
+    Objective,
+    Problem,
+    Relation,
+    Report,
+    StatedConstraint,
+    Variable,
+)
 
 if TYPE_CHECKING:
     import cvxpy as cp
+
+    from cvopdsl.language.queries.stated import Stated
+    from cvopdsl.symbolic.sides import Sides
 
 _MOST_NAMED_CONSTRAINTS = 200
 """Beyond this, rows are named in runs: cvxpy's cost is by the constraint rather than by the row."""
@@ -30,7 +45,10 @@ class MatrixProblem(Problem):
         maximize: bool,
         cone: OrderingCone,
         direction: Floats | None,
+        added: "Sequence[Stated]" = (),
     ) -> None:
+        """The last rows of the program are those of the conditions in `added`."""
+        self._added = tuple(added)
         count, size = program.objective.shape
         self._program = program
         self.objectives = tuple(
@@ -38,6 +56,92 @@ class MatrixProblem(Problem):
         )
         self.variables = (Variable("x", (size,), (None,)),)
         self.lower, self.upper, self.cone, self.default_direction = lower, upper, cone, direction
+
+    def _owners(self) -> tuple[Ints, tuple[str, ...]]:
+        """For each row, its place among the names of the constraints; and those names."""
+        sizes = [len(one.family.order()) for one in self._added]
+        count = len(self._program.row_lower) - sum(sizes)
+        run = max(1, math.ceil(count / _MOST_NAMED_CONSTRAINTS))
+        spans = [(start + 1, min(start + run, count)) for start in range(0, count, run)]
+        names = [f"row {a}" if a == b else f"rows {a}..{b}" for a, b in spans]
+        names += dict.fromkeys(one.owner for one in self._added)
+        added = np.array([names.index(one.owner) for one in self._added], int).repeat(sizes)
+        return np.append(np.arange(count) // run, added), tuple(names)
+
+    @cached_property
+    def _pieces(self) -> "dict[str, tuple[Stated, Ints]]":
+        """Each constraint by name, with its rows. A run of rows is split by their relations."""
+        from cvopdsl.language.affine import Affine
+        from cvopdsl.language.queries.stated import Stated
+
+        program, (owners, names) = self._program, self._owners()
+        low, high = program.row_lower, program.row_upper
+        pieces: dict[str, tuple[Stated, Ints]] = {}
+
+        def difference(rows: Ints, relation: Relation) -> Affine:
+            bounds = (low if relation == ">=" else high)[rows]
+            return Affine.of_matrix(program.matrix[rows], np.arange(len(self.lower)), -bounds)
+
+        kinds: list[tuple[str, Relation, Flags]] = [
+            (".lower", ">=", (low > -np.inf) & (low != high)),
+            (".upper", "<=", (high < np.inf) & (low != high)),
+            (".equal", "==", low == high),
+        ]
+        first = 0
+        for number, owner in enumerate(names[: len(names) - len({one.owner for one in self._added})]):
+            run = np.flatnonzero(owners == number)
+            first, present = run[-1] + 1, [kind for kind in kinds if kind[2][run].any()]
+            for suffix, relation, flags in present:
+                rows, name = run[flags[run]], owner + suffix * (len(present) > 1)
+                shape, labels = ((len(rows),), (tuple((rows + 1).tolist()),)) if len(run) > 1 else ((), ())
+                one = Stated.plain(name, relation, difference(rows, relation), shape, labels)
+                pieces[name] = replace(one, owner=owner), rows
+        for one in self._added:
+            array = one.record()
+            rows, first = first + np.arange(array.size), first + array.size
+            plain = Stated.plain(
+                one.name, one.relation, difference(rows, one.relation), array.shape, array.labels
+            )
+            pieces[one.name] = replace(plain, owner=one.owner, named=True), rows
+        return pieces
+
+    @cached_property
+    def _sides(self) -> "Sides":
+        from cvopdsl.language.tape import Tape
+        from cvopdsl.symbolic.sides import Sides
+
+        return Sides(Tape(len(self.lower), ()), [one for one, _ in self._pieces.values()])
+
+    def _with_conditions(self, texts: Sequence[str]) -> "MatrixProblem":
+        from cvopdsl.language.queries.conditions import linear_conditions
+
+        program, added = self._program, linear_conditions(self.variables, self.objectives, texts)
+        columns = sp.vstack([sp.eye_array(len(self.lower)), program.objective], format="csr")
+        matrices, low, high = [program.matrix], [program.row_lower], [program.row_upper]
+        for one in added:
+            rows = one.difference()
+            matrices.append(rows.matrix(columns.shape[0]) @ columns)
+            low.append(np.where(one.relation == "<=", -np.inf, -rows.offset))
+            high.append(np.where(one.relation == ">=", np.inf, -rows.offset))
+        matrix = sp.vstack(matrices, format="csr").sorted_indices()
+        return self._with(
+            LinearProgram(program.objective, matrix, np.concatenate(low), np.concatenate(high)), added
+        )
+
+    def _shifted(self, constraint: StatedConstraint, amounts: Floats) -> "MatrixProblem":
+        program, rows = self._program, self._pieces[constraint.name][1]
+        low, high = program.row_lower.copy(), program.row_upper.copy()
+        low[rows] += amounts * (constraint.relation != "<=")
+        high[rows] += amounts * (constraint.relation != ">=")
+        return self._with(replace(program, row_lower=low, row_upper=high))
+
+    def _with(self, program: LinearProgram, added: "Sequence[Stated]" = ()) -> "MatrixProblem":
+        maximize, direction = self.objectives[0].sense == "maximize", self.default_direction
+        other = MatrixProblem(
+            program, self.lower, self.upper, maximize, self.cone, direction, [*self._added, *added]
+        )
+        other.conditions = self.conditions
+        return other
 
     def evaluate(self, points: Floats) -> Floats:
         return np.ascontiguousarray((self._program.objective @ points.T).T)
@@ -60,8 +164,7 @@ class MatrixProblem(Problem):
         program, weights = self._program, self.cone.dual_rays * self.signs
         low, high = program.row_lower, program.row_upper
         above, below = np.flatnonzero(high < np.inf), np.flatnonzero((low > -np.inf) & (low != high))
-        rows, run = np.append(above, below), max(1, math.ceil(len(low) / _MOST_NAMED_CONSTRAINTS))
-        spans = [(start + 1, min(start + run, len(low))) for start in range(0, len(low), run)]
+        rows, (owners, names) = np.append(above, below), self._owners()
         parts = [sp.csr_array(weights) @ program.objective, program.matrix[above], -program.matrix[below]]
         matrix, none = sp.vstack(parts, format="csr"), np.zeros(0, int)
         matrix.eliminate_zeros()
@@ -72,8 +175,8 @@ class MatrixProblem(Problem):
             np.concatenate([np.zeros(len(weights)), -high[above], low[below]]),
             len(weights),
             (low == high)[rows],
-            rows // run,
-            tuple(f"row {a}" if a == b else f"rows {a}..{b}" for a, b in spans),
+            owners[rows],
+            names,
             np.zeros(matrix.shape[0]),
             kinds=none,
             starts=np.array([matrix.shape[0]]),
