@@ -12,6 +12,9 @@ NESTING = 100
 ARRAY_ENTRIES = 50_000_000
 """The entries of one constant array; for a sparse one, the stored entries."""
 
+DIMENSIONS = 16
+"""The dimensions of one array, and the parts of one tuple."""
+
 VARIABLE_ENTRIES = 5_000_000
 """The entries of all variables together."""
 

@@ -1,13 +1,16 @@
 """A decision as a user gives it, read into a flat point."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from cvopdsl.arrays import Floats
 from cvopdsl.errors import DataError
 from cvopdsl.problem import Variable
+
+if TYPE_CHECKING:
+    from cvopdsl.data.keys import Keys
 
 
 def flatten(variables: Sequence[Variable], point: Mapping[str, Any]) -> Floats:
@@ -33,14 +36,36 @@ def entries_of(variable: Variable, given: Any) -> Floats:
     return np.broadcast_to(value, variable.shape).ravel()
 
 
+def _dimensions(variable: Variable, split: bool) -> "list[Keys]":
+    """With `split`, labels such as `100,101` are taken apart again."""
+    from cvopdsl.data.keys import Keys
+
+    dimensions = []
+    for labels, length in zip(variable.labels, variable.shape, strict=True):
+        parts = [str(label).split(",") for label in labels or ()]
+        is_tuples = split and len(set(map(len, parts))) == 1
+        dimensions.append(
+            Keys.of(list(zip(*parts, strict=True)) if is_tuples else [labels or range(1, length + 1)])
+        )
+    return dimensions
+
+
 def _by_label(variable: Variable, given: Any) -> Floats:
+    from cvopdsl.data.keys import arrange, is_long
     from cvopdsl.data.labels import align, matches
     from cvopdsl.data.notes import note
     from cvopdsl.data.table import Table, squeezed
     from cvopdsl.data.text import listing
     from cvopdsl.data.values import convert
 
-    table = given if isinstance(given, Table) else convert(given, f"the value of {variable.name}")
+    table = given.numbers() if isinstance(given, Table) else convert(given, f"the value of {variable.name}")
+    for split in (False, True):
+        dimensions = _dimensions(variable, split)
+        if is_long(table, [keys.width for keys in dimensions]) and any(variable.labels):
+            arranged = arrange(table, dimensions)
+            if np.count_nonzero(arranged) < (table.values != 0).sum():
+                raise DataError(f"{table.origin}: some of its keys are not entries of {variable.name}")
+            return arranged
     if len(variable.shape) < len(table.labels):
         table = squeezed(table)
     if not variable.shape and table.values.shape == (1,):

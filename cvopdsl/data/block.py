@@ -1,37 +1,66 @@
 """The columns of a table, sorted into numbers, labels and text that nobody asked for."""
 
 import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 from itertools import zip_longest
+from typing import NamedTuple
 
 import numpy as np
 
 from cvopdsl.arrays import Floats, Label, Labels
 from cvopdsl.data import dates, numerals
 from cvopdsl.data.grid import Grid
-from cvopdsl.data.labels import as_labels, find
-from cvopdsl.data.layout import find_layout
-from cvopdsl.data.table import Table, check_entries
-from cvopdsl.data.text import quote
+from cvopdsl.data.keys import Keys
+from cvopdsl.data.labels import as_labels, check_legible, find, matches
+from cvopdsl.data.layout import Layout, find_layout
+from cvopdsl.data.table import NumberKeys, Table, check_entries
+from cvopdsl.data.text import listing, quote
 from cvopdsl.errors import DataError
 
 _REMARKS = re.compile(r"notes?|comments?|remarks?|description|bemerkung(en)?|kommentar", re.IGNORECASE)
 _UNNAMED = re.compile(r"|Unnamed: 0")
 
 
+_WHOLE = re.compile(r"([0-9]{1,18})(?:\.0+)?")
+
+
 @dataclass(frozen=True)
 class Column:
-    """The numbers of a column, or the message for whoever asks for them."""
-
     heading: str
+    group: str
+    """The heading above its own, if the header has two rows."""
     content: Floats | str
+    """Its numbers, or the message for whoever asks for them."""
     is_text: bool
+    cells: Sequence[str]
+    """Empty if it is all numbers, and some of them fractions."""
+    around_gaps: Callable[[Collection[str]], Floats] | None
+    """If it has faults: its numbers, with NaN for blanks and for the given words. Raises on other faults."""
 
-    def numbers(self) -> Floats:
-        if isinstance(self.content, str):
+    def numbers(self, missing: Collection[str]) -> Floats:
+        if not isinstance(self.content, str):
+            return self.content
+        if self.is_text or self.around_gaps is None:
             raise DataError(self.content)
-        return self.content
+        return self.around_gaps(missing)
+
+    def labels(self) -> tuple[Label, ...]:
+        """Each cell as a label."""
+        cells = self.cells or [f"{number:.15g}" for number in self.numbers(())]
+        distinct = [cell for cell in dict.fromkeys(cells) if cell]
+        whole = [_WHOLE.fullmatch(cell) for cell in distinct]
+        spelled = [match[1] for match in whole if match] if all(whole) else distinct
+        labels = dict(zip(distinct, as_labels(spelled), strict=True))
+        return tuple(labels.get(cell, "") for cell in cells)
+
+
+class Choice(NamedTuple):
+    """A table, and the column of it that was asked for."""
+
+    block: "Block"
+    column: str | None
 
 
 @dataclass(frozen=True)
@@ -42,32 +71,118 @@ class Block:
     row_labels: list[tuple[Label, ...]]
     """Each text column that could label the rows, the likeliest first."""
     origin: str
+    place: Callable[[int, int, Label, str], str]
+    keys: Keys | None = None
+    """The rows' tuples, if columns were named to give them."""
+    is_by_group: bool = False
+    """Whether the upper of two rows of headings has the tickers."""
+    stays_matrix: bool = False
+    """Whether it is one field of any number of tickers."""
 
-    def table(self, name: str | None) -> Table:
-        """The column called `name`, or the matrix of all columns of numbers."""
+    @property
+    def is_headless(self) -> bool:
+        return not any(column.heading for column in self.columns)
+
+    def has(self, name: str) -> bool:
+        names = [*(column.heading for column in self.columns), *(column.group for column in self.columns)]
+        return bool(name) and all(matches(names, [name]))
+
+    def choose(self, name: str | None, part: str | int | None = None, keys: Sequence[str] = ()) -> Choice:
+        """Under two rows of headings, a name in either row picks the columns that the other row tells apart."""
+        if part not in (None, 1):
+            raise DataError(f"{self.origin}: it holds one table, so there is no table {quote(part)}")
+        grouped = [column for column in self.columns if column.group]
+        groups = list(dict.fromkeys(column.group for column in grouped))
+        if not grouped or name is None:
+            return Choice(self, name)
+        names = [*groups, *dict.fromkeys(c.heading for c in grouped if c.heading not in groups)]
+        chosen = names[find(names, name, "column", self.origin)]
+        columns = [
+            replace(column, heading=column.heading if chosen in groups else column.group, group="")
+            for column in grouped
+            if chosen == (column.group if chosen in groups else column.heading)
+        ]
+        return Choice(replace(self, columns=columns, stays_matrix=True), None)
+
+    def keyed_by(self, names: Sequence[str]) -> "Block":
+        """With these columns as the keys of its rows."""
+        if not names:
+            return self
+        chosen = [self._named(name) for name in names]
+        columns = [column.labels() for column in chosen]
+        for column, labels in zip(chosen, columns, strict=True):
+            check_legible(tuple(dict.fromkeys(labels)), self.origin)
+            if "" in labels:
+                number = next(k for k, other in enumerate(self.columns) if other is column)
+                place = self.place(labels.index(""), number, "", column.heading)
+                raise DataError(f"{place}: the key is blank; fill it in on every row")
+        keys = Keys.of(columns)
+        rest = [replace(c, is_text=True) if any(c is key for key in chosen) else c for c in self.columns]
+        return replace(self, columns=rest, row_labels=[keys.labels], keys=keys)
+
+    def table(self, name: str | None, missing: Collection[str] = ()) -> Table:
+        """The column called `name`, or the matrix of all columns of numbers. Gaps are NaN."""
         rows, others = self.labels(0), tuple(self.row_labels[1:])
+        numbers = self.number_keys()
         if name is not None:
-            named = [column for column in self.columns if column.heading]
-            if not named:
-                raise DataError(f"{self.origin}: there is no header row to find the column {quote(name)} in")
-            column = named[find([column.heading for column in named], name, "column", self.origin)]
-            return Table(column.numbers().copy(), (rows,), self.origin, others)
+            column = self._named(name)
+            complaint = column.content if isinstance(column.content, str) else ""
+            texts = column.labels() if column.is_text and complaint else ()
+            values = (
+                np.array(
+                    [np.nan if text == "" or text in missing else k for k, text in enumerate(texts)], float
+                )
+                if texts
+                else column.numbers(missing).copy()
+            )
+            numbers = None if column is self.columns[0] else numbers
+            return Table(values, (rows,), self.origin, others, "", (self.keys,), numbers, texts, complaint)
+        self._check_one_field()
         # Where every column is text, the last one's complaint shows why.
         chosen = [column for column in self.columns if not column.is_text] or self.columns[-1:]
-        values = np.column_stack([column.numbers() for column in chosen])
-        return Table(values, (rows, self.labels(1)), self.origin, others)
+        values = np.column_stack([column.numbers(missing) for column in chosen])
+        complaint = next((column.content for column in chosen if isinstance(column.content, str)), "")
+        return Table(
+            values, (rows, self.labels(1)), self.origin, others, "", (self.keys,), numbers, (), complaint
+        )
 
     def labels(self, axis: int) -> Labels:
         if axis == 0:
             return self.row_labels[0] if self.row_labels else None
-        headings = [column.heading for column in self.columns if not column.is_text]
+        headings = [
+            c.group if self.is_by_group and c.group else c.heading for c in self.columns if not c.is_text
+        ]
+        if any(column.group for column in self.columns):
+            headings = list(dict.fromkeys(headings))
         return as_labels(headings) if any(headings) else None
 
+    def number_keys(self) -> NumberKeys | None:
+        first = self.columns[0]
+        if len(self.columns) < 2 or first.is_text or self.keys or self.stays_matrix or not first.heading:
+            return None
+        whole = [match[1] for cell in first.cells if (match := _WHOLE.fullmatch(cell))]
+        is_key = bool(whole) and len(set(map(int, whole))) == len(first.cells)
+        return NumberKeys(first.heading, tuple(whole)) if is_key else None
 
-def block_of_grid(grid: Grid) -> Block:
+    def _named(self, name: str) -> Column:
+        named = [column for column in self.columns if column.heading]
+        if not named:
+            raise DataError(f"{self.origin}: there is no header row to find the column {quote(name)} in")
+        return named[find([column.heading for column in named], name, "column", self.origin)]
+
+    def _check_one_field(self) -> None:
+        fields = (c.heading if self.is_by_group else c.group for c in self.columns if c.group)
+        if len(names := list(dict.fromkeys(fields))) > 1:
+            raise DataError(
+                f'{self.origin}: it holds the fields {listing(names)}; choose one, as in load(file, "{names[0]}")'
+            )
+
+
+def block_of_grid(grid: Grid, layout: Layout | None = None, groups: Sequence[str] = ()) -> Block:
     """The table in a text file or a sheet."""
     check_entries([len(grid.rows), max(map(len, grid.rows), default=0)], grid.origin)
-    layout = find_layout(grid)
+    layout = layout or find_layout(grid)
+    numbers = replace(grid, rows=[])
     rows = grid.rows[layout.body.start : layout.body.stop]
     cells: list[Sequence[str]] = list(zip_longest(*rows, fillvalue=""))
     header = None if layout.header is None else grid.rows[layout.header]
@@ -77,10 +192,10 @@ def block_of_grid(grid: Grid) -> Block:
         cells += [[""] * len(rows)] * (len(header) - len(cells))
 
     def place(row: int, column: int, label: Label, heading: str) -> str:
-        return grid.place(layout.body[row], column, label, heading)
+        return numbers.place(layout.body[row], column, label, heading)
 
     _check_row_lengths(grid, layout.body, header)
-    return block_of_columns(header, cells, grid.origin, place, grid.separator)
+    return block_of_columns(header, cells, grid.origin, place, grid.separator, groups)
 
 
 def _are_labels(cells: Sequence[str]) -> bool:
@@ -110,6 +225,7 @@ def block_of_columns(
     origin: str,
     place: Callable[[int, int, Label, str], str],
     separator: str = "",
+    groups: Sequence[str] = (),
 ) -> Block:
     """Sort and read columns of equal length. `place(row, column, label, heading)` names a cell."""
     headings = [*(header or ()), *[""] * len(cells)]
@@ -128,16 +244,25 @@ def block_of_columns(
     row_labels = _row_labels(texts, headings, used[0])
     notation = numerals.Notation([cells[j] for j in used if j not in texts], separator)
 
-    def column(j: int) -> Column:
-        content = notation.read(cells[j], plain[j])
-        if not isinstance(content, numerals.Fault):
-            return Column(headings[j], content, j in texts)
-        label = row_labels[0][content.index] if row_labels else ""
-        return Column(
-            headings[j], f"{place(content.index, j, label, headings[j])}: {content.cause}", j in texts
-        )
+    def complaint(j: int, fault: numerals.Fault) -> str:
+        label = row_labels[0][fault.index] if row_labels else ""
+        return f"{place(fault.index, j, label, headings[j])}: {fault.cause}"
 
-    return Block([column(j) for j in used], row_labels, origin)
+    def around_gaps(j: int, words: Collection[str]) -> Floats:
+        if isinstance(read := notation.read_around_gaps(cells[j], words), numerals.Fault):
+            raise DataError(complaint(j, read))
+        return read
+
+    def column(j: int) -> Column:
+        content, group = notation.read(cells[j], plain[j]), groups[j] if j < len(groups) else ""
+        if isinstance(content, numerals.Fault):
+            return Column(
+                headings[j], group, complaint(j, content), j in texts, cells[j], partial(around_gaps, j)
+            )
+        kept = texts.get(j) or (cells[j] if (content == np.rint(content)).all() else ())
+        return Column(headings[j], group, content, j in texts, kept, None)
+
+    return Block([column(j) for j in used], row_labels, origin, place)
 
 
 def _is_text(heading: str, cells: Sequence[str], first: bool) -> bool:

@@ -1,8 +1,12 @@
 """Dates in any usual spelling, brought to one: 2024-01-31, or 2024-01-31 14:30."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from datetime import date, datetime, time, timedelta
+from itertools import pairwise
+
+from cvopdsl.arrays import Label
 
 _MONTH_NAMES = (
     "january januar janvier enero jän",
@@ -33,6 +37,22 @@ _STAMP = re.compile(
 )
 _SPELLED = re.compile(r"[0-9]{4}-[01][0-9]-[0-3][0-9]")
 _HEADING = re.compile(r"\b(dates?|datum|fecha|datetime|timestamp)\b", re.IGNORECASE)
+_PERIODS = tuple(
+    re.compile(pattern, re.IGNORECASE | re.ASCII)
+    for pattern in (
+        r"(?P<year>\d{4})(?:(?P<month>\d\d)(?P<day>\d\d)?)?",
+        r"(?P<year>\d{4})[-/. m]{1,2}(?P<month>\d\d?|[a-z]{3,9})",
+        r"(?P<month>\d\d?|[a-z]{3,9})[-/. ]{1,2}(?P<year>\d{4})",
+        r"(?P<month>[a-z]{3,9})[- ](?P<year>\d\d)",
+        r"(?P<year>\d{4})[- ]?(?:q(?P<quarter>[1-4])|w(?P<week>\d\d))",
+        r"q(?P<quarter>[1-4])[-/ ]?(?P<year>\d{4})",
+    )
+)
+_YEARS = range(1800, 2201)
+_AGAIN = " (2)"
+_HOUR = timedelta(hours=1)
+_AUTUMN = (3, 4, 9, 10, 11)
+"""The months in which clocks go back, south and north of the equator."""
 _SERIAL_ORIGIN = datetime(1899, 12, 30)
 _SERIAL_DAYS = (10_000, 80_000)
 """The spreadsheet day numbers taken for dates: the years 1927 to 2119."""
@@ -83,6 +103,67 @@ def _parse(cell: str, day_first: bool) -> datetime:
     hours = int(hour) % 12 + 12 * (half.lower() == "pm") if half else int(hour or 0)
     months = int(month) if month.isdigit() else _MONTHS[month.lower()]
     return datetime(int(year), months, int(day), hours, int(minute or 0), int(seconds or 0))
+
+
+def instants(labels: Sequence[Label]) -> list[list[datetime]] | None:
+    """Each way to read all the labels as dates or periods, such as 2024, 202401, Jan 2024 or 2024Q1."""
+    cells = [str(label).removesuffix(_AGAIN) for label in labels]
+    try:
+        return [[_instant(cell) for cell in spelled] for spelled in readings(cells) or [tuple(cells)]]
+    except (ValueError, KeyError, OverflowError):
+        return None
+
+
+def _instant(cell: str) -> datetime:
+    parts = next((match.groupdict() for pattern in _PERIODS if (match := pattern.fullmatch(cell))), None)
+    if parts is None:
+        moment = datetime.fromisoformat(cell)
+        moment = moment.replace(tzinfo=None) - (moment.utcoffset() or timedelta())
+    else:
+        year, month = int(parts["year"]), parts.get("month") or str(3 * int(parts.get("quarter") or 1) - 2)
+        if len(parts["year"]) == 2:
+            year += 2000 if year <= _LAST_SHORT_YEAR else 1900
+        moment = datetime(
+            year, int(month) if month.isdigit() else _MONTHS[month.lower()], int(parts.get("day") or 1)
+        )
+        moment += timedelta(weeks=int(parts.get("week") or 0))
+    if moment.year not in _YEARS:
+        raise ValueError(cell)
+    return moment
+
+
+def is_newest_first(labels: Sequence[Label]) -> bool:
+    """Whether the labels are dates that mostly fall, and cannot be read as rising."""
+    if instants(labels[:1]) is None or (found := instants(labels)) is None:
+        return False
+    falls = [sum(a > b for a, b in pairwise(moments)) for moments in found]
+    rises = [sum(a < b for a, b in pairwise(moments)) for moments in found]
+    return any(fall > rise for fall, rise in zip(falls, rises, strict=True)) and all(falls)
+
+
+def apart(labels: tuple[Label, ...]) -> tuple[Label, ...]:
+    """With ` (2)` after the second of two times that are alike because the clocks went back."""
+    if not labels or ":" not in f"{labels[0]}{labels[len(labels) > 1]}" or len(set(labels)) == len(labels):
+        return labels
+    counts = Counter(labels)
+    twice = [label for label, count in counts.items() if count > 1]
+    if max(counts.values()) > 2 or not any(map(_are_repeated_hours, instants(twice) or [])):
+        return labels
+    seen: set[Label] = set()
+    result = []
+    for label in labels:
+        result.append(f"{label}{_AGAIN}" if label in seen else label)
+        seen.add(label)
+    return tuple(result)
+
+
+def _are_repeated_hours(moments: list[datetime]) -> bool:
+    """Whether they lie within one hour of a year, early on a Sunday in autumn."""
+    firsts = {moment.year: moment for moment in sorted(moments, reverse=True)}
+    return all(
+        m.isoweekday() == 7 and m.month in _AUTUMN and 1 <= m.hour <= 3 and m - firsts[m.year] < _HOUR
+        for m in moments
+    )
 
 
 def is_heading(cell: str) -> bool:

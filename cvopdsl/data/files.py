@@ -1,18 +1,23 @@
 """Data files by their ending: `load`, `columns`, `rows` and `--data`."""
 
 import hashlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from importlib import import_module
 from pathlib import Path
-from typing import Protocol
+from typing import Protocol, TypeAlias
 
 from cvopdsl import limits
 from cvopdsl.arrays import Label, Labels
-from cvopdsl.data.archive import Archive
-from cvopdsl.data.labels import check_distinct, check_legible
+from cvopdsl.data import dates
+from cvopdsl.data.block import Choice
+from cvopdsl.data.formats.archive import Archive
+from cvopdsl.data.gaps import closed
+from cvopdsl.data.keys import Keys
+from cvopdsl.data.labels import as_labels, check_distinct, check_legible
+from cvopdsl.data.review import is_key, note_key_column
 from cvopdsl.data.table import Table, squeezed
 from cvopdsl.data.text import read_bytes
 from cvopdsl.errors import DataError
@@ -22,6 +27,7 @@ _READERS = {
     ".tsv": ("delimited", "read_delimited"),
     ".txt": ("delimited", "read_delimited"),
     ".xlsx": ("workbooks", "read_xlsx"),
+    ".parquet": ("parquet_files", "read_parquet"),
     ".json": ("json_files", "read_json"),
     ".npy": ("numpy_files", "read_npy"),
     ".npz": ("numpy_files", "read_npz"),
@@ -33,12 +39,34 @@ _PARAM_ENDINGS = (".json", ".npz", ".mat")
 _FILES_KEPT = 4
 
 
-class Source(Protocol):
-    """A file once it is parsed."""
+class Tables(Protocol):
+    """A parsed file that has columns."""
 
-    def table(self, name: str | None) -> Table: ...
+    def choose(self, name: str | None, part: str | int | None = None, keys: Sequence[str] = ()) -> Choice: ...
 
-    def labels(self, axis: int) -> Labels: ...
+
+Source: TypeAlias = Tables | Archive
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The options of `load`, `rows` and `columns`."""
+
+    by: tuple[str, ...] = ()
+    blanks: float | str | None = None
+    missing: tuple[float | str, ...] = ()
+    table: str | int | None = None
+
+    @property
+    def words(self) -> tuple[str, ...]:
+        return tuple(code for code in self.missing if isinstance(code, str))
+
+    @property
+    def codes(self) -> tuple[float, ...]:
+        return tuple(code for code in self.missing if not isinstance(code, str))
+
+
+_AS_IT_IS = Reading()
 
 
 @dataclass(frozen=True)
@@ -51,23 +79,56 @@ class _Snapshot:
     """Emptied by parsing, so that the cache does not keep the bytes."""
 
 
-def read_table(path: Path, name: str | None = None) -> Table:
-    """The numbers in a file, or its column, array or sheet called `name`."""
+def read_table(
+    path: Path, name: str | None = None, reading: Reading = _AS_IT_IS, text: bool = False
+) -> Table:
+    """The numbers in a file, or its column, array, sheet or table called `name`; with `text`, words too."""
     with _opened(path) as source:
-        table = source.table(name)
-        return squeezed(table) if name is None else table
+        if isinstance(source, Archive):
+            table, is_whole = _array(source, name, reading), name is None
+        else:
+            block, column = _chosen(source, name, reading)
+            table, is_whole = block.table(column, reading.words), column is None and not block.stays_matrix
+        shape = table.values.shape
+        table = closed(table if text or not table.texts else table.numbers(), reading.blanks, reading.codes)
+    # What is left of a matrix is still a matrix.
+    return squeezed(table) if is_whole and 1 in shape else table
 
 
-def column_labels(path: Path) -> tuple[Label, ...]:
+def read_keys(path: Path, names: Sequence[str], part: str | int | None = None) -> Keys:
+    """The distinct rows of some columns, in order of first appearance."""
+    with _opened(path) as source:
+        if isinstance(source, Archive):
+            raise _no_columns(source)
+        keys = source.choose(None, part, names).block.keyed_by(names).keys
+    assert keys is not None
+    return keys.distinct()
+
+
+def column_labels(path: Path, name: str | None = None, reading: Reading = _AS_IT_IS) -> tuple[Label, ...]:
     """The headings of the columns of numbers."""
-    return _labels(path, 1, "column", "add a header row that names each")
+    return _labels(path, name, reading, 1, "add a header row that names each")
 
 
-def row_labels(path: Path) -> tuple[Label, ...]:
+def row_labels(path: Path, name: str | None = None, reading: Reading = _AS_IT_IS) -> tuple[Label, ...]:
     """The labels of the rows of numbers."""
-    return _labels(
-        path, 0, "row", "add a column of distinct labels, under a blank heading if they are numbers"
-    )
+    remedy = 'add a column of distinct labels, or name one that holds numbers with by="heading"'
+    return _labels(path, name, reading, 0, remedy)
+
+
+def _chosen(source: Tables, name: str | None, reading: Reading) -> Choice:
+    block, column = source.choose(name, reading.table, reading.by)
+    return Choice(block.keyed_by(reading.by), column)
+
+
+def _array(source: Archive, name: str | None, reading: Reading) -> Table:
+    if reading.by or reading.table is not None:
+        raise _no_columns(source)
+    return source.table(name)
+
+
+def _no_columns(source: Archive) -> DataError:
+    return DataError(f"{source.origin}: it holds arrays, and not a table with named columns")
 
 
 def read_params(path: Path) -> dict[str, Table | str]:
@@ -79,14 +140,37 @@ def read_params(path: Path) -> dict[str, Table | str]:
             raise DataError(f"{path}: it holds no named values, and a param is known by its name")
         entries = {name: source.entry(name) for name in source.names}
     return {
-        name: replace(entry, file=str(path)) if isinstance(entry, Table) else entry
+        name: replace(entry if entry.texts else entry.numbers(), file=str(path))
+        if isinstance(entry, Table)
+        else entry
         for name, entry in entries.items()
     }
 
 
-def _labels(path: Path, axis: int, kind: str, remedy: str) -> tuple[Label, ...]:
+def _found_labels(source: Source, name: str | None, reading: Reading, axis: int) -> Labels:
+    drops = isinstance(reading.blanks, str)
+    if isinstance(source, Archive):
+        table = _array(source, name, reading)
+        labels = (closed(table, reading.blanks, reading.codes) if drops else table).labels
+        # A vector's labels serve as those of its rows and of its columns.
+        return labels[min(axis, len(labels) - 1)] if labels else None
+    block, column = _chosen(source, name, reading)
+    found, keys = block.labels(axis), block.number_keys()
+    if drops:
+        table = closed(block.table(column, reading.words), reading.blanks, reading.codes)
+        found, keys = table.labels[axis] if axis < len(table.labels) else found, table.number_keys
+    if keys and is_key(keys):
+        if axis == 0:
+            return found or as_labels(keys.cells)
+        note_key_column(keys, block.origin)
+    return found
+
+
+def _labels(path: Path, name: str | None, reading: Reading, axis: int, remedy: str) -> tuple[Label, ...]:
+    kind = ("row", "column")[axis]
     with _opened(path) as source:
-        labels = source.labels(axis)
+        labels = _found_labels(source, name, reading, axis)
+    labels = labels and dates.apart(labels)
     if labels is None:
         raise DataError(f"{path}: its {kind}s have no labels; {remedy}")
     if "" in labels:
@@ -110,5 +194,5 @@ def _opened(path: Path) -> Iterator[Source]:
 @lru_cache(_FILES_KEPT)
 def _parse(snapshot: _Snapshot) -> Source:
     module, function = _READERS[snapshot.path.suffix.lower()]
-    read: Callable[[bytes, str], Source] = getattr(import_module(f"cvopdsl.data.{module}"), function)
+    read: Callable[[bytes, str], Source] = getattr(import_module(f"cvopdsl.data.formats.{module}"), function)
     return read(snapshot.content.pop(), str(snapshot.path))

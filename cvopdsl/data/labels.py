@@ -5,6 +5,9 @@ import re
 import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
 
 from cvopdsl.arrays import Label
 from cvopdsl.data import dates
@@ -43,6 +46,32 @@ def matches(labels: Sequence[Label], wanted: Sequence[Label]) -> list[list[int]]
     return [exact.get(str(label)) or loose.get(folded(label), []) for label in wanted]
 
 
+def locate(labels: Sequence[Label], wanted: tuple[Label, ...], origin: str) -> list[int]:
+    """For each label its place among the wanted ones, or −1. Several spellings may share a place."""
+    exact = {str(label): place for place, label in enumerate(wanted)}
+    places = [exact.get(str(label), -1) for label in labels]
+    if -1 not in places:
+        return places
+    loose: dict[str, int] = {}
+    for place, label in enumerate(wanted):
+        loose[_loosely(label)] = -1 if _loosely(label) in loose else place
+    places = [
+        loose.get(_loosely(label), -1) if place < 0 else place
+        for label, place in zip(labels, places, strict=True)
+    ]
+    if max(places) < 0:
+        for place, found in enumerate(_best_matches([tuple(labels)], wanted, origin)):
+            for one in found:
+                places[one] = place
+    return places
+
+
+def _loosely(label: Label) -> str:
+    """A code such as 000001 loses its zeros in a spreadsheet."""
+    text = folded(label)
+    return text.lstrip("0") or "0" if text.isdigit() else text
+
+
 def find(names: Sequence[Label], name: str, kind: str, origin: str) -> int:
     """The place of the one column, array or sheet called `name`."""
     places = _best_matches([tuple(names)], (name,), origin)[0]
@@ -73,6 +102,7 @@ def check_legible(labels: Sequence[Label], origin: str) -> None:
 def align(table: Table, axis: int, wanted: tuple[Label, ...]) -> Table:
     """The entries labelled `wanted` along `axis`, in that order. Data without labels is taken by position."""
     origin, labels, values = table.origin or "the data", table.labels[axis], table.values
+    labels = labels and dates.apart(labels)
     if labels is None:
         if values.shape[axis] != len(wanted):
             raise DataError(
@@ -85,10 +115,9 @@ def align(table: Table, axis: int, wanted: tuple[Label, ...]) -> Table:
         choices = [labels, *(table.other_row_labels if axis == 0 else ())]
         found = _best_matches(choices, wanted, origin)
         _check_one_each(found, wanted, table, axis)
-        order = [places[0] for places in found]
-        values = values[order] if axis == 0 else values[:, order]
+        table = table.take(axis, np.array([places[0] for places in found]))
     relabelled = (*table.labels[:axis], wanted, *table.labels[axis + 1 :])
-    return Table(values, relabelled, table.origin, table.other_row_labels if axis else ())
+    return replace(table, labels=relabelled, other_row_labels=table.other_row_labels if axis else ())
 
 
 def _best_matches(
@@ -115,7 +144,7 @@ def _best_matches(
 
 def _check_one_each(found: list[list[int]], wanted: tuple[Label, ...], table: Table, axis: int) -> None:
     origin, labels = table.origin or "the data", table.labels[axis] or ()
-    kind = "entry" if len(table.labels) == 1 else ("row", "column")[axis]
+    kind = "entry" if len(table.labels) == 1 else ("row", "column", "slice")[min(axis, 2)]
     if missing := [label for label, places in zip(wanted, found, strict=True) if not places]:
         used = {place for places in found for place in places}
         unused = [label for place, label in enumerate(labels) if place not in used]

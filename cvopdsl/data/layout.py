@@ -31,7 +31,7 @@ _TOTAL = re.compile(
     r"(grand )?(totals?|totale|totaal|sum|summe|suma|gesamt|insgesamt|合计|合計):?", re.IGNORECASE
 )
 _AVERAGE = re.compile(r"(average|avg\.?|mean|mittelwert|durchschnitt|moyenne|promedio):?", re.IGNORECASE)
-_FOOTNOTE = re.compile(r"(sources?|notes?|quelle) ?:|[*©]", re.IGNORECASE)
+_FOOTNOTE = re.compile(r"(sources?|notes?|quelle) ?:|[*©]|copyright\b", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Layout:
 
 def find_layout(grid: Grid) -> Layout:
     """A row that might be data is never passed over: it is kept, so that its faulty cell is reported."""
-    numeric = _numeric_columns(grid)
+    numeric = numeric_columns(grid)
     if not numeric:
         what = "there are no numbers in it" if grid.rows else "it is empty"
         raise DataError(
@@ -67,7 +67,7 @@ def find_layout(grid: Grid) -> Layout:
     return Layout(header, body[_is_leading_total(grid, body, numeric) :])
 
 
-def _numeric_columns(grid: Grid) -> list[int]:
+def numeric_columns(grid: Grid) -> list[int]:
     """The first few columns that hold numbers in most of a sample of the lower rows."""
     count = len(grid.rows)
     lower = range(count - 1, count // 2 - 1, -1 - count // (2 * _SAMPLE_ROWS))

@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -16,6 +16,14 @@ from cvopdsl.data.text import quote
 
 class Exact(str):
     """A cell that was stored as a number, so its point is a decimal point whatever its neighbours use."""
+
+
+class Word(str):
+    """A heading that would otherwise read as a number: `INF`."""
+
+
+class Unsaved(str):
+    """An empty cell whose formula has no saved value."""
 
 
 class Reading(NamedTuple):
@@ -67,7 +75,7 @@ def read_cell(cell: str) -> Reading:
     """What a cell is worth under either decimal mark."""
     if isinstance(cell, Exact):
         return _NO_NUMBER if math.isnan(value := float(cell)) else Reading(value, value)
-    if len(cell) > _LONGEST_NUMBER:
+    if len(cell) > _LONGEST_NUMBER or isinstance(cell, Word):
         return _NO_NUMBER
     if (plain := _PLAIN.fullmatch(cell)) and not _DOUBTFUL.fullmatch(cell):
         return Reading(float(cell), None if plain[1] else float(cell))
@@ -105,6 +113,10 @@ def _value(digits: str, mark: str, negative: bool, exponent: int) -> float | Non
 
 def is_number(cell: str) -> bool:
     return read_cell(cell) != _NO_NUMBER
+
+
+def is_infinity(cell: str) -> bool:
+    return cell.lower() in ("inf", "infinity")
 
 
 def is_missing(cell: str) -> bool:
@@ -149,13 +161,28 @@ class Notation:
                 return swapped
         return self._read_each(cells)
 
+    def read_around_gaps(self, cells: Sequence[str], words: Collection[str] = ()) -> Floats | Fault:
+        """With NaN for each cell that is missing, or is one of the `words`."""
+        filled = [
+            k
+            for k, cell in enumerate(cells)
+            if isinstance(cell, Unsaved) or not (is_missing(cell) or cell in words)
+        ]
+        some = [cells[k] for k in filled]
+        read = self.read(some, plain_numbers(some))
+        if isinstance(read, Fault):
+            return Fault(filled[read.index], read.cause)
+        values = np.full(len(cells), np.nan)
+        values[filled] = read
+        return values
+
     def _read_each(self, cells: Sequence[str]) -> Floats | Fault:
         values, mark = np.empty(len(cells)), None
         doubtful = []
         for index, cell in enumerate(cells):
             point, comma = read_cell(cell)
             if point is None and comma is None:
-                return Fault(index, f"{quote(cell)} is not a number" if cell else "the cell is blank")
+                return Fault(index, _why_no_number(cell))
             if point is None or comma is None:
                 shown = "," if point is None else "."
                 if mark and mark != shown:
@@ -191,6 +218,12 @@ class Notation:
             return "." if self._table_mark != "," else "," if "," in cell else None
         usual = "," if self._separator == ";" else "."
         return self._table_mark or (usual if usual in cell else None)
+
+
+def _why_no_number(cell: str) -> str:
+    if isinstance(cell, Unsaved):
+        return "the cell holds a formula with no saved value; open the workbook in a spreadsheet and save it"
+    return f"{quote(cell)} is not a number" if cell else "the cell is blank"
 
 
 def _shown_mark(cells: Sequence[str]) -> str | None:

@@ -103,15 +103,15 @@ def _declared_encoding(content: bytes) -> str | None:
     return None
 
 
-def quote(text: object) -> str:
+def quote(text: object, length: int = _EXCERPT_LENGTH) -> str:
     """A short, printable excerpt of a user's text or label."""
     shown = str(text)
-    if len(shown) > _EXCERPT_LENGTH:
-        shown = shown[:_EXCERPT_LENGTH] + "..."
+    if len(shown) > length:
+        shown = shown[:length] + "..."
     return repr(shown) if isinstance(text, str) else shown
 
 
-def listing(names: Sequence[object]) -> str:
+def listing(names: Sequence[object], length: int = _EXCERPT_LENGTH) -> str:
     """The first few names, quoted."""
-    shown = ", ".join(map(quote, names[:_LISTED]))
+    shown = ", ".join(quote(name, length) for name in names[:_LISTED])
     return shown if len(names) <= _LISTED else f"{shown} and {len(names) - _LISTED:,} more"

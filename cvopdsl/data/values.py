@@ -2,7 +2,8 @@
 
 import math
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
 from datetime import date, time, timedelta
 from decimal import Decimal
 from numbers import Integral, Real
@@ -11,37 +12,51 @@ from typing import Any
 
 import numpy as np
 
+from cvopdsl import limits
 from cvopdsl.arrays import Label, Labels
 from cvopdsl.data import dates
 from cvopdsl.data.block import Block, block_of_columns
+from cvopdsl.data.keys import Keys
 from cvopdsl.data.labels import as_labels
-from cvopdsl.data.numerals import Exact, Fault, Notation
-from cvopdsl.data.table import Table, check_entries
+from cvopdsl.data.numerals import Exact, Fault, Notation, is_measure, is_word
+from cvopdsl.data.table import Table, check_entries, place_of
 from cvopdsl.data.text import quote
 from cvopdsl.errors import DataError
 
 _NUMERIC_KINDS = "biuf"
 
 
-def to_table(value: object, name: str) -> Table | str:
-    """A supplied param as a table of its own numbers. A string or a path stays text."""
-    if isinstance(value, Table):
-        return value
+def to_table(value: object, name: str, text: bool = False) -> Table | str:
+    """A supplied param as a table of its own numbers, or with `text` of words. A string or a path stays text."""
     if isinstance(value, str | PathLike):
         return str(fsdecode(value))
-    return convert(value, f"param {name}")
+    table = value if isinstance(value, Table) else read(value, f"param {name}")
+    return table if text and table.texts else table.numbers()
 
 
 def convert(value: Any, origin: str) -> Table:
     """Numbers in any container as a table, copied and checked."""
+    return read(value, origin).numbers()
+
+
+def read(value: Any, origin: str) -> Table:
+    """As `convert`, but gaps and words are left to the caller, with the table's `complaint`."""
     # An object of a library's class exists only once that library is imported.
     pandas, sparse = sys.modules.get("pandas"), sys.modules.get("scipy.sparse")
     if sparse and sparse.issparse(value):
         return _from_sparse(value, origin)
     if pandas and isinstance(value, pandas.DataFrame):
-        return _from_frame(value, origin)
+        return replace(
+            _from_frame(value, origin), keys=(_index_keys(value.index), _index_keys(value.columns))
+        )
     if pandas and isinstance(value, pandas.Series):
-        return _from_array(value.to_numpy(), (_index_labels(value.index),), origin)
+        table = _from_array(value.to_numpy(), (_index_labels(value.index),), origin)
+        return replace(table, keys=(_index_keys(value.index),))
+    if (xarray := sys.modules.get("xarray")) and isinstance(value, xarray.DataArray):
+        check_entries(value.shape, origin)
+        indexes = [value.indexes.get(dimension) for dimension in value.dims]
+        labels = tuple(None if index is None else _labels(index) for index in indexes)
+        return replace(_from_array(value.to_numpy(), labels, origin), keys=tuple(map(_index_keys, indexes)))
     if isinstance(value, Mapping):
         return _from_mapping(value, origin)
     if value is None:
@@ -61,7 +76,7 @@ def cell_text(value: object) -> str:
     if isinstance(value, np.ndarray) and not value.ndim:
         value = value.item()
     if isinstance(value, str):
-        return value.strip()
+        return value and value.strip()
     if value is None or type(value).__name__ in ("NAType", "NaTType"):
         return ""
     if isinstance(value, bool | np.bool_):
@@ -106,7 +121,7 @@ def _block(
     return block_of_columns(list(map(cell_text, headings)), cells, origin, place)
 
 
-def _nested(value: Sequence[Any], origin: str) -> Any:
+def _nested(value: Sequence[Any], origin: str, outer: tuple[int, ...] = ()) -> Any:
     """Lists as an array, once their shape is known to be sound."""
     check_entries([_length(value) or 0], origin)
     lengths = [_length(row) for row in value]
@@ -121,7 +136,9 @@ def _nested(value: Sequence[Any], origin: str) -> Any:
             return np.array(value)
         rows = [entry for row in value for entry in row]
         if any(isinstance(entry, list | tuple | np.ndarray) and _length(entry) for entry in rows[:1]):
-            raise DataError(f"{origin}: it has more than two dimensions; a value is at most a matrix")
+            check_entries([*(shape := (*(outer or [len(value)]), lengths[0])), 1], origin)
+            inner = _nested(rows, origin, shape)
+            return inner.reshape(len(value), lengths[0], *inner.shape[1:])
     plain = all(type(entry) is float for entry in rows)
     array = np.fromiter(rows, float if plain else object, len(rows))
     return array if rows is value else array.reshape(len(value), lengths[0] or 0)
@@ -134,30 +151,31 @@ def _length(row: Any) -> int | None:
 
 
 def _from_array(array: Any, labels: tuple[Labels, ...], origin: str) -> Table:
-    if array.ndim > 2:
-        raise DataError(f"{origin}: it has {array.ndim} dimensions; a value is at most a matrix")
     check_entries(array.shape, origin)
     if not array.size:
         raise DataError(f"{origin}: it is empty")
     if array.dtype.kind in _NUMERIC_KINDS:
         values = np.array(array, float, order="C")
         gaps = np.flatnonzero(np.isnan(values))
-        read = Fault(int(gaps[0]), "NaN is not a number") if len(gaps) else values
+        found = Fault(int(gaps[0]), "NaN is not a number") if len(gaps) else values
     elif array.dtype.kind in "OU":
         cells = list(map(cell_text, array.flat))
-        read = Notation([cells]).read(cells)
+        found = Notation([cells]).read(cells)
     else:
         raise DataError(f"{origin}: it holds values of type {quote(str(array.dtype))}, not real numbers")
-    if isinstance(read, Fault):
-        index = np.unravel_index(read.index, array.shape)
-        raise DataError(f"{_place(origin, index, labels)}: {read.cause}")
-    return Table(read.reshape(array.shape), labels, origin)
-
-
-def _place(origin: str, index: Sequence[Any], labels: tuple[Labels, ...]) -> str:
-    kinds = ("entry",) if len(index) == 1 else ("row", "column")
-    names = [quote(along[i] if along else int(i) + 1) for i, along in zip(index, labels, strict=True)]
-    return ", ".join([origin, *(f"{kind} {name}" for kind, name in zip(kinds, names, strict=False))])
+    if not isinstance(found, Fault):
+        return Table(found.reshape(array.shape), labels, origin)
+    complaint = f"{place_of(origin, np.unravel_index(found.index, array.shape), labels)}: {found.cause}"
+    table = Table(array, labels, origin, complaint=complaint)
+    if array.dtype.kind in _NUMERIC_KINDS:
+        return replace(table, values=values)
+    if all(isinstance(entry, str) for entry in array.flat) and all(
+        is_word(c) and not is_measure(c) for c in set(cells)
+    ):
+        return replace(table, values=np.arange(float(array.size)).reshape(array.shape), texts=tuple(cells))
+    if isinstance(gapped := Notation([cells]).read_around_gaps(cells), Fault):
+        raise DataError(complaint)
+    return replace(table, values=gapped.reshape(array.shape))
 
 
 def _from_sparse(matrix: Any, origin: str) -> Table:
@@ -175,7 +193,7 @@ def _from_sparse(matrix: Any, origin: str) -> Table:
     values.sum_duplicates()
     if len(gaps := np.flatnonzero(np.isnan(values.data))):
         index = [along[gaps[0]] for along in values.tocoo().coords]
-        raise DataError(f"{_place(origin, index, (None, None))}: NaN is not a number")
+        raise DataError(f"{place_of(origin, index, (None, None))}: NaN is not a number")
     return Table(values, (None, None), origin)
 
 
@@ -184,11 +202,26 @@ def _from_mapping(mapping: Mapping[Any, Any], origin: str) -> Table:
     rows, entries = _labels(mapping), list(mapping.values())
     if not entries or not all(isinstance(entry, Mapping) for entry in entries):
         array = _nested(entries, origin)
-        return _from_array(array, (rows, None)[: array.ndim], origin)
+        table = _from_array(array, (rows, *[None] * (array.ndim - 1)), origin)
+        return replace(table, keys=(_keys(mapping),))
+    if all(isinstance(inner, Mapping) for entry in entries for inner in entry.values()):
+        return _from_mapping(_flattened(mapping, origin), origin)
     keys = list(dict.fromkeys(key for entry in entries for key in entry))
     check_entries([len(entries), len(keys)], origin)
     array = _nested([[entry.get(key) for key in keys] for entry in entries], origin)
-    return _from_array(array, (rows, _labels(keys)), origin)
+    table = _from_array(array, (rows, _labels(keys), *[None] * (array.ndim - 2)), origin)
+    return replace(table, keys=(_keys(mapping), _keys(keys)))
+
+
+def _flattened(mapping: Mapping[Any, Any], origin: str) -> dict[Any, Any]:
+    """Dictionaries three or more deep, as one with tuples for keys."""
+    flat: dict[Any, Any] = {(): mapping}
+    for _ in range(limits.DIMENSIONS):
+        if not all(isinstance(entry, Mapping) for entry in flat.values()) or not flat:
+            return flat
+        check_entries([sum(map(len, flat.values()))], origin)
+        flat = {(*path, key): inner for path, entry in flat.items() for key, inner in entry.items()}
+    raise DataError(f"{origin}: it has more than the limit of {limits.DIMENSIONS} dimensions")
 
 
 def _from_frame(frame: Any, origin: str) -> Table:
@@ -203,7 +236,7 @@ def _from_frame(frame: Any, origin: str) -> Table:
     table = _block(frame.columns, [column for _, column in frame.items()], origin, rows).table(None)
     choices = [labels for labels in (rows, table.labels[0], *table.other_row_labels) if labels]
     labels = (choices[0] if choices else None, columns and table.labels[1])
-    return Table(table.values, labels, origin, tuple(choices[1:]))
+    return replace(table, labels=labels, other_row_labels=tuple(choices[1:]))
 
 
 def _index_labels(index: Any) -> Labels:
@@ -211,6 +244,18 @@ def _index_labels(index: Any) -> Labels:
     if index.dtype.kind in "iu" and index.name is None and np.array_equal(index, np.arange(len(index))):
         return None
     return _labels(index)
+
+
+def _index_keys(index: Any) -> Keys | None:
+    return None if index is None or index.dtype.kind != "O" else _keys(index)
+
+
+def _keys(keys: Collection[Any]) -> Keys | None:
+    """The parts of keys that are all tuples of one length."""
+    if not all(isinstance(key, tuple) for key in keys) or len({len(key) for key in keys}) != 1:
+        return None
+    columns = [list(map(cell_text, column)) for column in zip(*keys, strict=True)]
+    return Keys.of([as_labels(column) for column in columns]) if len(columns) > 1 else None
 
 
 def _labels(keys: Iterable[object]) -> tuple[Label, ...]:

@@ -10,6 +10,7 @@ import numpy as np
 from cvxpy.atoms.affine.wraps import Wrap, nonneg_wrap, nonpos_wrap, nsd_wrap, psd_wrap, symmetric_wrap
 from cvxpy.atoms.quad_form import QuadForm
 
+from cvopdsl import limits
 from cvopdsl.arrays import Floats
 from cvopdsl.interop.linear import fixed_value
 from cvopdsl.interop.trees import postorder, substituted, title
@@ -166,8 +167,10 @@ def _declarations(variables: list[Any]) -> tuple[Variable, ...]:
             raise Fault(f"two variables are named {name}; results go by name, so rename one")
         if kinds := [kind for kind in _UNSUPPORTED if variable.attributes[kind]]:
             raise Fault(f"{name} is declared {kinds[0]}, but variables must be real, continuous and dense")
-        if variable.ndim > 2:
-            raise Fault(f"{name} has {variable.ndim} dimensions, but a variable is at most a matrix")
+        if variable.ndim > limits.DIMENSIONS:
+            raise Fault(f"{name} has {variable.ndim} dimensions, and the limit is {limits.DIMENSIONS}")
+        if variable.ndim > 2 and any(variable.attributes[kind] for kind in ("symmetric", "PSD", "NSD")):
+            raise Fault(f"{name} has {variable.ndim} dimensions, but only a matrix can be symmetric")
     return tuple(Variable(v.name(), v.shape, (None,) * v.ndim) for v in variables)
 
 

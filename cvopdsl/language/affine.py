@@ -12,7 +12,7 @@ from scipy import sparse
 
 from cvopdsl import limits
 from cvopdsl.arrays import Flags, Floats, Ints, Sparse
-from cvopdsl.language.source import Fault
+from cvopdsl.language.source import Fault, Span
 
 CANCELLED = 1e-14
 """A sum below this share of its terms' sizes is round-off, and counts as zero."""
@@ -28,6 +28,11 @@ def check_entries(count: float) -> None:
     if count > limits.ARRAY_ENTRIES:
         cause = f"this needs an array of {count:,.0f} entries, and the limit is {limits.ARRAY_ENTRIES:,}"
         raise Fault(cause)
+
+
+def check_dimensions(count: int, span: Span | None = None) -> None:
+    if count > limits.DIMENSIONS:
+        raise Fault(f"this array has {count} dimensions, and the limit is {limits.DIMENSIONS}", span=span)
 
 
 def is_dense(entries: int, shape: tuple[int, int]) -> bool:

@@ -85,6 +85,10 @@ def _remedy(left: Value, right: Value) -> str:
             if len(left.shape) == 2 and left.shape == right.shape[::-1]
             else ""
         )
+    if max(len(left.shape), len(right.shape)) > 2:
+        return (
+            "only a scalar broadcasts: write it with indices, as in `c[i, j] * x[i, j, k]` and a `for` clause"
+        )
     return "only a scalar broadcasts: repeat v as rows with `ones(m) * v'`, or as columns with `v * ones(n)'`"
 
 

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from cvopdsl.arrays import Ints, Label
+from cvopdsl.data.keys import Keys
 from cvopdsl.language.source import Fault, shorten
 
 
@@ -24,6 +25,8 @@ class Axis:
     """The dimension that this is a slice of."""
     in_order: bool = True
     """Whether the slice keeps the order of the whole."""
+    keys: Keys | None = field(default=None, repr=False)
+    """The parts of its labels, if those are tuples."""
 
     @cached_property
     def places(self) -> dict[Label, int]:
@@ -40,7 +43,14 @@ class Axis:
     def slice(self, positions: Ints) -> "Axis":
         labels = tuple(self.labels[position] for position in positions.tolist())
         in_order = self.in_order and bool((np.diff(positions) > 0).all())
-        return Axis(labels, self.declared, self.origin, self.whole or self, in_order)
+        return Axis(
+            labels,
+            self.declared,
+            self.origin,
+            self.whole or self,
+            in_order,
+            self.keys and self.keys.take(positions),
+        )
 
 
 def pair(left: Axis | None, right: Axis | None) -> Axis | None:

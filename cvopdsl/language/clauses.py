@@ -2,17 +2,20 @@
 
 import operator
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cvopdsl.arrays import Flags, Ints, Label
+from cvopdsl.arrays import Flags, Ints
 from cvopdsl.language import matrices, syntax
 from cvopdsl.language.affine import runs
 from cvopdsl.language.axes import Axis
 from cvopdsl.language.loops import Frame, check_length
 from cvopdsl.language.source import Fault
 from cvopdsl.language.syntax import Node
+from cvopdsl.language.tables import tuples
+from cvopdsl.language.tables.joins import Join, label_codes
 from cvopdsl.language.values import LabelSet, Meaning, Text, Uneven, Value, numeric, scalars, whole
 
 if TYPE_CHECKING:
@@ -44,22 +47,51 @@ def ends(interpreter: "Interpreter", node: syntax.Range, frame: Frame) -> tuple[
 def expand(interpreter: "Interpreter", loop: syntax.Loop, frame: Frame) -> tuple[Frame, Ints]:
     """The iterations of a loop inside `frame`, and the iteration of `frame` that each belongs to."""
     parents = np.arange(frame.size)
-    for binding in loop:
+    for place, binding in enumerate(loop):
         if not frame.size:
             break
-        name = binding.index
-        interpreter.scope.check_index(name)
-        if name.text in frame.indices:
-            raise Fault(f"`{name.text}` is already an index of this loop", "choose another name", name.span)
+        taken = set(frame.indices)
+        for name in binding.names:
+            interpreter.scope.check_index(name)
+            if name.text in taken:
+                raise Fault(
+                    f"`{name.text}` is already an index of this loop", "choose another name", name.span
+                )
+            taken.add(name.text)
         try:
-            owners, index = _members(interpreter, binding.members, frame)
+            owners, index = _candidates(interpreter, loop[place:], frame)
+            frame, parents = _bound(frame.iterations(owners), binding, index), parents[owners]
         except Fault as fault:
             raise fault.at(binding.members.span) from None
-        frame, parents = frame.iterations(owners).with_index(name.text, index), parents[owners]
         if binding.condition and frame.size:
             kept = np.flatnonzero(holds(interpreter, binding.condition, frame))
             frame, parents = frame.iterations(kept), parents[kept]
     return frame, parents
+
+
+def _bound(frame: Frame, binding: syntax.Binding, index: Value | Text) -> Frame:
+    names = binding.names
+    values = tuples.unpacked(index, len(names)) if len(names) > 1 and frame.size else [index] * len(names)
+    return Frame(frame.size, {**frame.indices, **{n.text: v for n, v in zip(names, values, strict=True)}})
+
+
+def _candidates(interpreter: "Interpreter", loop: syntax.Loop, frame: Frame) -> tuple[Ints, Value | Text]:
+    """The members of a loop's first set in every iteration, less any that a join shows to be filtered out."""
+    binding, conditions = loop[0], [one.condition for one in loop if one.condition]
+    # Each reading of a file enters the fingerprint, so none may be repeated or spared.
+    reads = [*conditions, *(one.members for one in loop[1:])]
+    is_fixed = not syntax.names(binding.members) & frame.indices.keys()
+    if frame.size == 1 or not conditions or not is_fixed or any(map(syntax.reads_data, reads)):
+        return _members(interpreter, binding.members, frame)
+    everyone, index = _members(interpreter, binding.members, Frame())
+    if not (count := len(everyone)):
+        return everyone, index
+    later = frozenset(name.text for one in loop[1:] for name in one.names)
+    pairs = Join(interpreter.meaning, frame, _bound(Frame(count), binding, index), later).pairs(conditions)
+    if pairs is None:
+        check_length(frame.size * count)
+        pairs = np.divmod(np.arange(frame.size * count), count)
+    return pairs[0], index.iterations(pairs[1])
 
 
 def _members(interpreter: "Interpreter", node: Node, frame: Frame) -> tuple[Ints, Value | Text]:
@@ -74,7 +106,7 @@ def _members(interpreter: "Interpreter", node: Node, frame: Frame) -> tuple[Ints
     if all(isinstance(index, Value) for index in indices):
         numbers = np.concatenate([numeric(index).dense() for index in indices])
         return owners[order], Value(numbers[order], (), len(order))
-    return owners[order], Text(tuple(label for index in indices for label in _labels(index)), order)
+    return owners[order], tuples.joined(list(map(tuples.as_text, indices)), order)
 
 
 def _even_members(interpreter: "Interpreter", node: Node, frame: Frame) -> tuple[Ints, Value | Text]:
@@ -88,7 +120,7 @@ def _even_members(interpreter: "Interpreter", node: Node, frame: Frame) -> tuple
         count = len(members.labels)
         check_length(frame.size * count)
         return np.arange(frame.size).repeat(count), Text(
-            members.labels, np.tile(np.arange(count), frame.size)
+            members.labels, np.tile(np.arange(count), frame.size), members.keys
         )
     if isinstance(members, Text) or len((vector := numeric(members)).shape) != 1:
         remedy = (
@@ -100,12 +132,6 @@ def _even_members(interpreter: "Interpreter", node: Node, frame: Frame) -> tuple
     return np.arange(frame.size).repeat(vector.size), Value(
         numbers, (), len(numbers), is_label=vector.is_label
     )
-
-
-def _labels(index: Value | Text) -> list[Label]:
-    if isinstance(index, Text):
-        return [index.options[code] for code in index.codes.tolist()]
-    return list(whole(index.dense(), "a label that is not text").tolist())
 
 
 def holds(interpreter: "Interpreter", node: Node, frame: Frame) -> Flags:
@@ -135,37 +161,36 @@ def _compare(interpreter: "Interpreter", node: syntax.Operation, frame: Frame) -
     sides = [interpreter.meaning(operand, frame) for operand in node.operands]
     result = np.ones(frame.size, bool)
     for left, relation, right in zip(sides, node.operators, sides[1:], strict=False):
+        if relation not in _RELATIONS:
+            raise Fault(f"`{relation}` compares matrices, and stands only in a constraint")
         if not isinstance(left, Text) and not isinstance(right, Text):
             result &= _RELATIONS[relation](
                 *(scalars(side, "each side of a condition") for side in (left, right))
             )
         elif relation in ("==", "!="):
-            result &= _RELATIONS[relation](*_codes(left, right))
+            _check_widths(left, right)
+            result &= _RELATIONS[relation](*label_codes(left, right))
         else:
             raise Fault(f"labels have no order, so `{relation}` cannot compare them", "use `==` or `!=`")
     return result
 
 
-def _codes(*sides: Meaning) -> list[Ints]:
-    """Numbers that are equal exactly where the labels are."""
-    known: dict[Label | float, int] = {}
-    codes = []
-    for side in sides:
-        options: list[Label | float]
-        if isinstance(side, Text):
-            options, places = list(side.options), side.codes
-        else:
-            numbers, places = np.unique(scalars(side, "each side of a condition"), return_inverse=True)
-            options = numbers.tolist()
-        codes.append(np.array([known.setdefault(option, len(known)) for option in options], int)[places])
-    return codes
+def _check_widths(*sides: Meaning) -> None:
+    widths = [side.keys.width if not isinstance(side, Value) and side.keys else 1 for side in sides]
+    if widths[0] != widths[1]:
+        first, second = ("a single label" if width == 1 else f"a tuple of {width}" for width in widths)
+        raise Fault(f"this compares {first} with {second}", "name the parts, as in `for (i, j) in arcs`")
 
 
 def _contains(interpreter: "Interpreter", node: syntax.Operation, frame: Frame) -> Flags:
     member, members = (interpreter.meaning(operand, frame) for operand in node.operands)
     if isinstance(members, LabelSet):
-        ours, theirs = _codes(member, Text(members.labels, np.arange(len(members.labels))))
+        if members.labels:
+            _check_widths(member, members)
+        ours, theirs = label_codes(member, tuples.members_of(members))
         found = np.isin(ours, theirs)
+    elif isinstance(member, Text) and isinstance(members, Value) and not members.size:
+        found = np.zeros(1, bool)
     else:
         numbers, vector = scalars(member, "the left side of `in`"), numeric(members)
         listed = vector.dense().reshape(vector.batch, vector.size)
@@ -182,13 +207,8 @@ def _body(interpreter: "Interpreter", node: syntax.Generator, inner: Frame) -> M
 
 def _needed(node: syntax.Generator, frame: Frame) -> Frame:
     """The frame, or one iteration of it if the generator is the same in all."""
-    pending: list[Node] = [node]
-    while pending and frame.size > 1:
-        part = pending.pop()
-        if isinstance(part, syntax.Name) and part.text in frame.indices:
-            return frame
-        pending += syntax.children(part)
-    return frame.iterations(np.zeros(1, int))
+    is_same = frame.size == 1 or not syntax.names(node) & frame.indices.keys()
+    return frame.iterations(np.zeros(1, int)) if is_same else frame
 
 
 def summed(interpreter: "Interpreter", node: syntax.Generator, frame: Frame) -> Value:
@@ -216,19 +236,21 @@ def listed(
     if isinstance(entries, Text):
         if frame.size > 1:
             raise Uneven(np.arange(frame.size))
-        return LabelSet(tuple(_labels(entries)) * (inner.size // entries.batch))
+        return tuples.as_list(replace(entries, codes=np.broadcast_to(entries.codes, inner.size)))
     entries = numeric(entries)
     if scalars_for and entries.shape:
         cause = f"`{scalars_for}(e for ...)` needs scalars, but this is {entries.describe()}"
         raise Fault(cause, f"for all entries together, write `{scalars_for}([e for ...])`", node.body.span)
     result = matrices.nest(entries, np.arange(inner.size).reshape(frame.size, -1))
-    index = inner.indices[node.loop[0].index.text]
-    if len(node.loop) == 1 and isinstance(index, Text) and (same := _same_in_all(index, frame.size)):
-        result.axes = (Axis(same), *result.axes[1:])
+    if len(node.loop) == 1:
+        parts = [inner.indices[name.text] for name in node.loop[0].names]
+        index = parts[0] if len(parts) == 1 else tuples.packed(parts)
+        if isinstance(index, Text) and (same := _same_in_all(index, frame.size)):
+            result.axes = (Axis(same.labels, keys=same.keys), *result.axes[1:])
     return result
 
 
-def _same_in_all(index: Text, lists: int) -> tuple[Label, ...]:
+def _same_in_all(index: Text, lists: int) -> LabelSet | None:
     """The labels that an index runs over, if it runs over the same ones in every list."""
     codes = index.codes.reshape(lists, -1) if index.batch >= lists else index.codes[None]
-    return tuple(_labels(Text(index.options, codes[0]))) if (codes == codes[0]).all() else ()
+    return tuples.as_list(replace(index, codes=codes[0])) if (codes == codes[0]).all() else None

@@ -1,21 +1,30 @@
-"""A constraint statement, as rows that must be nonpositive or zero."""
+"""A constraint statement, as rows that must be nonpositive, zero or semidefinite."""
 
+import math
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import Literal, cast
 
 import numpy as np
 
+from cvopdsl import limits
+from cvopdsl.data.notes import note
 from cvopdsl.language import affine, arithmetic, clauses, syntax
+from cvopdsl.language.affine import Affine
+from cvopdsl.language.atoms.spectral import ASYMMETRY
 from cvopdsl.language.checked import Constraint
 from cvopdsl.language.expressions import Interpreter
+from cvopdsl.language.functions.arrays import square_side
 from cvopdsl.language.loops import Frame
 from cvopdsl.language.queries.families import Batch, Family
 from cvopdsl.language.queries.stated import Stated
 from cvopdsl.language.scope import Scope
 from cvopdsl.language.source import Fault, shorten
 from cvopdsl.language.values import Value
+from cvopdsl.language.variables import asymmetry
 from cvopdsl.problem import Relation
+
+_SEMIDEFINITE = (">>", "<<")
 
 CONSTANT_SLACK = 1e-12
 """A comparison of two constants holds if it fails by less than this."""
@@ -43,6 +52,9 @@ def stated(interpreter: Interpreter, statement: syntax.ConstraintStatement) -> l
 def _readings(operators: tuple[str, ...]) -> list[tuple[str, Relation, float]]:
     """For each link, smallest side first: the end of its name, its relation, and the sign of its rows."""
     relation = cast(Relation, operators[0])
+    if operators[0] in _SEMIDEFINITE:
+        numbers = range(1, len(operators) + 1)[:: -1 if relation == ">>" else 1]
+        return [(f".{k}" * (len(numbers) > 1), ">>", -1.0) for k in numbers]
     if len(operators) == 2 and relation != "==":
         return [(".lower", ">=", -1.0), (".upper", "<=", 1.0)]
     numbers = range(1, len(operators) + 1)[:: -1 if relation == ">=" else 1]
@@ -56,6 +68,11 @@ def binding(constraints: Sequence[Stated]) -> tuple[Constraint, ...]:
 
 def _chain(interpreter: Interpreter, statement: syntax.ConstraintStatement) -> syntax.Comparison:
     chain = statement.body
+    if isinstance(chain, syntax.Conditional):
+        raise Fault(
+            "a constraint cannot be chosen with `if`",
+            "put the choice in brackets: `x <= (a if condition else b)`",
+        )
     if isinstance(chain, syntax.Logic):
         remedy = (
             "put each on its own line"
@@ -100,13 +117,62 @@ def _between(text: str, left: syntax.Node, right: syntax.Node) -> tuple[int, int
 
 def _links(interpreter: Interpreter, chain: syntax.Comparison, frame: Frame) -> list[Value]:
     sides = [interpreter.value(operand, frame) for operand in chain.operands]
-    pairs = pairwise(sides[::-1] if chain.operators[0] == ">=" else sides)
+    pairs = pairwise(sides[::-1] if chain.operators[0] in (">=", ">>") else sides)
     arithmetic.Form.of(sides, "compare")
+    if chain.operators[0] in _SEMIDEFINITE:
+        _check_matrices(sides, chain.operators[0])
     interpreter.recorder.span = chain.span
     return [arithmetic.subtract(interpreter.recorder, small, large) for small, large in pairs]
 
 
+def _check_matrices(sides: list[Value], relation: str) -> None:
+    for side in sides:
+        if not side.shape and (not side.is_constant or side.dense().any()):
+            raise Fault(
+                f"the only scalar beside `{relation}` is 0",
+                "write `t * eye(n)` for a multiple of the identity",
+            )
+    for first, second in pairwise(sides):
+        square_side(first if first.shape else second, relation)
+
+
+def _matrices(link: Stated) -> list[Affine]:
+    """Each matrix that must be positive semidefinite."""
+    sizes = [
+        batch.shape[-1] ** 2
+        for batch in link.family.batches
+        for _ in range(batch.copies * math.prod(batch.shape[:-2]))
+    ]
+    if len(sizes) > limits.LOOP_VARIANTS:
+        raise Fault(
+            f"this makes {len(sizes):,} matrix inequalities, and the limit is {limits.LOOP_VARIANTS:,}"
+        )
+    if not np.isfinite(link.rows.offset).all() or not np.isfinite(link.rows.values).all():
+        raise Fault("a matrix inequality needs finite entries")
+    rows = link.rows.scale(-1.0)
+    return [rows.take(np.arange(*ends)) for ends in pairwise(accumulate(sizes, initial=0))]
+
+
+def note_asymmetry(link: Stated, structure: Sequence[Constraint], slots: int) -> None:
+    """`structure` is what the variables' `symmetric` and `psd` ask."""
+    twins = np.arange(slots)
+    for one in structure:
+        if one.kind == "==":
+            twins[one.rows.columns[1::2]] = one.rows.columns[::2]
+    for matrix in _matrices(link):
+        skew = asymmetry(matrix.renumber(twins), math.isqrt(matrix.size))
+        size = np.abs(np.append(matrix.values, matrix.offset)).max()
+        if np.abs(np.append(skew.values, skew.offset)).max(initial=0) > ASYMMETRY * size:
+            note(
+                f"{link.owner}: the matrix is not symmetric, and only its symmetric part, (A + A')/2, is kept "
+                "semidefinite; if a variable should be symmetric, declare it so"
+            )
+            return
+
+
 def _binding(link: Stated) -> list[Constraint]:
+    if link.relation == ">>":
+        return [Constraint(link.owner, "psd", matrix, link.span) for matrix in _matrices(link)]
     rows = link.rows
     kind: Literal["<=", "=="] = "==" if link.relation == "==" else "<="
     excess = np.abs(rows.offset) if kind == "==" else rows.offset

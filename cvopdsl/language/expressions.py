@@ -2,21 +2,23 @@
 
 import re
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from cvopdsl.arrays import Ints
-from cvopdsl.language import arithmetic, clauses, functions, indexing, matrices, syntax
-from cvopdsl.language.affine import check_entries
+from cvopdsl.language import arithmetic, clauses, functions, matrices, syntax
+from cvopdsl.language.affine import check_dimensions, check_entries
 from cvopdsl.language.arithmetic import Form
-from cvopdsl.language.axes import Axis
-from cvopdsl.language.functions.table import Context
+from cvopdsl.language.functions import joining
+from cvopdsl.language.functions.table import ENTRYWISE, Context, Function
 from cvopdsl.language.loops import Frame
 from cvopdsl.language.scope import Scope
-from cvopdsl.language.source import FAILURES, Fault, Source, as_fault
+from cvopdsl.language.source import FAILURES, Fault, Source, Span, as_fault, did_you_mean, listing, shorten
 from cvopdsl.language.syntax import Node
-from cvopdsl.language.values import LabelSet, Meaning, Text, Uneven, Value, integer, numeric
+from cvopdsl.language.tables import tuples
+from cvopdsl.language.tables.subscripts import Index, subscript
+from cvopdsl.language.values import Axes, LabelSet, Meaning, Shape, Text, Uneven, Value, numeric
 
 
 class Interpreter:
@@ -25,6 +27,8 @@ class Interpreter:
     def __init__(self, source: Source, scope: Scope, context: Context) -> None:
         self.source, self.scope, self.context = source, scope, context
         self.recorder = context.recorder
+        self.call_contexts: dict[Span, Context] = {}
+        """For the calls whose surroundings tell them more."""
 
     def meaning(self, node: Node, frame: Frame) -> Meaning:
         try:
@@ -47,8 +51,19 @@ class Interpreter:
         batches = frame.in_batches(work)
         if len(batches) == 1:
             return batches[0][1]
-        parts, sizes = [numeric(part) for _, part in batches], [len(rows) for rows, _ in batches]
-        order = np.argsort(np.concatenate([rows for rows, _ in batches]))
+        sizes, order = (
+            [len(rows) for rows, _ in batches],
+            np.argsort(np.concatenate([rows for rows, _ in batches])),
+        )
+        if any(isinstance(part, Text) for _, part in batches):
+            texts = [tuples.as_text(part) for _, part in batches]
+            spread = [
+                replace(t, codes=np.broadcast_to(t.codes, n)) for t, n in zip(texts, sizes, strict=True)
+            ]
+            return tuples.joined(spread, order)
+        if not strict and any(isinstance(part, LabelSet) for _, part in batches):
+            raise Uneven(np.arange(len(batches)).repeat(sizes)[order])
+        parts = [numeric(part) for _, part in batches]
         if not strict and len({part.shape for part in parts}) > 1:
             raise Uneven(np.arange(len(parts)).repeat(sizes)[order])
         return matrices.join(parts, sizes, self.recorder).iterations(order)
@@ -98,7 +113,7 @@ class Interpreter:
 
     def _power(self, node: syntax.Power, frame: Frame) -> Meaning:
         base, exponent = (self.value(operand, frame) for operand in node.operands)
-        if node.operators == ("^",) and 2 in (len(base.shape), len(exponent.shape)):
+        if node.operators == ("^",) and max(len(base.shape), len(exponent.shape)) >= 2:
             remedy = "write `.^` for the power of each entry, `A*A` for a matrix product, or `inv(A)`"
             raise Fault("`^` is not defined for a matrix", remedy)
         self.recorder.span = node.span
@@ -130,40 +145,41 @@ class Interpreter:
             )
         raise Fault("a condition has no numeric value", remedy)
 
+    def _conditional(self, node: syntax.Conditional, frame: Frame) -> Meaning:
+        """Each branch is worked out only in the iterations that take it."""
+        first, condition, second = node.operands
+        flags = clauses.holds(self, condition, frame)
+        if flags.all() or not flags.any():
+            return self.meaning(first if flags.all() else second, frame)
+        groups = np.flatnonzero(flags), np.flatnonzero(~flags)
+        order = np.argsort(np.concatenate(groups))
+        parts = []
+        for branch, group in zip((first, second), groups, strict=True):
+            try:
+                parts.append(self.meaning(branch, frame.iterations(group)))
+            except Uneven:
+                raise Uneven(flags.astype(int)) from None
+        if (
+            all(isinstance(part, Value) for part in parts)
+            and len({numeric(part).shape for part in parts}) == 1
+        ):
+            return matrices.join(list(map(numeric, parts)), list(map(len, groups)), self.recorder).iterations(
+                order
+            )
+        raise Uneven(flags.astype(int))
+
+    def _tuple(self, node: syntax.Tuple, frame: Frame) -> Meaning:
+        return tuples.packed([self.meaning(operand, frame) for operand in node.operands])
+
     def _subscript(self, node: syntax.Subscript, frame: Frame) -> Meaning:
-        target, *indices = node.operands
+        target, *nodes = node.operands
         array = self.meaning(target, frame)
         name = target.text if isinstance(target, syntax.Name) else self.source.quote(target.span)
-        if isinstance(array, LabelSet) and len(indices) == 1:
-            return self._members(
-                array, self._pick(indices[0], frame, len(array.labels), None, name).positions
-            )
-        array = numeric(array)
-        if len(indices) > len(array.shape):
-            count = ("no index", "one index", "at most two indices")[len(array.shape)]
-            remedy = "select several entries with a list: `x[[1, 3]]`" if len(array.shape) == 1 else ""
-            raise Fault(f"`{name}` is {array.describe()}, so it takes {count}", remedy)
-        padded = [*indices, *[syntax.Everything(node.span)] * (len(array.shape) - len(indices))]
-        places = zip(padded, array.shape, array.axes, strict=True)
-        return indexing.select(array, [self._pick(index, frame, n, axis, name) for index, n, axis in places])
-
-    def _pick(self, node: Node, frame: Frame, length: int, axis: Axis | None, name: str) -> indexing.Pick:
-        index = None if isinstance(node, syntax.Everything) else self.meaning(node, frame)
-        try:
-            return indexing.pick(index, length, axis, name)
-        except Fault as fault:
-            raise fault.at(node.span) from None
-
-    def _members(self, members: LabelSet, positions: Ints) -> Meaning:
-        """`S[2]` is the second label of a set, and `S[2..4]` a part of it."""
-        if members.numbers is not None:
-            numbers = members.numbers[positions]
-            return Value(numbers, numbers.shape[1:], len(numbers), is_label=members.from_file)
-        if positions.ndim == 1:
-            return Text(members.labels, positions)
-        if len(positions) > 1:
-            raise Uneven(np.arange(len(positions)))
-        return LabelSet(tuple(members.labels[k] for k in positions[0].tolist()), members.from_file)
+        indices = [
+            Index(None if isinstance(index, syntax.Everything) else self.meaning(index, frame), index.span)
+            for index in nodes
+        ]
+        return subscript(array, indices, name)
 
     def _stack(self, node: syntax.Stack, frame: Frame) -> Meaning:
         if not node.operands:
@@ -174,36 +190,96 @@ class Interpreter:
             return Value.of(np.array([operand.value for operand in node.operands]))  # type: ignore[attr-defined]
         parts = [self.meaning(operand, frame) for operand in node.operands]
         if any(isinstance(part, Text) for part in parts):
-            return LabelSet(tuple(map(_label, parts)))
+            return tuples.as_list(tuples.joined(list(map(_label, parts))))
+        if lists := [part for part in parts if isinstance(part, LabelSet) and part.numbers is None]:
+            if len(lists) < len(parts) or len({part.shape for part in lists}) > 1:
+                raise Fault("the rows of an array of text must all be text, and of one length")
+            labels = tuple(label for part in lists for label in part.labels)
+            check_dimensions(len(lists[0].shape) + 1)
+            return LabelSet(
+                labels, places=Value.of(np.arange(len(labels)).reshape(len(lists), *lists[0].shape))
+            )
         return matrices.stack([numeric(part) for part in parts], self.recorder)
 
     def _call(self, node: syntax.Call, frame: Frame) -> Meaning:
         name = node.function.text
         try:
-            function = functions.find(
-                name, len(node.arguments), frame.indices.get(name) or self.scope.get(name)
-            )
+            function = functions.find(name, frame.indices.get(name) or self.scope.get(name))
+            nodes, options = _sorted_arguments(function, node.arguments)
+            function.check_count(len(nodes))
         except Fault as fault:
             raise fault.at(node.function.span) from None
+        context = self.call_contexts.get(node.span, self.context)
+        if name == "returns" and isinstance(nodes[0], syntax.Call):
+            self.call_contexts[nodes[0].span] = replace(self.context, follows_dates=True)
 
         def call(batch: Frame) -> Meaning:
-            first = node.arguments[0]
+            first = nodes[0]
+            if name == "block" and (rows := _rows_of_blocks(first)):
+                return joining.block(context, [[self.value(part, batch) for part in row] for row in rows])
             if not isinstance(first, syntax.Generator):
-                arguments = [self.meaning(argument, batch) for argument in node.arguments]
+                arguments = [self.meaning(argument, batch) for argument in nodes]
             elif name == "sum":
                 return clauses.summed(self, first, batch)
             else:
                 arguments = [clauses.listed(self, first, batch, scalars_for=name)]
+            named = {option: self.meaning(value, batch) for option, value in options.items()}
             self.recorder.span = node.span
-            return function.apply(self.context, arguments)
+            return function.apply(context, arguments, named)
 
         return self.merged(frame, call, strict=False)
 
+    def expect(self, node: Node, shape: Shape, axes: Axes) -> None:
+        """Tell each `load` that gives the entries of `node` which dimensions those are declared to have."""
+        if isinstance(node, syntax.Call) and node.function.text == "load":
+            self.call_contexts[node.span] = replace(self.context, declared=(shape, axes))
+        is_entrywise = isinstance(node, syntax.Sum | syntax.Prefix | syntax.Power | syntax.Conditional)
+        if isinstance(node, syntax.Product):
+            arrays = sum(not self._is_scalar(operand) for operand in node.operands)
+            is_entrywise = arrays == 1 or not {"*", "@"} & set(node.operators)
+        if isinstance(node, syntax.Call) and (function := functions.FUNCTIONS.get(node.function.text)):
+            is_entrywise = function.group == ENTRYWISE
+        for part in syntax.children(node) if is_entrywise else ():
+            self.expect(part, shape, axes)
 
-def _label(meaning: Meaning) -> str | int:
-    if isinstance(meaning, Text):
-        return meaning.only()
-    return integer(meaning, "a label that is not text")
+    def _is_scalar(self, node: Node) -> bool:
+        """Whether it plainly is one, before it is worked out."""
+        if isinstance(node, syntax.Name):
+            return isinstance(meaning := self.scope.get(node.text), Value) and not meaning.shape
+        is_plain = isinstance(node, syntax.Number | syntax.Sum | syntax.Product | syntax.Power | syntax.Prefix)
+        return is_plain and all(map(self._is_scalar, syntax.children(node)))
+
+
+def _sorted_arguments(function: Function, arguments: tuple[Node, ...]) -> tuple[list[Node], dict[str, Node]]:
+    """Those given by position, and those given as `name=value`."""
+    plain, options = [], {}
+    for node in arguments:
+        is_named = function.options and isinstance(node, syntax.Comparison) and node.operators == ("==",)
+        if not is_named or not isinstance(name := syntax.children(node)[0], syntax.Name):
+            plain.append(node)
+        elif name.text in options:
+            raise Fault(f"`{name.text}` is given twice", "keep one of them", name.span)
+        elif name.text not in function.options:
+            remedy = (
+                did_you_mean(name.text, function.options) or f"its options are {listing(function.options)}"
+            )
+            raise Fault(f"`{function.name}` has no option `{shorten(name.text)}`", remedy, name.span)
+        else:
+            options[name.text] = syntax.children(node)[1]
+    return plain, options
+
+
+def _rows_of_blocks(node: Node) -> list[tuple[Node, ...]] | None:
+    rows = [row.operands for row in syntax.children(node) if isinstance(row, syntax.Stack)]
+    is_plain = all(row and not isinstance(row[0], syntax.Generator) for row in rows)
+    return rows if isinstance(node, syntax.Stack) and len(rows) == len(node.operands) and is_plain else None
+
+
+def _label(meaning: Meaning) -> Text:
+    """One label, which must be the same in every iteration."""
+    text = tuples.as_text(meaning)
+    text.only()
+    return text.iterations(np.zeros(1, int))
 
 
 _RULES: dict[type, Callable[[Interpreter, Any, Frame], Meaning]] = {
@@ -219,6 +295,8 @@ _RULES: dict[type, Callable[[Interpreter, Any, Frame], Meaning]] = {
     syntax.Comparison: Interpreter._condition,
     syntax.Membership: Interpreter._condition,
     syntax.Logic: Interpreter._condition,
+    syntax.Conditional: Interpreter._conditional,
+    syntax.Tuple: Interpreter._tuple,
     syntax.Subscript: Interpreter._subscript,
     syntax.Stack: Interpreter._stack,
     syntax.Call: Interpreter._call,

@@ -14,8 +14,6 @@ from cvopdsl.language.affine import Affine
 from cvopdsl.language.scope import Scope
 from cvopdsl.language.values import LabelSet, Meaning, Text
 
-_READERS = ("load", "columns", "rows")
-
 
 class Fingerprint:
     def __init__(self) -> None:
@@ -31,8 +29,10 @@ class Fingerprint:
         """A constant. Text counts only where it is used, since it may be a path."""
         if isinstance(meaning, LabelSet):
             self._add(meaning.labels)
+            if meaning.places:
+                self.add_meaning(meaning.places)
         elif not isinstance(meaning, Text) and not isinstance(data := meaning.data, Affine):
-            self._add((meaning.shape, [axis and axis.labels for axis in meaning.axes]))
+            self._add((meaning.shape, list(meaning.table.labels if meaning.table else meaning.labels)))
             for array in [data] if isinstance(data, np.ndarray) else [data.indptr, data.indices, data.data]:
                 self._hash.update(np.ascontiguousarray(array, "<f8").data)
 
@@ -51,7 +51,7 @@ class Fingerprint:
                 pending += part.operands
             elif isinstance(part, syntax.Call):
                 words.append((part.function.text, len(part.arguments)))
-                pending += part.arguments[part.function.text in _READERS :]
+                pending += part.arguments[part.function.text in syntax.READERS :]
             elif isinstance(part, syntax.Node | syntax.Binding):
                 words.append(type(part).__name__)
                 pending += [getattr(part, field) for field in part.__dataclass_fields__ if field != "span"]

@@ -4,7 +4,7 @@ import unicodedata
 
 from lark import Token
 
-from cvopdsl.language.layout import END, Layout, no_operator, span_of, unclosed
+from cvopdsl.language.layout import END, OPERAND_ENDS, Layout, no_operator, span_of, unclosed
 from cvopdsl.language.source import Fault, nearest, shorten
 
 _AMPL_BRACES = "write `x[S]` to declare over a set, `sum(e for i in S)` to add, and `[a, b]` to list"
@@ -34,6 +34,7 @@ _CHARACTERS = {
     "√": "write `sqrt(e)`",
     "∑": "write `sum(e for i in S)`",
 }
+_USES_OF_IF = "`if` chooses, as in `a if i == j else b`, or filters a loop: `sum(x[i] for i in S if i != j)`"
 _STATEMENTS = ("param", "set", "var", "let", "minimize", "maximize")
 _OTHER_WORDS = {
     "min": "minimize",
@@ -66,7 +67,6 @@ _RESERVED = {
     "INF",
 }
 _DECLARATIONS = ("PARAM", "SET", "VAR", "LET")
-_OPERAND_ENDS = {"NUMBER", "NAME", "RPAR", "RSQB", "PRIME", "STRING", "INF"}
 _OPERAND_STARTS = {"NUMBER", "NAME", "LPAR", "STRING", "INF"}
 _EXPECTED = {"NAME": "a name", "_EQUALS": "`=`", "IN": "`in`", "COMMA": "`,`", "RPAR": "`)`", "RSQB": "`]`"}
 
@@ -101,6 +101,7 @@ def stray_token(layout: Layout, token: Token, accepted: set[str]) -> Fault:
     for recognise in (
         _missing_bracket,
         _reserved_word,
+        _missing_else,
         _wrong_statement,
         _foreign_sign,
         _foreign_phrase,
@@ -148,6 +149,13 @@ def reserved(token: Token) -> Fault:
     return Fault(f"`{token}` is a reserved word", "choose another name", span_of(token))
 
 
+def _missing_else(layout: Layout, token: Token, accepted: set[str]) -> Fault | None:
+    if "_ELSE" not in accepted or token.type not in (END, "RPAR", "RSQB", "COMMA", "FOR"):
+        return None
+    opening = next(other for other in reversed(layout.statement) if other.type == "IF")
+    return Fault("this `if` has no `else`", _USES_OF_IF, span_of(opening))
+
+
 def _wrong_statement(layout: Layout, token: Token, accepted: set[str]) -> Fault | None:
     first = layout.statement[0]
     if len(layout.statement) > 1 or first.type != "NAME" or token.type not in _OPERAND_STARTS:
@@ -180,8 +188,6 @@ def _foreign_sign(layout: Layout, token: Token, accepted: set[str]) -> Fault | N
         remedy = "a comment starts with `#`, and `/` is the only division"
     elif last == "=" and token in ("<", ">"):
         remedy = f"write `{token}=`"
-    elif last in ("<", ">") and token == last:
-        remedy = "to keep a matrix semidefinite, declare `var S[n, n] psd` and set `S` equal to it"
     elif token == "(" and first.type in ("VAR", "PARAM") and len(layout.statement) == 2:
         remedy = f"dimensions go in square brackets: `{first} {shorten(last)}[n]`"
     elif first.type == "VAR" and token.type in ("_EQUALS", "IN") and not inside:
@@ -193,7 +199,9 @@ def _foreign_sign(layout: Layout, token: Token, accepted: set[str]) -> Fault | N
     elif token.type == "_DOTS" and any(other.type == "_DOTS" for other in layout.statement):
         remedy = "a range has no step: write `[2*i for i in 1..n]`"
     elif token.type == "IF":
-        remedy = "`if` only filters a loop: `sum(x[i] for i in S if i != j)`"
+        remedy = _USES_OF_IF
+    elif token.type == "_ELSE":
+        remedy = "a choice comes before its loop: `[a if condition else b for i in S]`"
     return Fault(f"unexpected `{token}`", remedy, span_of(token)) if remedy else None
 
 
@@ -219,7 +227,7 @@ def _foreign_phrase(layout: Layout, token: Token, accepted: set[str]) -> Fault |
 def _missing_operator(layout: Layout, token: Token, accepted: set[str]) -> Fault | None:
     last = layout.statement[-1]
     is_declared_name = len(layout.statement) == 2 and layout.statement[0].type in _DECLARATIONS
-    if last.type not in _OPERAND_ENDS or token.type not in _OPERAND_STARTS:
+    if last.type not in OPERAND_ENDS or token.type not in _OPERAND_STARTS:
         return None
     if is_declared_name or accepted <= {"IN", "_EQUALS"}:
         return None

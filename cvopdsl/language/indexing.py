@@ -27,6 +27,8 @@ def pick(index: Meaning | None, length: int, axis: Axis | None, name: str) -> Pi
     positions = _positions(index, length, axis, name)
     if positions.ndim == 1 or axis is None or len(positions) > 1:
         return Pick(positions)
+    if isinstance(index, LabelSet) and index.places:
+        return Pick(positions, index.places.axes[0])
     return Pick(positions, axis.slice(positions[0]))
 
 
@@ -35,12 +37,14 @@ def _positions(index: Meaning, length: int, axis: Axis | None, name: str) -> Int
         used, codes = np.unique(index.codes, return_inverse=True)
         return _look_up([index.options[code] for code in used.tolist()], axis, name)[codes]
     if isinstance(index, LabelSet):
+        if len(index.shape) > 1:
+            raise Fault("an index is a number, a label or a list of them, but this is an array of text")
         if index.numbers is None:
             return _look_up(index.labels, axis, name)[None]
         index = Value(index.numbers[None], index.numbers.shape, is_label=index.from_file)
     if not index.is_constant:
         raise Fault("an index must be a constant, but this depends on a variable")
-    if len(index.shape) == 2:
+    if len(index.shape) >= 2:
         raise Fault(f"an index is a number, a label or a list of them, but this is {index.describe()}")
     numbers = whole(index.dense(), "an index")
     if axis and (axis.declared or index.is_label):
@@ -63,12 +67,17 @@ def _out_of_range(index: int, length: int, axis: Axis | None, name: str) -> Faul
 
 
 def _look_up(labels: Sequence[Label], axis: Axis | None, name: str) -> Ints:
+    if not labels:
+        return np.zeros(0, int)
     if axis is None:
         raise Fault(
             f"this dimension of `{name}` has no labels, so {show(labels[0])} cannot index it",
             "declare it over a set, as in `param p[S]` or `var x[S]`",
         )
     positions = np.array([axis.places.get(label, -1) for label in labels], int)
+    if (positions < 0).any():  # A column that has words too holds 7 as "7".
+        spelled = {str(label): place for label, place in axis.places.items()}
+        positions = np.array([axis.places.get(label, spelled.get(str(label), -1)) for label in labels], int)
     if (positions < 0).any():
         raise _missing_label(labels[int(positions.argmin())], axis, name)
     return positions

@@ -9,7 +9,8 @@ from cvopdsl.language.source import Fault, Span, shorten
 
 END = "_END"
 _CLOSER = {"(": ")", "[": "]"}
-_CONTINUING = {"SIGN", "TIMES", "POWER", "RELATION", "_EQUALS", "_DOTS", "COMMA", "AND", "OR", "IN"}
+_CONTINUING = {"SIGN", "TIMES", "POWER", "RELATION", "_EQUALS", "_DOTS", "COMMA", "AND", "OR", "IN", "_ELSE"}
+OPERAND_ENDS = {"NUMBER", "NAME", "RPAR", "RSQB", "PRIME", "STRING", "INF"}
 _DECLARING = {"PARAM", "SET", "VAR", "LET", "MINIMIZE", "MAXIMIZE", "_REPORT", "_SUBJECT_TO", "_ORDER_BY"}
 _TAB_WIDTH = 8
 
@@ -51,6 +52,8 @@ class Layout:
         for token in stream:
             if token.type != END:
                 self._admit(token)
+                if token == "else" and self.statement and self.statement[-1].type in OPERAND_ENDS:
+                    token.type = "_ELSE"
                 yield token
                 self.statement.append(token)
             elif token == ";" or not self._goes_on():

@@ -24,9 +24,6 @@ class Frame:
     def iterations(self, chosen: Ints) -> "Frame":
         return Frame(len(chosen), {name: index.iterations(chosen) for name, index in self.indices.items()})
 
-    def with_index(self, name: str, index: Value | Text) -> "Frame":
-        return Frame(self.size, {**self.indices, name: index})
-
     def in_batches(self, work: Callable[["Frame"], Result]) -> list[tuple[Ints, Result]]:
         """Do `work` on as few batches as it allows: each batch's iterations, with its result."""
         try:

@@ -7,8 +7,10 @@ import numpy as np
 from scipy import sparse
 
 from cvopdsl.arrays import Floats, Ints, Sparse
+from cvopdsl.data.gaps import has_one_triangle
+from cvopdsl.data.notes import note
 from cvopdsl.language import affine, arithmetic
-from cvopdsl.language.affine import Affine, check_entries, matrix_product
+from cvopdsl.language.affine import Affine, check_dimensions, check_entries, matrix_product
 from cvopdsl.language.arithmetic import Form
 from cvopdsl.language.axes import pair
 from cvopdsl.language.recorder import Recorder
@@ -17,6 +19,10 @@ from cvopdsl.language.values import Shape, Value
 
 
 def transpose(value: Value) -> Value:
+    if len(value.shape) > 2:
+        raise Fault(
+            f"{value.describe()} has no transpose", "reorder its dimensions with nested `[e for ...]`"
+        )
     if len(value.shape) < 2:
         return replace(value, is_row=bool(value.shape) and not value.is_row)
     if isinstance(value.data, Affine):
@@ -29,6 +35,9 @@ def product(recorder: Recorder, left: Value, right: Value, operator: str = "*") 
     """`left * right`, or `left @ right`, which also takes a plain vector on the left."""
     if not left.shape or not right.shape:
         return arithmetic.multiply(recorder, left, right)
+    if max(len(left.shape), len(right.shape)) > 2:
+        cause = f"cannot multiply {left.describe()} by {right.describe()}"
+        raise Fault(cause, "write `.*` to multiply entry by entry, and `sum(A, d)` to add along a dimension")
     if len(left.shape) == 1 and not left.is_row and right.is_row:
         form = Form(left.shape + right.shape, max(left.batch, right.batch), left.axes + right.axes)
         return _contract(recorder, left, right, (left.size, 1, right.size), form)
@@ -39,7 +48,22 @@ def product(recorder: Recorder, left: Value, right: Value, operator: str = "*") 
         shape, max(left.batch, right.batch), left.axes[:-1] + right.axes[1:], left.is_row and bool(shape)
     )
     sizes = ((1, *left.shape)[-2], left.shape[-1], (*right.shape, 1)[1])
-    return _contract(recorder, left, right, sizes, form)
+    result = _contract(recorder, left, right, sizes, form)
+    _watch_triangles(left, right, result)
+    return result
+
+
+def _watch_triangles(left: Value, right: Value, result: Value) -> None:
+    """In x'Ax, a covariance with one triangle filled counts half. In (Lx)'(Lx), L is a factor."""
+    if left.is_constant != right.is_constant:
+        matrix, other = (left, right) if left.is_constant else (right, left)
+        if len(other.shape) == 1 and matrix.batch == 1 and not other.has_one_triangle:
+            result.has_one_triangle = isinstance(matrix.data, np.ndarray) and has_one_triangle(matrix.data[0])
+    elif not result.shape and left.has_one_triangle != right.has_one_triangle:
+        note(
+            "the matrix of a quadratic form has only one triangle filled, so the entries off its diagonal count "
+            'once and not twice; if it is a covariance, fill both, or load it with blanks="mirror"'
+        )
 
 
 def _check_product(left: Value, right: Value, operator: str) -> None:
@@ -124,9 +148,9 @@ def _mix(constant: Value, rows: Affine, sizes: Shape, batch: int) -> Affine:
 
 
 def total(value: Value, along: int | None = None) -> Value:
-    """The sum of all entries, or that along dimension 0 or 1 of a matrix."""
-    kept = slice(0) if along is None else slice(1 - along, 2 - along)
-    form = Form(value.shape[kept], value.batch, value.axes[kept])
+    """The sum of all entries, or that along one dimension, counted from 0, of an array that has several."""
+    kept = [] if along is None else [k for k in range(len(value.shape)) if k != along]
+    form = Form(tuple(value.shape[k] for k in kept), value.batch, tuple(value.axes[k] for k in kept))
     if isinstance(value.data, Affine):
         groups = np.arange(form.entries).reshape(form.batch, *form.shape)
         spread = groups[:, None] if along is None else np.expand_dims(groups, along + 1)
@@ -170,16 +194,15 @@ def join(parts: Sequence[Value], batches: Sequence[int], recorder: Recorder) -> 
 
 
 def stack(parts: Sequence[Value], recorder: Recorder) -> Value:
-    """`[a, b]`: scalars as a vector, or vectors as the rows of a matrix."""
+    """`[a, b]`: scalars as a vector, vectors as the rows of a matrix, and so on."""
     batch = max(part.batch for part in parts)
     joined = join(parts, [batch] * len(parts), recorder)
     return nest(joined, np.arange(joined.batch).reshape(len(parts), batch).T)
 
 
 def nest(value: Value, iterations: Ints) -> Value:
-    """For each row of `iterations`, those iterations of a scalar or vector, stacked."""
-    if len(value.shape) == 2:
-        raise Fault("matrices cannot be stacked: a value has at most two dimensions")
+    """For each row of `iterations`, those iterations of a value, stacked."""
+    check_dimensions(len(value.shape) + 1)
     check_entries(iterations.size * value.size)
     chosen = iterations if value.batch > 1 else np.zeros_like(iterations)
     return value.gather(value.places()[chosen], (None, *value.axes))

@@ -1,22 +1,21 @@
 """The value of a `param`: supplied or default, fitted to its declared shape."""
 
-import math
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
 
+from cvopdsl.data.review import review
 from cvopdsl.data.table import Table
 from cvopdsl.language import syntax
-from cvopdsl.language.affine import check_entries
 from cvopdsl.language.expressions import Interpreter
 from cvopdsl.language.loops import Frame
 from cvopdsl.language.overrides import SMALL_ARRAY, Written, record_of
 from cvopdsl.language.parser import parse
 from cvopdsl.language.source import Fault, Source, did_you_mean, listing, shorten
-from cvopdsl.language.values import Axes, LabelSet, Meaning, Shape, Text, Value, numeric
+from cvopdsl.language.tables.tuples import rows_as_tuples
+from cvopdsl.language.values import LabelSet, Meaning, Text, Value, meaning_of
 
 _WRITTEN_PREFIX = "let value = "
 _QUOTED = re.compile(r'"([^"]*)"')
@@ -36,19 +35,35 @@ def check_names(statements: Sequence[syntax.Node], supplied: Mapping[str, Any]) 
             )
 
 
-def copied(interpreter: Interpreter, statement: syntax.ParamStatement, given: Any) -> Given:
+def copied(statement: syntax.ParamStatement, given: Any) -> Given:
     """A supplied value as data of our own, which its owner can no longer change."""
     from cvopdsl.data.values import to_table
 
     default = statement.default
     if isinstance(given, Written):
         return given
-    lists_text = isinstance(default, syntax.Stack) and any(
-        isinstance(e, syntax.String) for e in default.operands
-    )
+    parts = syntax.children(default) if isinstance(default, syntax.Stack) else ()
+    lists_text = any(isinstance(part, syntax.String) for part in parts)
     if (_takes_anything(statement) or lists_text) and isinstance(given, list | tuple) and _all_text(given):
         return tuple(given)
-    return to_table(given, statement.name.text)
+    return to_table(_in_declared_order(given, statement), statement.name.text, text=True)
+
+
+def _in_declared_order(given: Any, statement: syntax.ParamStatement) -> Any:
+    """xarray's dimensions, or the levels of a Series, by name if they are named after the param's sets."""
+    sets = [node.text if isinstance(node, syntax.Name) else "" for node in statement.dimensions or ()]
+    library = type(given).__module__.partition(".")[0]
+    if len(set(sets)) == len(sets) > 1:
+        if library == "xarray" and set(sets) == set(getattr(given, "dims", ())) and hasattr(given, "ndim"):
+            return given.transpose(*sets)
+        if (
+            library == "pandas"
+            and hasattr(given, "reorder_levels")
+            and given.ndim == 1
+            and set(sets) == set(given.index.names)
+        ):
+            return given.reorder_levels(sets)
+    return given
 
 
 def _takes_anything(statement: syntax.ParamStatement) -> bool:
@@ -70,7 +85,12 @@ def supplied_value(interpreter: Interpreter, statement: syntax.ParamStatement, g
         return Text.of(given)
     if is_text:
         raise Fault(f"`{name}` is text, but it was given numbers")
-    return Value.of_table(given)
+    review(given)
+    meaning = meaning_of(given)
+    lists_tuples = isinstance(default, syntax.Stack) and any(
+        isinstance(e, syntax.Tuple) for e in default.operands
+    )
+    return rows_as_tuples(meaning) if lists_tuples and len(meaning.shape) == 2 else meaning
 
 
 def record(given: Given, meaning: Meaning) -> Any:
@@ -103,49 +123,3 @@ def _written(interpreter: Interpreter, name: str, text: str, or_text: bool) -> M
         if or_text and any(letter.isalpha() for letter in text[:1] + text[-3:]) and not set(text) & set("[("):
             return Text.of(text)
         raise Fault(f"cannot read `--set {name}={shorten(text)}`: {fault.cause}", fault.remedy) from None
-
-
-def fit(meaning: Meaning, shape: Shape, axes: Axes, name: str) -> Value:
-    """A value in its declared shape. Along a set, labelled data is matched by label."""
-    value = numeric(meaning)
-    if not value.shape:
-        check_entries(math.prod(shape))
-        return Value.of(np.full(shape, value.dense()[0]), axes)
-    value = _reshaped(value, shape)
-    if len(value.shape) == len(shape):
-        value = _aligned(value, axes)
-    if value.shape != shape:
-        declared = Value(np.zeros(0), shape).describe()
-        source = (
-            f" (from {value.table.origin})" if value.table and value.table.origin != f"param {name}" else ""
-        )
-        remedy = "transpose it with `'`" if value.shape == shape[::-1] else ""
-        raise Fault(
-            f"`{name}` is declared as {declared}, but its value{source} is {value.describe()}", remedy
-        )
-    kept = tuple(ours or theirs for ours, theirs in zip(axes, value.axes, strict=True))
-    return replace(value, axes=kept, is_row=False, table=None)
-
-
-def _reshaped(value: Value, shape: Shape) -> Value:
-    """A vector for a matrix of one row or one column, or the other way round."""
-    if len(value.shape) == 1 and len(shape) == 2 and 1 in shape:
-        axes = (*value.axes, None) if shape[1] == 1 else (None, *value.axes)
-        return Value.of(value.dense().reshape((-1, 1) if shape[1] == 1 else (1, -1)), axes)
-    if len(value.shape) == 2 and len(shape) == 1 and 1 in value.shape:
-        return Value.of(value.dense().ravel(), (value.axes[value.shape[0] == 1],))
-    return value
-
-
-def _aligned(value: Value, axes: Axes) -> Value:
-    from cvopdsl.data.labels import align
-
-    matched = [(k, axis) for k, axis in enumerate(axes) if axis and value.axes[k]]
-    if not matched:
-        return value
-    origin = next((axis.origin for axis in value.axes if axis and axis.origin), "")
-    entries = value.data if value.is_sparse and len(value.shape) == 2 else value.dense()[0]
-    table = value.table or Table(entries, tuple(axis.labels if axis else None for axis in value.axes), origin)
-    for position, axis in matched:
-        table = align(table, position, axis.labels)
-    return Value.of_table(table)

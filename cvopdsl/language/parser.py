@@ -146,7 +146,13 @@ class _Builder(Transformer[Token, list[Node]]):
     def binding(self, parts: list[Any]) -> syntax.Binding:
         index, _, members, condition = parts
         _shallow(members, condition)
-        return syntax.Binding(_name(index), members, condition)
+        return syntax.Binding(_name(index) if isinstance(index, Token) else index, members, condition)
+
+    def indices(self, parts: list[Token]) -> Node:
+        return syntax.Tuple(_cover(parts[0], parts[-1]), tuple(map(_name, parts[1:-1])))
+
+    def conditional(self, parts: list[Node]) -> Node:
+        return syntax.Conditional(_cover(parts[0], parts[-1]), tuple(parts))
 
     def generator(self, parts: list[Any]) -> Node:
         body, loop = parts
@@ -221,3 +227,6 @@ class _Builder(Transformer[Token, list[Node]]):
 
     def equals(self, parts: list[Token]) -> Token:
         return parts[0]
+
+    def pair(self, parts: list[Any]) -> Node:
+        return syntax.Tuple(_cover(parts[0], parts[-1]), tuple(parts[1:-1]))

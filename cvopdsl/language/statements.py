@@ -17,7 +17,7 @@ from cvopdsl.arrays import Floats
 from cvopdsl.data.notes import each_note_once
 from cvopdsl.geometry.ordering import ConeError, OrderingCone
 from cvopdsl.language import affine, clauses, constraints, params, syntax, variables
-from cvopdsl.language.affine import Affine
+from cvopdsl.language.affine import Affine, check_dimensions
 from cvopdsl.language.arithmetic import Form
 from cvopdsl.language.axes import Axis, show
 from cvopdsl.language.checked import CheckedModel, Constraint
@@ -32,6 +32,9 @@ from cvopdsl.language.queries.stated import Stated, named_apart
 from cvopdsl.language.recorder import Recorder
 from cvopdsl.language.scope import Scope
 from cvopdsl.language.source import FAILURES, Fault, Source, Span, as_fault
+from cvopdsl.language.tables.fitting import fit
+from cvopdsl.language.tables.orders import note_mixed_orders
+from cvopdsl.language.tables.tuples import rows_as_tuples
 from cvopdsl.language.tape import Step, compact
 from cvopdsl.language.values import Axes, LabelSet, Meaning, Shape, Text, Value, dimension, whole
 from cvopdsl.problem import Objective, Variable
@@ -49,6 +52,7 @@ def check(source: Source, folder: Path, supplied: Mapping[str, Any]) -> "Checker
         with np.errstate(all="raise", under="ignore"), each_note_once():
             for statement in statements:
                 checker.take(statement)
+            note_mixed_orders([declared.variable for declared in checker.variables], checker.data_axes)
         return checker
     except FAILURES as failure:
         raise source.error(as_fault(failure)) from None
@@ -70,6 +74,7 @@ class Checker:
         self.reports: list[tuple[Variable, Affine]] = []
         self.report_digests: dict[str, str] = {}
         """A report enters the fingerprint only where another statement uses it."""
+        self.data_axes: list[tuple[str, Axis]] = []
         self.ordering: tuple[str, Floats, Span] | None = None
         self.work: list[tuple[str | None, set[str], list[Step]]] = []
         """For each statement: its name if it is a `let` or a report, the names it uses, and its steps."""
@@ -77,7 +82,7 @@ class Checker:
     def take(self, statement: syntax.Node) -> None:
         self.scope.used, self.recorder.steps, self.recorder.span = set(), [], statement.span
         fingerprint = Fingerprint() if isinstance(statement, syntax.ReportStatement) else self.fingerprint
-        context = Context(self.recorder, self.folder, fingerprint)
+        context = Context(self.recorder, self.folder, fingerprint, self.data_axes)
         self.interpreter = Interpreter(self.source, self.scope, context)
         try:
             if isinstance(statement, _DECLARATIONS):
@@ -127,7 +132,7 @@ class Checker:
         name, default = statement.name.text, statement.default
         declared = statement.dimensions and self._dimensions(statement.dimensions)
         if name in self.supplied:
-            self.supplied[name] = given = params.copied(self.interpreter, statement, self.supplied[name])
+            self.supplied[name] = given = params.copied(statement, self.supplied[name])
             meaning = params.supplied_value(self.interpreter, statement, given)
         elif default is None:
             remedy = (
@@ -135,6 +140,8 @@ class Checker:
             )
             raise Fault(f"the param `{name}` has no value", remedy)
         else:
+            if declared:
+                self.interpreter.expect(default, *declared)
             meaning = self.interpreter.meaning(default, Frame())
         if isinstance(meaning, Value) and not meaning.is_constant:
             raise Fault(f"the param `{name}` depends on a variable", "name such an expression with `let`")
@@ -144,13 +151,13 @@ class Checker:
         self.fingerprint.add_syntax((name, statement.dimensions, None if by_value else default), self.scope)
         if by_value:
             self.fingerprint.add_meaning(meaning)
-        self.scope.declare(statement.name, params.fit(meaning, *declared, name) if declared else meaning)
+        meaning = fit(meaning, *declared, name) if declared else meaning
+        self.scope.declare(statement.name, meaning)
+        if isinstance(meaning, Value):
+            self.data_axes += [(axis.origin or f"`{name}`", axis) for axis in meaning.axes if axis]
 
     def _dimensions(self, nodes: Sequence[syntax.Node]) -> tuple[Shape, Axes]:
-        if len(nodes) > 2:
-            raise Fault(
-                "a value has at most two dimensions", "declare one matrix for each slice", nodes[2].span
-            )
+        check_dimensions(len(nodes), nodes[-1].span if nodes else None)
         found = []
         for node in nodes:
             meaning = self.interpreter.meaning(node, Frame())
@@ -189,7 +196,7 @@ class Checker:
         first, batches = len(self.objective_rows), []
         for iteration, title in enumerate(frame.titles()):
             value = self.interpreter.value(statement.body, frame.iterations(np.array([iteration])))
-            if len(value.shape) == 2:
+            if len(value.shape) >= 2:
                 cause = f"an objective is a scalar or a vector, but this is {value.describe()}"
                 raise Fault(cause, "add its entries with `sum`, or pick a row")
             self._check_objectives(value.size)
@@ -241,7 +248,12 @@ class Checker:
     def _constraint(self, statement: syntax.ConstraintStatement) -> None:
         if statement.name:
             self.scope.declare(statement.name)
-        self.constraints += constraints.stated(self.interpreter, statement)
+        links = constraints.stated(self.interpreter, statement)
+        self.constraints += links
+        for link in links:
+            if link.relation == ">>":
+                structure = [one for declared in self.variables for one in declared.structure]
+                constraints.note_asymmetry(link, structure, self.recorder.size)
 
     def _ordering(self, statement: syntax.OrderStatement) -> None:
         call = statement.cone
@@ -337,7 +349,10 @@ def _is_literal(node: syntax.Node | None) -> bool:
 
 
 def _as_set(meaning: Meaning) -> LabelSet:
-    if isinstance(meaning, Text) or (isinstance(meaning, Value) and len(meaning.shape) != 1):
+    is_data = isinstance(meaning, LabelSet) or (isinstance(meaning, Value) and meaning.table)
+    if is_data and not isinstance(meaning, Text) and len(meaning.shape) == 2:
+        meaning = rows_as_tuples(meaning)
+    if isinstance(meaning, Text) or len(meaning.shape) != 1:
         remedy = 'write `["a", "b"]`, `1..n` or `columns(file)`'
         raise Fault(f"a set is a list of labels, but this is {meaning.describe()}", remedy)
     if isinstance(meaning, Value):
@@ -348,7 +363,7 @@ def _as_set(meaning: Meaning) -> LabelSet:
     if len(set(meaning.labels)) < len(meaning.labels):
         label = Counter(meaning.labels).most_common(1)[0][0]
         raise Fault(f"the label {show(label)} appears more than once in this set", "keep one of them")
-    return meaning
+    return replace(meaning, places=None)
 
 
 _RULES: dict[type, Any] = {

@@ -1,9 +1,13 @@
 """The tree of a model as written. Every node keeps its span."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
 from cvopdsl.language.source import Span
+
+READERS = ("load", "columns", "rows", "distinct")
+"""The functions whose first argument may be a path, and whose results enter the fingerprint."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -75,6 +79,14 @@ class Logic(Operation):
     """`a and b and c`, or the same with `or`."""
 
 
+class Conditional(Operation):
+    """`a if condition else b`, with its operands in that order."""
+
+
+class Tuple(Operation):
+    """`(a, b)`."""
+
+
 class Subscript(Operation):
     """`a[i, j]`: the array, then its indices."""
 
@@ -93,9 +105,14 @@ class Call(Node):
 class Binding:
     """`index in members if condition`."""
 
-    index: Name
+    index: Name | Tuple
     members: Node
     condition: Node | None
+
+    @property
+    def names(self) -> list[Name]:
+        parts = self.index.operands if isinstance(self.index, Tuple) else [self.index]
+        return [part for part in parts if isinstance(part, Name)]
 
 
 Loop: TypeAlias = tuple[Binding, ...]
@@ -178,3 +195,19 @@ def children(node: Node) -> tuple[Node, ...]:
         parts = (part for binding in node.loop for part in (binding.members, binding.condition) if part)
         return (node.body, *parts)
     return ()
+
+
+def walk(node: Node) -> Iterator[Node]:
+    """An expression and all those inside it."""
+    pending = [node]
+    while pending:
+        yield (part := pending.pop())
+        pending += children(part)
+
+
+def names(node: Node) -> set[str]:
+    return {part.text for part in walk(node) if isinstance(part, Name)}
+
+
+def reads_data(node: Node) -> bool:
+    return any(isinstance(part, Call) and part.function.text in READERS for part in walk(node))

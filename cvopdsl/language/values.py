@@ -13,6 +13,8 @@ import numpy as np
 from scipy import sparse
 
 from cvopdsl.arrays import Floats, Ints, Label, Labels, Sparse
+from cvopdsl.data.dates import apart
+from cvopdsl.data.keys import Keys
 from cvopdsl.data.table import Table
 from cvopdsl.language.affine import Affine, check_entries
 from cvopdsl.language.axes import Axis, show
@@ -37,7 +39,7 @@ class Uneven(Exception):
 
 @dataclass(eq=False, slots=True)
 class Value:
-    """A scalar, vector or matrix. It is never changed once made.
+    """An array of any number of dimensions. It is never changed once made.
 
     `data` is an array of shape (batch, *shape), or an Affine with those entries in that order, or a sparse
     constant: a matrix with a batch of 1, or a batch of vectors as rows.
@@ -52,6 +54,8 @@ class Value:
     """The data as it was read, if this is still all of it."""
     is_label: bool = False
     """Whether these numbers are labels read from a file."""
+    has_one_triangle: bool = False
+    """Whether it is a variable times a matrix with one triangle filled."""
 
     def __post_init__(self) -> None:
         self.axes = self.axes or (None,) * len(self.shape)
@@ -64,7 +68,12 @@ class Value:
 
     @staticmethod
     def of_table(table: Table) -> "Value":
-        axes = tuple(None if labels is None else Axis(labels, origin=table.origin) for labels in table.labels)
+        axes = tuple(
+            None
+            if labels is None
+            else Axis(apart(labels), origin=table.origin, keys=keys if keys and keys.width > 1 else None)
+            for labels, keys in zip(table.labels, table.all_keys, strict=True)
+        )
         values = table.values
         data = sparse.csr_array(values) if sparse.issparse(values) else np.asarray(values, float)[None]
         return Value(data, tuple(values.shape), 1, axes, table=table)
@@ -130,8 +139,8 @@ class Value:
         return replace(self, data=data, batch=len(chosen))
 
     def describe(self) -> str:
-        if len(self.shape) == 2:
-            return f"a {self.shape[0]} by {self.shape[1]} matrix"
+        if len(self.shape) >= 2:
+            return f"a {' by '.join(map(str, self.shape))} {'matrix' if len(self.shape) == 2 else 'array'}"
         return (
             f"a {'row' if self.is_row else 'vector'} of length {self.shape[0]}" if self.shape else "a scalar"
         )
@@ -143,6 +152,8 @@ class Text:
 
     options: tuple[Label, ...]
     codes: Ints
+    keys: Keys | None = None
+    """The parts of each option, if those are tuples."""
 
     @staticmethod
     def of(text: str) -> "Text":
@@ -153,7 +164,11 @@ class Text:
         return len(self.codes)
 
     def iterations(self, chosen: Ints) -> "Text":
-        return self if self.batch == 1 else Text(self.options, self.codes[chosen])
+        return self if self.batch == 1 else Text(self.options, self.codes[chosen], self.keys)
+
+    def labels(self) -> list[Label]:
+        """That of each iteration."""
+        return [self.options[code] for code in self.codes.tolist()]
 
     def only(self) -> Label:
         """The label, which must be the same in every iteration."""
@@ -162,15 +177,41 @@ class Text:
         return self.options[int(self.codes[0])]
 
     def describe(self) -> str:
+        if self.keys:
+            return f"the tuple ({', '.join(self.keys.shown(int(self.codes[0])))})"
         return f"the text {show(self.options[int(self.codes[0])])}"
 
 
 @dataclass(frozen=True, eq=False)
 class LabelSet:
-    """Ordered labels: a set, or a list of strings."""
+    """Ordered labels: a set, a list of strings, or a param of text."""
 
     labels: tuple[Label, ...]
     from_file: bool = False
+    keys: Keys | None = None
+    """The parts of each label, if those are tuples."""
+    places: Value | None = None
+    """For a param of text: the place of each entry's label, in the param's shape and with its axes."""
+    complaint: str = ""
+    """For text from a file or a caller: why it is not numbers."""
+
+    @property
+    def shape(self) -> Shape:
+        return self.places.shape if self.places else (len(self.labels),)
+
+    def at(self, places: Value) -> "LabelSet":
+        """The labels at these places, in their shape and with their axes."""
+        chosen = places.dense().ravel().astype(int)
+        counted = np.arange(float(len(chosen))).reshape(1, *places.shape)
+        table = places.table and replace(places.table, values=counted[0])
+        return replace(
+            self,
+            labels=tuple(self.labels[place] for place in chosen.tolist()),
+            keys=self.keys and self.keys.take(chosen),
+            places=replace(places, data=counted, table=table)
+            if table or any(places.axes) or len(places.shape) > 1
+            else None,
+        )
 
     @cached_property
     def numbers(self) -> Floats | None:
@@ -178,13 +219,20 @@ class LabelSet:
         return None if any(isinstance(label, str) for label in self.labels) else np.array(self.labels, float)
 
     def axis(self) -> Axis:
-        return Axis(self.labels, declared=True)
+        return Axis(self.labels, declared=True, keys=self.keys)
 
     def describe(self) -> str:
-        return "a set of labels"
+        return "an array of text" if self.places else "a set of labels"
 
 
 Meaning: TypeAlias = Value | Text | LabelSet
+
+
+def meaning_of(table: Table) -> Value | LabelSet:
+    value = Value.of_table(table)
+    return (
+        LabelSet(table.texts, from_file=True, complaint=table.complaint).at(value) if table.texts else value
+    )
 
 
 def numeric(meaning: Meaning) -> Value:
@@ -193,6 +241,8 @@ def numeric(meaning: Meaning) -> Value:
         return meaning
     if isinstance(meaning, LabelSet) and meaning.numbers is not None:
         return replace(Value.of(meaning.numbers), is_label=meaning.from_file)
+    if isinstance(meaning, LabelSet) and meaning.complaint:
+        raise Fault(meaning.complaint)
     raise Fault(f"expected a number or an array, but this is {meaning.describe()}")
 
 

@@ -94,8 +94,13 @@ def _word(word: str, form: Form) -> str:
 def _bound(interpreter: Interpreter, bound: syntax.Bound, form: Form) -> Floats:
     if bound.relation in ("<", ">"):
         raise Fault("a bound cannot be strict", f"write `{bound.relation}=`")
+    if bound.relation in (">>", "<<"):
+        raise Fault(
+            "a matrix inequality is no bound", "declare the variable `psd`, or state it as a constraint"
+        )
     if bound.relation not in ("<=", ">="):
         raise Fault("a bound is written with `>=` or `<=`", "state anything else as a constraint")
+    interpreter.expect(bound.value, form.shape, form.axes)
     value = interpreter.value(bound.value, Frame())
     if not value.is_constant:
         raise Fault("a bound must be a constant, but this depends on a variable", "state it as a constraint")

@@ -186,16 +186,10 @@ class TreeProblem(Problem):
     @np.errstate(all="ignore")
     def convex_form(self) -> "ConvexForm":
         from cvopdsl.symbolic.convex_form import convex_form
+        from cvopdsl.symbolic.lifting import lifted
 
-        conic = self._conic()
-        return convex_form(
-            conic.tape,
-            self.lower,
-            self.upper,
-            conic.goals,
-            [*conic.constraints, *conic.domains],
-            lambda rows: conic.facts.of(rows).side,
-        )
+        tape, lower, upper, goals, restrictions, facts = lifted(self._conic(), self.lower, self.upper)
+        return convex_form(tape, lower, upper, goals, restrictions, lambda rows: facts.of(rows).side)
 
     @np.errstate(all="ignore")
     def to_cvxpy(self) -> CvxpyForm:

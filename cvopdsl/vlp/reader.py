@@ -9,6 +9,7 @@ from scipy.sparse import csr_array
 
 from cvopdsl import limits
 from cvopdsl.arrays import Floats, Ints, Sparse
+from cvopdsl.data.notes import note
 from cvopdsl.data.text import read_text
 from cvopdsl.errors import DataError, ModelError
 from cvopdsl.geometry.ordering import ORTHOGONAL, ConeError, OrderingCone, unit_rows
@@ -70,7 +71,7 @@ class _Coefficients:
         self._parts.append((read_coefficients(self._source, numbers, texts, self._size), numbers))
 
     def checked(self) -> tuple[Any, Ints]:
-        """All entries and their line numbers, once they are known to be distinct and as many as stated."""
+        """All entries and their line numbers, once they are known to be distinct and no fewer than stated."""
         entries, numbers = map(np.concatenate, zip(*self._parts, strict=True))
         size = self._size
         if repeat := _first_repeat(entries["column"] * (size.rows + 1) + entries["row"]):
@@ -78,11 +79,14 @@ class _Coefficients:
             place = f"row {entries['row'][first]}, column {entries['column'][first]}"
             cause = f"the {size.name} coefficient in {place} is already given, on line {numbers[first]}"
             raise self._source.fault(int(numbers[second]), 1, cause, "give each coefficient once")
-        if size.lines not in (0, count := np.count_nonzero(entries["column"])):
-            cause = f"the file has {count:,} {size.name} coefficients, not the {size.lines:,} stated here"
+        count = np.count_nonzero(entries["column"])
+        cause = f"the file has {count:,} {size.name} coefficients, not the {size.lines:,} stated here"
+        if count < size.lines:
             raise self._program.line.fault(
                 size.field, cause, "if no line is lost, correct the number or write 0"
             )
+        if 0 < size.lines < count:
+            note(f"{self._source.path}:{self._program.line.number}: {cause}; all of them are read")
         return entries, numbers
 
     def matrix(self) -> Sparse:

@@ -248,6 +248,6 @@ def test_entry_limit(saved, monkeypatch, name, content):
 
 def test_cells_are_counted_before_a_workbook_is_parsed(saved, monkeypatch):
     monkeypatch.setattr(limits, "ARRAY_ENTRIES", 100)
-    monkeypatch.delattr("cvopdsl.data.workbooks.load_workbook")
+    monkeypatch.delattr("cvopdsl.data.formats.workbooks.load_workbook")
     with pytest.raises(DataError, match="limit of 100"):
         read_table(saved(workbook(S=[[1, 2]] * 60), "t.xlsx"))

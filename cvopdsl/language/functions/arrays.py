@@ -1,12 +1,16 @@
-"""Linear functions that rearrange or add up entries."""
+"""Functions that rearrange, add up or run along entries."""
+
+import functools
+import math
 
 import numpy as np
 from scipy import sparse
 
-from cvopdsl.language import matrices
+from cvopdsl.arrays import Ints
+from cvopdsl.language import affine, matrices
 from cvopdsl.language.affine import SMALL_MATRIX, Affine, check_entries
 from cvopdsl.language.arithmetic import divide, subtract
-from cvopdsl.language.atoms.reductions import CumulativeSum
+from cvopdsl.language.atoms.reductions import CumulativeSum, Max
 from cvopdsl.language.axes import pair
 from cvopdsl.language.functions.table import TO_ARRAY, Context, function
 from cvopdsl.language.source import Fault
@@ -39,16 +43,23 @@ def diagonal_of(matrix: Value, name: str) -> Value:
     TO_ARRAY,
     "sum(e); sum(A, d)",
     "affine",
-    "the sum of all entries, or along dimension d: `sum(A, 1)` has an entry for each column",
+    "the sum of all entries, or along dimension d, or a list of them: `sum(A, 1)` has an entry for each column",
 )
 def _sum(context: Context, e: Value, d: Meaning | None = None) -> Value:
-    along = None if d is None else which_dimension(e, d)
-    return matrices.total(e, along if len(e.shape) == 2 else None)
+    if d is None or len(dimensions := _which_dimensions(e, d)) == len(e.shape):
+        return matrices.total(e)
+    return functools.reduce(matrices.total, sorted(dimensions, reverse=True), e)
+
+
+def _which_dimensions(array: Value, given: Meaning) -> set[int]:
+    if not isinstance(given, Value) or len(given.shape) != 1 or not given.size:
+        return {which_dimension(array, given)}
+    return {which_dimension(array, Value(column, (), given.batch)) for column in given.dense().T}
 
 
 @function(TO_ARRAY, "mean(e); mean(A, d)", "affine", "the same for the mean")
 def _mean(context: Context, e: Value, d: Meaning | None = None) -> Value:
-    count = e.size if d is None else e.shape[which_dimension(e, d)]
+    count = e.size if d is None else math.prod(e.shape[k] for k in _which_dimensions(e, d))
     if not count:
         raise Fault("`mean` needs at least one entry, but this has none")
     return divide(context.recorder, _sum(context, e, d), Value.of(count))
@@ -72,17 +83,29 @@ def _diag(context: Context, e: Value) -> Value:
 
 
 @function(
-    TO_ARRAY, "diff(e); diff(e, k)", "affine", "differences of consecutive entries, or rows, taken k times"
+    TO_ARRAY,
+    "diff(e); diff(e, k); diff(A, k, d)",
+    "affine",
+    "differences of consecutive entries, taken k times, along dimension d; both are 1 if left out",
 )
-def _diff(context: Context, e: Value, k: Meaning | None = None) -> Value:
+def _diff(context: Context, e: Value, k: Meaning | None = None, d: Meaning | None = None) -> Value:
     order = 1 if k is None else integer(k, "the k of `diff`")
-    if not e.shape or not 0 <= order < e.shape[0]:
+    along = 0 if d is None else which_dimension(e, d)
+    if not e.shape or not 0 <= order < e.shape[along]:
         raise Fault(f"cannot take differences of order {order} of {e.describe()}")
     check_entries(order * e.batch * e.size)
     for _ in range(order):
-        places, axes = e.places(), (None, *e.axes[1:])
-        e = subtract(context.recorder, e.gather(places[:, 1:], axes), e.gather(places[:, :-1], axes))
+        places, axes = e.places(), (*e.axes[:along], None, *e.axes[along + 1 :])
+        later, earlier = (e.gather(np.delete(places, end, along + 1), axes) for end in (0, -1))
+        e = subtract(context.recorder, later, earlier)
     return e
+
+
+def _swapped(e: Value, along: int) -> Value:
+    """With this dimension and the last in each other's places."""
+    axes = list(e.axes)
+    axes[along], axes[-1] = axes[-1], axes[along]
+    return e if along == len(axes) - 1 else e.gather(e.places().swapaxes(along + 1, -1), tuple(axes))
 
 
 @function(
@@ -90,11 +113,40 @@ def _diff(context: Context, e: Value, k: Meaning | None = None) -> Value:
 )
 def _cumsum(context: Context, e: Value, d: Meaning | None = None) -> Value:
     along = which_dimension(e, d or Value.of(1.0))
-    if not isinstance(e.data, Affine):
-        return e.like(np.cumsum(e.dense(), axis=along + 1))
-    if len(e.shape) == 2 and along == 0:
-        return matrices.transpose(_cumsum(context, matrices.transpose(e), Value.of(2.0)))
-    length = e.shape[-1]
+    if not isinstance(e.data, Affine) or not e.size:
+        return e.like(np.cumsum(e.dense(), axis=along + 1)) if e.size else e
+    lines, length = _swapped(e, along), e.shape[along]
+    rows = lines.affine()
     if length**2 > 16 * SMALL_MATRIX:
-        return e.like(context.recorder.apply(CumulativeSum(), [e.data], e.data.size // length))
-    return matrices.product(context.recorder, e, Value.of(np.tri(length).T, e.axes[-1:] * 2), "@")
+        sums = context.recorder.apply(CumulativeSum(), [rows], rows.size // length)
+    else:
+        matrix = Value(rows, (e.size // length, length), e.batch)
+        sums = matrices.product(context.recorder, matrix, Value.of(np.tri(length).T), "@").affine()
+    return _swapped(lines.like(sums), along)
+
+
+@function(
+    TO_ARRAY, "cummax(e); cummax(A, d)", "convex", "running maxima along dimension d, which is 1 if left out"
+)
+def _cummax(context: Context, e: Value, d: Meaning | None = None) -> Value:
+    along = which_dimension(e, d or Value.of(1.0))
+    if not isinstance(e.data, Affine) or not e.size:
+        return e.like(np.maximum.accumulate(e.dense(), axis=along + 1)) if e.size else e
+    lines = _swapped(e, along)
+    return _swapped(lines.like(_running_maxima(context, lines.affine(), e.shape[along])), along)
+
+
+def _running_maxima(context: Context, rows: Affine, length: int) -> Affine:
+    """Within runs of this length, by Brent and Kung's scan: 2n maxima of pairs, only 2·log₂ n deep."""
+    if length == 1:
+        return rows
+
+    def larger(source: Affine, left: Ints, right: Ints) -> Affine:
+        return context.recorder.apply(Max(), [source.take(np.stack([left, right], -1).ravel())], left.size)
+
+    places, half = np.arange(rows.size).reshape(-1, length), length // 2
+    odd = _running_maxima(context, larger(rows, places[:, : 2 * half : 2], places[:, 1::2]), half)
+    before = rows.size + np.arange(odd.size).reshape(-1, half)[:, : (length - 1) // 2]
+    even = larger(affine.stack([rows, odd]), before, places[:, 2::2])
+    order = np.concatenate([places[:, 0], places[:, 1::2].ravel(), places[:, 2::2].ravel()])
+    return affine.stack([rows.take(places[:, 0]), odd, even]).take(np.argsort(order))

@@ -1,20 +1,19 @@
-"""Functions of constants, data files among them."""
+"""Functions of constants."""
 
 import math
 from collections.abc import Callable
-from pathlib import Path
 
 import numpy as np
 from scipy import sparse
 
 from cvopdsl.arrays import Floats
-from cvopdsl.language.affine import SMALL_MATRIX, check_entries
+from cvopdsl.language.affine import SMALL_MATRIX, check_dimensions, check_entries
 from cvopdsl.language.arithmetic import Form
 from cvopdsl.language.atoms.spectral import is_symmetric
 from cvopdsl.language.functions.arrays import square_side, which_dimension
 from cvopdsl.language.functions.table import CONSTANTS, Context, function
 from cvopdsl.language.source import Fault
-from cvopdsl.language.values import LabelSet, Meaning, Text, Value, dimension, integer, numeric
+from cvopdsl.language.values import LabelSet, Meaning, Value, dimension, numeric
 
 SINGULAR = 1e-14
 """A matrix with balanced rows and columns is singular if its reciprocal condition number is below this."""
@@ -23,20 +22,21 @@ NEGATIVE_EIGENVALUE = 1e-10
 """An eigenvalue is negative, and not round-off, if it is below minus this share of the largest."""
 
 
-def _filled(fill: float, *dimensions: Meaning | None) -> Value:
-    shape, axes = zip(*(dimension(given) for given in dimensions if given is not None), strict=True)
+def _filled(fill: float, *dimensions: Meaning) -> Value:
+    check_dimensions(len(dimensions))
+    shape, axes = zip(*map(dimension, dimensions), strict=True)
     check_entries(math.prod(shape))
     return Value.of(np.full(shape, fill), axes)
 
 
-@function(CONSTANTS, "ones(n); ones(m, n)", "constant", "an array of ones; a dimension may be a set")
-def _ones(context: Context, m: Meaning, n: Meaning | None = None) -> Value:
-    return _filled(1.0, m, n)
+@function(CONSTANTS, "ones(n); ones(m, n, ...)", "constant", "an array of ones; a dimension may be a set")
+def _ones(context: Context, m: Meaning, *others: Meaning) -> Value:
+    return _filled(1.0, m, *others)
 
 
-@function(CONSTANTS, "zeros(n); zeros(m, n)", "constant", "an array of zeros")
-def _zeros(context: Context, m: Meaning, n: Meaning | None = None) -> Value:
-    return _filled(0.0, m, n)
+@function(CONSTANTS, "zeros(n); zeros(m, n, ...)", "constant", "an array of zeros")
+def _zeros(context: Context, m: Meaning, *others: Meaning) -> Value:
+    return _filled(0.0, m, *others)
 
 
 @function(CONSTANTS, "eye(n)", "constant", "the identity matrix")
@@ -57,7 +57,7 @@ def _size(context: Context, array: Value, d: Meaning) -> Value:
 )
 def _len(context: Context, e: Meaning) -> Value:
     if isinstance(e, LabelSet):
-        return Value.of(len(e.labels))
+        return Value.of(e.shape[0])
     return _size(context, numeric(e), Value.of(1.0))
 
 
@@ -68,6 +68,8 @@ def _len(context: Context, e: Meaning) -> Value:
     "the covariance of observations in rows, divided by their number less one",
 )
 def _cov(context: Context, observations: Value) -> Value:
+    if len(observations.shape) > 2:
+        raise Fault(f"`cov` needs a vector or a matrix, but this is {observations.describe()}")
     if not observations.shape or observations.shape[0] < 2:
         raise Fault(f"`cov` needs at least two observations, but this is {observations.describe()}")
     count, shape = observations.shape[0], observations.shape[1:] * 2
@@ -125,50 +127,3 @@ def _mod(context: Context, a: Value, b: Value) -> Value:
     if not b.dense().all():
         raise Fault("division by zero")
     return form.holding(np.mod(form.constant(a), form.constant(b)))
-
-
-def _text(meaning: Meaning, role: str) -> str:
-    if not isinstance(meaning, Text):
-        raise Fault(f"{role} must be text in double quotes, but this is {meaning.describe()}")
-    return str(meaning.only())
-
-
-def _path(context: Context, file: Meaning) -> Path:
-    return context.folder / _text(file, "the name of a file")
-
-
-@function(
-    CONSTANTS, 'load(f); load(f, "name")', "constant", "the numbers in a file, or one column or array of it"
-)
-def _load(context: Context, file: Meaning, name: Meaning | None = None) -> Value:
-    from cvopdsl.data.files import read_table
-
-    is_number = isinstance(name, Value) and name.is_label
-    part = (
-        None
-        if name is None
-        else str(integer(name, "a name"))
-        if is_number
-        else _text(name, "the name of a column")
-    )
-    value = Value.of_table(read_table(_path(context, file), part))
-    context.fingerprint.add_meaning(value)
-    return value
-
-
-@function(CONSTANTS, "columns(f)", "constant", "the labels of a file's columns, as a set")
-def _columns(context: Context, file: Meaning) -> LabelSet:
-    from cvopdsl.data.files import column_labels
-
-    labels = LabelSet(column_labels(_path(context, file)), from_file=True)
-    context.fingerprint.add_meaning(labels)
-    return labels
-
-
-@function(CONSTANTS, "rows(f)", "constant", "the labels of a file's rows, as a set")
-def _rows(context: Context, file: Meaning) -> LabelSet:
-    from cvopdsl.data.files import row_labels
-
-    labels = LabelSet(row_labels(_path(context, file)), from_file=True)
-    context.fingerprint.add_meaning(labels)
-    return labels

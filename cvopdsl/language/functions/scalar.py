@@ -6,6 +6,7 @@ from cvopdsl.language import matrices
 from cvopdsl.language.arithmetic import entrywise, negate, reduce, scaled
 from cvopdsl.language.atoms import reductions, spectral
 from cvopdsl.language.atoms.entrywise import Abs, Power
+from cvopdsl.language.atoms.risk import EntropicRisk
 from cvopdsl.language.axes import show
 from cvopdsl.language.functions.arrays import diagonal_of, square_side
 from cvopdsl.language.functions.table import TO_SCALAR, Context, function
@@ -53,6 +54,10 @@ def _norm(context: Context, e: Value, kind: Meaning | None = None) -> Value:
         None if kind is None else kind.only() if isinstance(kind, Text) else number(kind, "the p of `norm`")
     )
     order = math.inf if order == "inf" else order
+    if len(e.shape) > 2 and order != "fro":
+        raise Fault(
+            f"{e.describe()} has no such norm", 'write `norm(A, "fro")`, `sum(abs(A))` or `max(abs(A))`'
+        )
     if len(e.shape) == 2 and order != "fro":
         return _matrix_norm(context, e, order)
     if order is None or order == "fro":
@@ -84,7 +89,7 @@ def _sum_squares(context: Context, e: Value) -> Value:
 
 @function(TO_SCALAR, "quad_form(x, P)", "convex if P is positive semidefinite", "x' * P * x")
 def _quad_form(context: Context, x: Value, matrix: Value) -> Value:
-    if len(x.shape) == 2 or matrix.shape != x.shape * 2:
+    if len(x.shape) >= 2 or matrix.shape != x.shape * 2:
         given = f"{x.describe()} and {matrix.describe()}"
         raise Fault(f"`quad_form` needs a vector and a square matrix of its size, not {given}")
     row = matrices.product(context.recorder, matrices.transpose(x), matrix)
@@ -126,18 +131,36 @@ def _sum_largest(context: Context, e: Value, k: Meaning) -> Value:
 
 @function(TO_SCALAR, "cvar(e, level)", "convex", "the mean of the largest 1 − level share of the entries")
 def _cvar(context: Context, e: Value, level: Meaning) -> Value:
-    share = 1 - number(level, "the level of `cvar`")
+    share = _tail_share(e, level, "cvar")
+    return scaled(context.recorder, _sum_largest(context, e, Value.of(share * e.size)), 1 / (share * e.size))
+
+
+@function(
+    TO_SCALAR,
+    "evar(e, level)",
+    "convex",
+    "the entropic value at risk: the least z·log(mean(exp(e / z)) / (1 − level)) over z > 0",
+)
+def _evar(context: Context, e: Value, level: Meaning) -> Value:
+    share = _tail_share(e, level, "evar")
+    if share == 1:
+        return scaled(context.recorder, matrices.total(e), 1 / e.size)
+    return _max(context, e) if share * e.size <= 1 else reduce(context.recorder, EntropicRisk(share), e)
+
+
+def _tail_share(e: Value, level: Meaning, name: str) -> float:
+    share = 1 - number(level, f"the level of `{name}`")
     if not 0 < share <= 1:
-        cause = f"the level of `cvar` must be at least 0 and below 1, but it is {1 - share:g}"
+        cause = f"the level of `{name}` must be at least 0 and below 1, but it is {1 - share:g}"
         raise Fault(cause, "write `0.95` for the worst 5%")
     if not e.size:
-        raise Fault("`cvar` needs at least one entry, but this has none")
-    return scaled(context.recorder, _sum_largest(context, e, Value.of(share * e.size)), 1 / (share * e.size))
+        raise Fault(f"`{name}` needs at least one entry, but this has none")
+    return share
 
 
 @function(TO_SCALAR, "dot(a, b)", "affine if one is constant", "a' * b, of two vectors")
 def _dot(context: Context, a: Value, b: Value) -> Value:
-    if len(a.shape) == 2 or a.shape != b.shape:
+    if len(a.shape) >= 2 or a.shape != b.shape:
         remedy = (
             "write `A * x` for a matrix product, or `sum(A .* B)`"
             if 2 in (len(a.shape), len(b.shape))

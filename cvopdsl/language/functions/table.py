@@ -2,20 +2,22 @@
 
 import inspect
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
 
+from cvopdsl.language.axes import Axis
 from cvopdsl.language.fingerprint import Fingerprint
 from cvopdsl.language.recorder import Recorder
 from cvopdsl.language.source import Fault, did_you_mean, shorten
-from cvopdsl.language.values import Meaning, Value, numeric
+from cvopdsl.language.values import Axes, Meaning, Shape, Value, numeric
 
-ENTRYWISE, TO_SCALAR, TO_ARRAY, CONSTANTS = GROUPS = (
+ENTRYWISE, TO_SCALAR, TO_ARRAY, CONSTANTS, DATA = GROUPS = (
     "Entry by entry",
     "To a scalar",
     "To an array",
     "Constants only",
+    "Data",
 )
 
 Builder = TypeVar("Builder", bound=Callable[..., Meaning])
@@ -39,8 +41,13 @@ _FOREIGN = {
     "multiply": "a .* b",
     "matmul": "a * b",
     "transpose": "A'",
-    "hstack": "[a, b]",
+    "hstack": "concat(a, b)",
     "vstack": "[a, b]",
+    "concatenate": "concat(a, b)",
+    "bmat": "block([[A, B], [C, D]])",
+    "unique": "distinct(list)",
+    "union": "distinct(concat(S, T))",
+    "pct_change": "returns(P)",
     "array": "[a, b]",
     "length": "len(e)",
     "numel": "len(e)",
@@ -68,6 +75,12 @@ class Context:
     folder: Path
     """Where the paths of data files start."""
     fingerprint: Fingerprint
+    axes: list[tuple[str, Axis]] = field(default_factory=list)
+    """Those of the data that the model uses, each with the name of its file or param."""
+    declared: tuple[Shape, Axes] | None = None
+    """The dimensions of the param or bound whose entries this call gives."""
+    follows_dates: bool = False
+    """Whether this call's value goes straight to `returns`."""
 
 
 @dataclass(frozen=True)
@@ -80,6 +93,8 @@ class Function:
     build: Callable[..., Meaning]
     """Takes the context and the arguments. Those annotated `Value` are checked to be numeric."""
     parameters: tuple[inspect.Parameter, ...]
+    options: tuple[str, ...]
+    """The names of the arguments that are given as `name=value`."""
 
     def check_count(self, count: int) -> None:
         many = any(parameter.kind is parameter.VAR_POSITIONAL for parameter in self.parameters)
@@ -88,15 +103,15 @@ class Function:
             usage = " or ".join(f"`{form}`" for form in self.usage)
             raise Fault(f"`{self.name}` cannot take {count} argument{'s' * (count != 1)}", f"write {usage}")
 
-    def apply(self, context: Context, arguments: list[Meaning]) -> Meaning:
+    def apply(self, context: Context, arguments: list[Meaning], options: dict[str, Meaning]) -> Meaning:
         checked: list[Any] = []
         for position, argument in enumerate(arguments):
             parameter = self.parameters[min(position, len(self.parameters) - 1)]
             checked.append(numeric(argument).plain() if parameter.annotation is Value else argument)
         varies = any(isinstance(argument, Value) and not argument.is_constant for argument in checked)
-        if varies and self.group == CONSTANTS and self.name not in ("len", "size"):
+        if varies and self.group in (CONSTANTS, DATA) and self.name not in ("len", "size"):
             raise Fault(f"`{self.name}` takes constants only, but its argument depends on a variable")
-        return self.build(context, *checked)
+        return self.build(context, *checked, **options)
 
 
 FUNCTIONS: dict[str, Function] = {}
@@ -107,18 +122,19 @@ def function(group: str, usage: str, curvature: str, meaning: str) -> Callable[[
 
     def enter(build: Builder) -> Builder:
         name, parameters = usage.partition("(")[0], tuple(inspect.signature(build).parameters.values())[1:]
+        options = tuple(p.name for p in parameters if p.kind is p.KEYWORD_ONLY)
+        plain = parameters[: len(parameters) - len(options)]
         FUNCTIONS[name] = Function(
-            name, group, tuple(usage.split("; ")), curvature, meaning, build, parameters
+            name, group, tuple(usage.split("; ")), curvature, meaning, build, plain, options
         )
         return build
 
     return enter
 
 
-def find(name: str, arguments: int, declared: Meaning | None) -> Function:
+def find(name: str, declared: Meaning | None) -> Function:
     """The function that a call names. `declared` is what else the model has declared by that name."""
     if name in FUNCTIONS:
-        FUNCTIONS[name].check_count(arguments)
         return FUNCTIONS[name]
     shown = shorten(name)
     if declared is not None:

@@ -4,8 +4,8 @@ import json
 import math
 from typing import Any
 
-from cvopdsl.data.archive import Archive, single
 from cvopdsl.data.block import Block
+from cvopdsl.data.formats.archive import Archive, single
 from cvopdsl.data.labels import check_distinct
 from cvopdsl.data.table import check_entries
 from cvopdsl.data.text import decode, quote

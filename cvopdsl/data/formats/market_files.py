@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import coo_array
 
 from cvopdsl.arrays import Floats
-from cvopdsl.data.archive import Archive, single
+from cvopdsl.data.formats.archive import Archive, single
 from cvopdsl.data.table import check_entries
 from cvopdsl.data.text import decode, quote
 from cvopdsl.errors import DataError

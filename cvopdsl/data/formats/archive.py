@@ -7,11 +7,10 @@ from typing import Any
 from warnings import catch_warnings, simplefilter
 
 from cvopdsl import limits
-from cvopdsl.arrays import Labels
 from cvopdsl.data.labels import find
 from cvopdsl.data.table import Table
 from cvopdsl.data.text import listing, quote
-from cvopdsl.data.values import convert
+from cvopdsl.data.values import convert, read
 from cvopdsl.errors import DataError
 
 
@@ -26,12 +25,13 @@ class Archive:
     """What the file is as one array, if it is one."""
 
     def entry(self, name: str) -> Table | str:
+        """It may hold gaps or text."""
         value = self.read(name)
-        return value if isinstance(value, str | Table) else convert(value, entry_origin(self.origin, name))
+        return value if isinstance(value, str | Table) else read(value, entry_origin(self.origin, name))
 
     def table(self, name: str | None) -> Table:
         if name is None and self.whole is not None:
-            return convert(self.whole, self.origin)
+            return read(self.whole, self.origin)
         if name is None and len(self.names) != 1:
             if not self.names:
                 raise DataError(f"{self.origin}: it holds no arrays")
@@ -41,11 +41,6 @@ class Archive:
         chosen = self.names[0 if name is None else find(self.names, name, "array", self.origin)]
         entry = self.entry(chosen)
         return convert(entry, entry_origin(self.origin, chosen)) if isinstance(entry, str) else entry
-
-    def labels(self, axis: int) -> Labels:
-        """A vector's labels serve as those of its rows and of its columns."""
-        labels = self.table(None).labels
-        return labels[min(axis, len(labels) - 1)] if labels else None
 
 
 def single(value: Any, origin: str) -> Archive:

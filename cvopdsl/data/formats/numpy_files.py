@@ -8,7 +8,7 @@ from zipfile import ZIP_DEFLATED, ZIP_STORED, ZipFile
 import numpy as np
 from numpy.lib import format as npy
 
-from cvopdsl.data.archive import Archive, check_expanded, entry_origin, parsing, single
+from cvopdsl.data.formats.archive import Archive, check_expanded, entry_origin, parsing, single
 from cvopdsl.data.table import check_entries
 from cvopdsl.errors import DataError
 

@@ -3,6 +3,7 @@
 import struct
 import zlib
 from collections.abc import Iterator
+from dataclasses import replace
 from io import BytesIO
 from typing import Any
 
@@ -11,10 +12,10 @@ from scipy.io.matlab import matfile_version
 from scipy.sparse import issparse
 
 from cvopdsl import limits
-from cvopdsl.data.archive import Archive, check_expanded, entry_origin, parsing
-from cvopdsl.data.numpy_files import checked_indices
+from cvopdsl.data import values
+from cvopdsl.data.formats.archive import Archive, check_expanded, entry_origin, parsing
+from cvopdsl.data.formats.numpy_files import checked_indices
 from cvopdsl.data.table import Table, check_entries, squeezed
-from cvopdsl.data.values import convert
 from cvopdsl.errors import DataError
 
 _KIND = "a MATLAB file"
@@ -56,8 +57,12 @@ def _value(array: Any, origin: str) -> Table | str:
         checked_indices(array)
     if array.dtype.kind == "U" and array.size == 1:
         return str(array.item())
-    table = squeezed(convert(array, origin))
-    return Table(table.values.reshape(()), (), origin) if table.values.shape == (1,) else table
+    table = squeezed(values.read(array, origin))
+    return (
+        replace(table, values=table.values.reshape(()), labels=(), keys=())
+        if table.values.shape == (1,)
+        else table
+    )
 
 
 def _check_elements(content: bytes, origin: str) -> None:

@@ -3,9 +3,9 @@
 import csv
 import re
 
-from cvopdsl.data.block import Block, block_of_grid
 from cvopdsl.data.grid import Grid
 from cvopdsl.data.numerals import is_number, is_word
+from cvopdsl.data.sheet import Sheet
 from cvopdsl.data.table import check_entries
 from cvopdsl.data.text import decode, quote
 from cvopdsl.errors import DataError
@@ -24,8 +24,8 @@ _STRAY = " \t\xa0\u202f\u2009\u3000\u200b\ufeff\n"
 _UNTIDY = re.compile(f'["{_STRAY}]')
 
 
-def read_delimited(content: bytes, origin: str) -> Block:
-    return block_of_grid(_grid(decode(content, origin), origin))
+def read_delimited(content: bytes, origin: str) -> Sheet:
+    return Sheet(_grid(decode(content, origin), origin))
 
 
 def _grid(text: str, origin: str) -> Grid:
@@ -113,7 +113,7 @@ def _separator(lines: list[str], origin: str) -> str:
     scores = {separator: _score(sample, separator) for separator in _SEPARATORS}
     best = max(scores, key=lambda separator: scores[separator])
     if scores[best] == 0:
-        return ";" if any(";" in line for line in sample) else ","
+        return next((mark for mark in ";,\t|" if any(mark in line for line in sample)), ",")
     may_be_spaces = best == "\t" or (best == "," and _commas_are_in_numbers(sample))
     mixed = may_be_spaces and any(
         _holds_several(cell) for line in sample for cell in _sample_cells(line, best)

@@ -1,0 +1,1 @@
+"""Sets of tuples, joins over them, and the labels of data."""
