@@ -13,7 +13,7 @@ from cvopdsl.geometry.enclosure import Enclosure
 from cvopdsl.geometry.hypervolume import PRECISION, Box, Shell
 from cvopdsl.options import Options
 from cvopdsl.problem import Problem
-from cvopdsl.results.result import Result
+from cvopdsl.result import Result
 from cvopdsl.scalarization.messages import Frame
 from cvopdsl.solving import prepared, result_of
 

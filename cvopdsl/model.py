@@ -13,7 +13,7 @@ from cvopdsl.points import flatten
 from cvopdsl.problem import CvxpyForm, Objective, Problem, Report, Variable
 
 if TYPE_CHECKING:
-    from cvopdsl.results.result import Result
+    from cvopdsl.result import Result
 
 
 class Model:

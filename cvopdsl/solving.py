@@ -19,7 +19,8 @@ from cvopdsl.geometry.ordering import OrderingCone
 from cvopdsl.options import Options
 from cvopdsl.problem import Problem
 from cvopdsl.results.region import by_variable, flat_sides
-from cvopdsl.results.result import Cuts, Result, load_result
+from cvopdsl.results.record import Cuts
+from cvopdsl.result import Result, load_result
 from cvopdsl.scalarization.compiled import Compiled
 from cvopdsl.scalarization.pool import open_pool
 

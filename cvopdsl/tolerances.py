@@ -155,3 +155,28 @@ TOUCHING = 1e-6
 """A point this close to a plane, in ranges of the objectives, lies on it."""
 FAR_ROUND_OFF = 1e-9
 """The error of a computed vertex, as a share of its distance from the front."""
+
+# One decision, as shares of the chosen objective's size and of each row's
+
+DECISION = 5e-10
+"""The allowance of the solve that gives a decision and its multipliers."""
+INEXACT = 1e-6
+"""A decision whose value and bound are farther apart than this says so."""
+HELD_SLACKS = (0.0, 1e-9, 1e-7)
+"""What a held objective may lose, tried in turn: an efficient held decision leaves no interior."""
+IN_DUAL_CONE = 1e-9
+"""Weights this near the dual cone lie in it."""
+TIE = (0.1, 1e-11)
+"""A tilted point was tied if it loses less than this share of the tilt times its gain, or than this noise."""
+TRADED = 1e-4
+"""An objective whose weight at the knee is below this share of the largest is not being traded."""
+NO_PRICE = 1e-8
+"""A multiplier below this is zero..."""
+SAME_PRICE = 1e-6
+"""...and one that can move by less than this is unique."""
+AT_KINK = 1e-4
+"""A slope this far inside the range of a function's slopes shows that its argument is at a kink."""
+NUDGE = 1e-6
+"""The step, as a share of each variable, over which a rewritten constraint is compared with the stated one."""
+SAME_ROW = 1e-5
+"""If the two change alike to within this share, the constraint was not rescaled."""

@@ -14,7 +14,7 @@ from cvopdsl.options import ALGORITHMS, Options
 from cvopdsl.results.text import table
 
 if TYPE_CHECKING:
-    from cvopdsl.results.result import Result
+    from cvopdsl.result import Result
 
 COLUMNS = {
     "algorithm": ("algorithm", "s"),

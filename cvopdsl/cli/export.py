@@ -16,7 +16,7 @@ from cvopdsl.errors import OptionError
 @output_options
 def export(result: Path, outputs: Sequence[Path], plot: str) -> Exit:
     """Write the saved RESULT in other forms."""
-    from cvopdsl.results.result import load_result
+    from cvopdsl.result import load_result
 
     if not outputs:
         raise OptionError("name a file to write, as in -o front.csv")

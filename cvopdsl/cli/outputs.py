@@ -12,10 +12,10 @@ from cvopdsl.cli.shared import FILE, together
 from cvopdsl.cli.terminal import complain, report
 from cvopdsl.errors import ResultError
 from cvopdsl.results.files import check_writable
-from cvopdsl.results.forms import ENDINGS, PLOTS, form_of
+from cvopdsl.showing.forms import ENDINGS, PLOTS, form_of
 
 if TYPE_CHECKING:
-    from cvopdsl.results.result import Result
+    from cvopdsl.result import Result
 
 output_options = together(
     click.option(

@@ -26,7 +26,7 @@ def pick(result: Path, as_json: bool, **rule: Any) -> None:
 
     Exits with 3, and says how near one can get, if the limits cannot be met.
     """
-    from cvopdsl.results.result import load_result
+    from cvopdsl.result import load_result
 
     choice = load_result(result).pick(**rule)
     if as_json:

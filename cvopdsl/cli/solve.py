@@ -12,10 +12,10 @@ from cvopdsl.cli.outputs import check_outputs, one_interrupt_held, output_option
 from cvopdsl.cli.progress import display, solve_callback
 from cvopdsl.cli.terminal import Exit, exit_for, say, say_pieces
 from cvopdsl.options import ALGORITHMS, Options
-from cvopdsl.results.forms import form_of
+from cvopdsl.showing.forms import form_of
 
 if TYPE_CHECKING:
-    from cvopdsl.results.result import Result
+    from cvopdsl.result import Result
 
 
 @click.command(short_help="Find the front of a model, with a certified gap.")

@@ -22,7 +22,7 @@ def verify(model: Path, result: Path, settings: Sequence[str], data: Sequence[Pa
     Exits with 0 only if all of them hold.
     """
     with display("reading the model and the result") as show:
-        from cvopdsl.results.result import load_result
+        from cvopdsl.result import load_result
         from cvopdsl.verify.claims import verify_result
 
         loaded = load_result(result)

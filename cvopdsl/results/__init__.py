@@ -1,1 +1,1 @@
-"""The result of a run: its file, picking, exports and pictures."""
+"""The data of a result, and its file."""

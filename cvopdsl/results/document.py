@@ -13,7 +13,7 @@ from cvopdsl.problem import split
 
 if TYPE_CHECKING:
     from cvopdsl.convex.proof import Proof
-    from cvopdsl.results.result import Result
+    from cvopdsl.results.record import Record
 
 FORMAT = "cvopdsl-result"
 VERSION = 1
@@ -22,7 +22,7 @@ BLOCK_ENTRIES = 50_000
 """The numbers turned into text at a time, so that writing needs little memory."""
 
 
-def document(result: "Result") -> dict[str, Any]:
+def document(result: "Record") -> dict[str, Any]:
     """The keys of the file, with its large parts still numpy arrays."""
     always = {
         "format": FORMAT,
@@ -50,6 +50,11 @@ def document(result: "Result") -> dict[str, Any]:
         "indicators": result.indicators,
         "direction": result.direction,
         "source": result.source or None,
+        "reports": _reports(result) or None,
+        "params": result.params,
+        "where": result.where,
+        "against": result.against,
+        "shortfalls": result.shortfalls,
     }
     known = always | {key: value for key, value in sometimes.items() if value is not None}
     if result.proof is not None or result.proved_within is not None:
@@ -67,7 +72,7 @@ def _proof(proof: "Proof") -> dict[str, Any]:
     return parts
 
 
-def _variables(result: "Result") -> dict[str, Any]:
+def _variables(result: "Record") -> dict[str, Any]:
     entries: dict[str, dict[str, Any]] = {
         v.name: {"shape": v.shape, "labels": v.labels, "values": result.variables[v.name]}
         for v in result.declarations
@@ -76,6 +81,14 @@ def _variables(result: "Result") -> dict[str, Any]:
         for name, directions in split(result.declarations, result.point_directions).items():
             entries[name]["directions"] = directions
     return entries
+
+
+def _reports(result: "Record") -> dict[str, Any]:
+    """A report may have no value at a point, so these are lists, which can hold null."""
+    return {
+        r.name: {"shape": r.shape, "labels": r.labels, "values": plain(result.reports[r.name])}
+        for r in result.report_declarations
+    }
 
 
 def surplus(whole: dict[str, Any], known: dict[str, Any]) -> dict[str, Any]:
@@ -109,19 +122,20 @@ def _is_records(value: object) -> bool:
 
 
 def plain(value: Any) -> Any:
-    """A copy made of JSON's own types. A lone number that is not finite becomes None."""
+    """A copy made of JSON's own types. A number that is not finite becomes None."""
     if isinstance(value, dict):
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
     if isinstance(value, np.ndarray):
-        return value.tolist()
+        whole = value.dtype.kind != "f" or np.isfinite(value).all()
+        return value.tolist() if whole else plain(value.tolist())
     if isinstance(value, np.generic):
         value = value.item()
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def json_text(result: "Result") -> Iterator[str]:
+def json_text(result: "Record") -> Iterator[str]:
     """The file's text in pieces: one key to a line, and ASCII only."""
     yield from _pieces(document(result), "")
     yield "\n"

@@ -17,7 +17,7 @@ from cvopdsl.geometry.norm import Norm
 from cvopdsl.geometry.ordering import OrderingCone, unit_rows
 from cvopdsl.geometry.polyhedron import Face, Polyhedron
 from cvopdsl.results.ranges import spread
-from cvopdsl.results.result import Result
+from cvopdsl.results.record import Record
 
 NO_GAP = 1e-6
 """A run with no tolerance and a gap below this share of the front's extent may have found the whole image."""
@@ -33,7 +33,7 @@ class _Pair(NamedTuple):
 class Duality:
     """Inner and outer approximations of the upper image P and the lower image D, built when first used."""
 
-    def __init__(self, result: Result) -> None:
+    def __init__(self, result: Record) -> None:
         if not len(result.values):
             raise ResultError(f"this result has no front, since its status is {result.status}")
         self._result, self._norm = result, Norm(result.norm)

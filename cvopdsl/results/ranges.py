@@ -3,7 +3,7 @@
 import numpy as np
 
 from cvopdsl.arrays import Flags, Floats
-from cvopdsl.results.result import Result
+from cvopdsl.results.record import Record
 
 ROUND_OFF = 1e-11
 """A range below this share of the objective's size is round-off."""
@@ -15,13 +15,13 @@ RESOLVED = 1e-3
 """The gap resolves a range that exceeds this share of it."""
 
 
-def best_and_worst(result: Result) -> tuple[Floats, Floats]:
+def best_and_worst(result: Record) -> tuple[Floats, Floats]:
     """Each objective's best and worst value over the points, of which there must be one."""
     costs = result.values * result.signs
     return costs.min(axis=0) * result.signs, costs.max(axis=0) * result.signs
 
 
-def is_flat(result: Result) -> Flags:
+def is_flat(result: Record) -> Flags:
     """For each objective, whether all points have the same value, noise apart."""
     extent, size = np.ptp(result.values, axis=0), np.abs(result.values).max(axis=0)
     noise = np.minimum(NOISE * np.maximum(size, 1.0), RESOLVED * (result.gap or 0.0) * result.scale)
@@ -29,7 +29,7 @@ def is_flat(result: Result) -> Flags:
     return flat
 
 
-def spread(result: Result) -> Floats:
+def spread(result: Record) -> Floats:
     """A positive unit for each objective: its range, or its size where it has no range."""
     if not len(result.values):
         return result.scale

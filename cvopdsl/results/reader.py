@@ -7,7 +7,7 @@ import sys
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from cvopdsl.options import NORMS
 from cvopdsl.problem import Objective, Variable
 from cvopdsl.results.document import FORMAT, VERSION, document, surplus
 from cvopdsl.results.region import AUXILIARY
-from cvopdsl.results.result import Cuts, Result
+from cvopdsl.results.record import LARGEST, Cuts, Record
 
 if TYPE_CHECKING:
     from cvopdsl.convex.proof import Proof
@@ -29,20 +29,21 @@ STATUSES = ("solved", "time_limit", "solve_limit", "interrupted", "stalled", "in
 OPENING_BYTES = 4096
 """What is read of a file to see that it is no JSON object, however large it is."""
 
-MOST_DIMENSIONS = 16
+MOST_DIMENSIONS = 31
 """The dimensions of one variable."""
 
 DUAL_SLACK = 1e-6
 """How negative the product of a ray and a dual ray may be, as a share of their sizes."""
 
-LARGEST = 1e150
-"""The size of a number past which its square overflows, and no geometry can be done with it."""
 
 
-def read_result(path: Path) -> Result:
+R = TypeVar("R", bound=Record)
+
+
+def read_result(path: Path, kind: type[R]) -> R:
     """The result saved at `path`. Raises `ResultError`."""
     try:
-        return from_dict(_parsed(path))
+        return from_dict(_parsed(path), kind)
     except OSError as error:
         raise ResultError(f"cannot read {path}: {error.strerror}") from error
     except ResultError as error:
@@ -124,8 +125,8 @@ class _Node:
             self.refuse("a finite number" + (", not negative" if least == 0 else ""))
         return float(self.value)
 
-    def array(self, rows: int | None, *shape: int) -> Floats:
-        """An array of finite numbers, with any number of rows if `rows` is None."""
+    def array(self, rows: int | None, *shape: int, gaps: bool = False) -> Floats:
+        """Finite numbers, in any number of rows if `rows` is None. With `gaps`, null is read as NaN."""
         whole = (len(self.value) if rows is None and isinstance(self.value, list) else rows or 0, *shape)
         if self.value == [] and not whole[0]:
             return np.empty(whole)
@@ -136,7 +137,8 @@ class _Node:
         if entries.shape != whole and (entries.size or math.prod(whole)):
             self.refuse(f"an array of shape {list(whole)}, to match the rest of the file")
         entries = entries.ravel()
-        if not set(map(type, entries)) <= {int, float} or not _in_range(entries):
+        numbers = entries[[entry is not None for entry in entries]] if gaps else entries
+        if not set(map(type, numbers)) <= {int, float} or not _in_range(numbers):
             self.refuse("made of finite numbers")
         return entries.astype(float).reshape(whole)
 
@@ -165,7 +167,7 @@ def _in_range(entries: Any) -> bool:
         return False
 
 
-def from_dict(content: Any) -> Result:
+def from_dict(content: Any, kind: type[R]) -> R:
     """The inverse of `Result.to_dict`. Raises `ResultError`."""
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise ResultError(_FOREIGN)
@@ -177,7 +179,7 @@ def from_dict(content: Any) -> Result:
         )
     if version < 1:
         root["version"].refuse("at least 1")
-    result = _result(root)
+    result = _result(root, kind)
     if result.gap is not None and not len(result.values):
         root["gap"].refuse("null in a result without points")
     unknown = surplus(content, document(result))
@@ -185,7 +187,7 @@ def from_dict(content: Any) -> Result:
     return replace(result, unknown=unknown)
 
 
-def _result(root: _Node) -> Result:
+def _result(root: _Node, kind: type[R]) -> R:
     objectives = _objectives(root["objectives"])
     q = len(objectives)
     values, directions = root["values"].array(None, q), root["directions"].rays(q)
@@ -194,7 +196,9 @@ def _result(root: _Node) -> Result:
     declarations = _declarations(variables)
     unbounded = any(variables[v.name].optional("directions").given for v in declarations)
     conflict, direction, source = map(root.optional, ("conflict", "direction", "source"))
-    return Result(
+    reports = root.optional("reports")
+    reported = _declarations(reports) if reports.given else ()
+    return kind(
         status=root["status"].text(STATUSES),
         message=root["message"].text(),
         algorithm=root["algorithm"].text(),
@@ -220,7 +224,33 @@ def _result(root: _Node) -> Result:
         source=source.text() if source.given else "",
         proved_within=_proved_within(root.optional("proved_within"), declarations),
         proof=_proof(root["proof"]) if root.optional("proof").given else None,
+        report_declarations=reported,
+        report_values=_flat(reports, reported, "values", len(values), gaps=True) if reported else None,
+        params=_params(root.optional("params")),
+        where=[text.text() for text in root["where"].items()] if root.optional("where").given else None,
+        against=_against(root.optional("against"), objectives),
+        shortfalls=_shortfalls(root.optional("shortfalls")),
     )
+
+
+def _params(node: _Node) -> dict[str, Any] | None:
+    node.check_free_form()
+    return node.mapping() if node.given else None
+
+
+def _against(node: _Node, objectives: Sequence[Objective]) -> dict[str, Any] | None:
+    if not node.given:
+        return None
+    for objective in objectives:
+        if (value := node["objectives"][objective.name]).number() is None:
+            value.refuse("a finite number")
+    node.check_free_form()
+    return node.mapping()
+
+
+def _shortfalls(node: _Node) -> list[dict[str, Any]] | None:
+    node.check_free_form()
+    return [item.mapping() for item in node.items()] if node.given else None
 
 
 def _proved_within(node: _Node, variables: Sequence[Variable]) -> dict[str, list[Any]] | None:
@@ -316,8 +346,8 @@ def _labels(node: _Node, length: int) -> Labels:
     return tuple(labels)
 
 
-def _flat(node: _Node, variables: Sequence[Variable], key: str, rows: int) -> Floats:
-    parts = [node[v.name][key].array(rows, *v.shape).reshape(rows, v.size) for v in variables]
+def _flat(node: _Node, variables: Sequence[Variable], key: str, rows: int, gaps: bool = False) -> Floats:
+    parts = [node[v.name][key].array(rows, *v.shape, gaps=gaps).reshape(rows, v.size) for v in variables]
     return np.hstack([np.empty((rows, 0)), *parts])
 
 

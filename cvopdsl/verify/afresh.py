@@ -12,7 +12,7 @@ from cvopdsl.geometry.norm import Norm
 from cvopdsl.options import Options
 from cvopdsl.problem import Problem
 from cvopdsl.results.ranges import spread
-from cvopdsl.results.result import Result
+from cvopdsl.results.record import Record
 from cvopdsl.scalarization.certified import measured
 from cvopdsl.scalarization.compiled import Compiled
 from cvopdsl.scalarization.infeasibility import phase_one, restricted_to
@@ -29,7 +29,7 @@ AMPLIFIED = 10
 
 
 def fault_in_cuts(
-    problem: Problem, result: Result, cuts: Ints, box: Box, show: Callable[[str, float], None]
+    problem: Problem, result: Record, cuts: Ints, box: Box, show: Callable[[str, float], None]
 ) -> str | None:
     compiled, units, norm = Compiled(problem), spread(result), Norm(result.norm)
     weights, oracle = result.cuts.weights * problem.signs, Oracle(compiled)

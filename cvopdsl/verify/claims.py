@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from cvopdsl.errors import ResultError
 from cvopdsl.problem import Problem
-from cvopdsl.results.result import Result
+from cvopdsl.results.record import Record
 from cvopdsl.verify.cuts import check_cuts
 from cvopdsl.verify.findings import Finding
 from cvopdsl.verify.gap import check_gap
@@ -13,7 +13,7 @@ from cvopdsl.verify.statements import check_model, check_status
 
 
 def verify_result(
-    problem: Problem, result: Result, show: Callable[[str, float | None], None] = lambda text, share: None
+    problem: Problem, result: Record, show: Callable[[str, float | None], None] = lambda text, share: None
 ) -> list[Finding]:
     """A finding on each claim of `result`. `show` is told the step, and the share of it that is done."""
     _require_same_outline(problem, result)
@@ -29,7 +29,7 @@ def verify_result(
     return [*findings, check_gap(result)]
 
 
-def _require_same_outline(problem: Problem, result: Result) -> None:
+def _require_same_outline(problem: Problem, result: Record) -> None:
     """Without the same objectives and variables, no claim can even be tested."""
     if problem.objectives != result.objectives:
         raise ResultError("the result is of another model: their objectives differ")

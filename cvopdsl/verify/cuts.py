@@ -13,17 +13,17 @@ from cvopdsl.convex.proof import Proof, batches
 from cvopdsl.problem import Problem
 from cvopdsl.results.ranges import spread
 from cvopdsl.results.region import flat_sides
-from cvopdsl.results.result import Result
+from cvopdsl.results.record import Record
 from cvopdsl.results.text import counted
 from cvopdsl.verify.findings import Finding, noise
 
 
-def stated_box(result: Result, form: ConvexForm) -> Box:
+def stated_box(result: Record, form: ConvexForm) -> Box:
     return Box(*flat_sides(result.declarations, result.proved_within or {}, form.n))
 
 
 def check_cuts(
-    problem: Problem, form: ConvexForm, result: Result, show: Callable[[str, float], None]
+    problem: Problem, form: ConvexForm, result: Record, show: Callable[[str, float], None]
 ) -> Finding:
     """From the multipliers in the file. Cuts that have none are solved afresh."""
     count, proof, box = len(result.cuts.bounds), result.proof, stated_box(result, form)
@@ -48,7 +48,7 @@ def check_cuts(
 
 
 def _fault_in_proof(
-    problem: Problem, form: ConvexForm, result: Result, proof: Proof, show: Callable[[str, float], None]
+    problem: Problem, form: ConvexForm, result: Record, proof: Proof, show: Callable[[str, float], None]
 ) -> str | None:
     box, confinement = implied(form) & stated_box(result, form), proof.confinement
     if confinement is not None:
@@ -74,7 +74,7 @@ def _fault_in_proof(
     return None
 
 
-def _reason(result: Result, cut: int, slopes: Floats, proved: float) -> str:
+def _reason(result: Record, cut: int, slopes: Floats, proved: float) -> str:
     levels, claimed = result.values @ result.cuts.weights[cut], result.cuts.bounds[cut]
     if slopes.min() < -tol.PARALLEL * np.abs(slopes).max():
         return "has a weight outside the dual of the ordering cone"

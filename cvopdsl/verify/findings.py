@@ -8,7 +8,7 @@ from cvopdsl import tolerances as tol
 from cvopdsl.arrays import Floats
 from cvopdsl.problem import Problem
 from cvopdsl.results.ranges import spread
-from cvopdsl.results.result import Result
+from cvopdsl.results.record import Record
 
 ORDERS = {"1": 1.0, "2": 2.0, "inf": np.inf}
 DUAL_ORDERS = {"1": np.inf, "2": 2.0, "inf": 1.0}
@@ -21,7 +21,7 @@ class Finding:
     detail: str
 
 
-def noise(result: Result) -> Floats:
+def noise(result: Record) -> Floats:
     """For each objective, the difference that no check resolves."""
     extent = np.ptp(result.values, axis=0) if len(result.values) else 0.0
     size = np.abs(result.values).max(axis=0, initial=0)

@@ -16,7 +16,7 @@ from cvopdsl import tolerances as tol
 from cvopdsl.arrays import Floats
 from cvopdsl.geometry.ordering import unit_rows
 from cvopdsl.results.ranges import spread
-from cvopdsl.results.result import Result
+from cvopdsl.results.record import Record
 from cvopdsl.results.text import counted
 from cvopdsl.verify.distances import InnerSet, distance_to_halfspaces, outside_cone
 from cvopdsl.verify.enumeration import (
@@ -35,7 +35,7 @@ PATIENCE = (15.0, 300.0)
 """Beyond that, the seconds that each way to list vertices or facets gets, in a first and a second round."""
 
 
-def check_gap(result: Result) -> Finding:
+def check_gap(result: Record) -> Finding:
     if result.gap is None:
         return Finding("gap", True, "none is claimed")
     try:
@@ -53,7 +53,7 @@ class _Sets:
     Multiplied by `stretch`, coordinates are those of the norm, with the distance allowed as their unit.
     """
 
-    def __init__(self, result: Result) -> None:
+    def __init__(self, result: Record) -> None:
         centre, units = result.values.mean(axis=0), spread(result)
         weights = result.cuts.weights
         lengths = np.linalg.norm(weights * units, axis=1)

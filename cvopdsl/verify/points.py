@@ -8,7 +8,7 @@ from cvopdsl.geometry.ordering import unit_rows
 from cvopdsl.problem import Problem
 from cvopdsl.results.document import blocks
 from cvopdsl.results.ranges import spread
-from cvopdsl.results.result import Result
+from cvopdsl.results.record import Record
 from cvopdsl.results.text import counted
 from cvopdsl.verify.distances import outside_cone
 from cvopdsl.verify.findings import Finding, noise, sensitivity
@@ -17,7 +17,7 @@ STEPS = (1e2, 1e5, 1e8)
 """How far a direction of the variables is followed, in sizes of the starting point."""
 
 
-def check_points(problem: Problem, result: Result) -> Finding:
+def check_points(problem: Problem, result: Record) -> Finding:
     if not len(result.points):
         return Finding("points", True, "there are none")
     violations = np.concatenate([problem.violation(block) for block in blocks(result.points)])
@@ -33,7 +33,7 @@ def check_points(problem: Problem, result: Result) -> Finding:
     return Finding("points", True, f"{len(true):,} feasible, with the stated values")
 
 
-def check_directions(problem: Problem, result: Result) -> Finding:
+def check_directions(problem: Problem, result: Record) -> Finding:
     """Each direction lies in the ordering cone, or has a feasible direction of the variables behind it."""
     if not len(result.points):
         return Finding("directions", True, "there is no point to start from")
@@ -49,7 +49,7 @@ def check_directions(problem: Problem, result: Result) -> Finding:
     return Finding("directions", True, f"{counted(len(beyond), 'direction')} in the ordering cone{followed}")
 
 
-def _can_follow(problem: Problem, result: Result, direction: Floats, move: Floats) -> bool:
+def _can_follow(problem: Problem, result: Record, direction: Floats, move: Floats) -> bool:
     """By convexity, what holds at the end of a long step holds all along it."""
     start, units = result.points[0], spread(result)
     lengths = np.array(STEPS)[:, None] * np.abs(start).max(initial=1.0) / np.abs(move).max()

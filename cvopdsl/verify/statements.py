@@ -7,13 +7,13 @@ from cvopdsl.convex.form import ConvexForm
 from cvopdsl.convex.proof import Proof, conflicting, falling_goals, proves_infeasible
 from cvopdsl.problem import Problem
 from cvopdsl.results.ranges import NOISE
-from cvopdsl.results.result import Result
+from cvopdsl.results.record import Record
 from cvopdsl.verify.cuts import stated_box
 from cvopdsl.verify.distances import outside_cone
 from cvopdsl.verify.findings import Finding
 
 
-def check_model(problem: Problem, result: Result) -> Finding:
+def check_model(problem: Problem, result: Record) -> Finding:
     cone, signs = problem.cone, problem.signs
     if result.fingerprint != problem.fingerprint():
         return Finding("model", False, "the result is of another model or other data (--set, --data)")
@@ -25,7 +25,7 @@ def check_model(problem: Problem, result: Result) -> Finding:
     return Finding("model", True, "the fingerprint, the labels and the cone match")
 
 
-def check_status(problem: Problem, form: ConvexForm, result: Result) -> Finding:
+def check_status(problem: Problem, form: ConvexForm, result: Record) -> Finding:
     status, proof = result.status, result.proof
     if status not in ("infeasible", "unbounded"):
         fault, how = _fault_in_gap(result) or _fault_in_scale(result), ""
@@ -45,7 +45,7 @@ def check_status(problem: Problem, form: ConvexForm, result: Result) -> Finding:
     return Finding("status", not fault, fault or status + how)
 
 
-def _fault_in_gap(result: Result) -> str | None:
+def _fault_in_gap(result: Record) -> str | None:
     if result.status == "solved" and result.gap is None:
         return "solved, but without a gap"
     if result.status == "solved" and result.eps is not None and (result.gap or 0) > result.eps:
@@ -53,7 +53,7 @@ def _fault_in_gap(result: Result) -> str | None:
     return None
 
 
-def _fault_in_proof(problem: Problem, form: ConvexForm, result: Result, proof: Proof) -> str | None:
+def _fault_in_proof(problem: Problem, form: ConvexForm, result: Record, proof: Proof) -> str | None:
     if result.status == "unbounded":
         falls = (
             proof.path is not None and proof.path.shape[1] == form.n and falling_goals(form, proof.path).any()
@@ -67,7 +67,7 @@ def _fault_in_proof(problem: Problem, form: ConvexForm, result: Result, proof: P
     return f"infeasible, but not proved through {', '.join(result.conflict or ['the domains'])} alone"
 
 
-def _fault_in_scale(result: Result) -> str | None:
+def _fault_in_scale(result: Record) -> str | None:
     """An inflated scale would make a wide gap look narrow."""
     if result.gap is None or (result.scale == 1).all():
         return None

@@ -7,7 +7,8 @@ import numpy as np
 
 from cvopdsl.geometry.ordering import OrderingCone
 from cvopdsl.problem import Objective, Variable
-from cvopdsl.results.result import Cuts, Result
+from cvopdsl.results.record import Cuts
+from cvopdsl.result import Result
 
 
 def front(values, weights, bounds, **changes):

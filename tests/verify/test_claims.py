@@ -11,7 +11,7 @@ import pytest
 
 import cvopdsl
 from cvopdsl.geometry.ordering import OrderingCone
-from cvopdsl.results.result import Cuts
+from cvopdsl.results.record import Cuts
 from cvopdsl.verify.claims import verify_result
 
 DISC = "var x[2]\nnorm(x - 1) <= 1\n"

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from results import fronts
 
-from cvopdsl.results.result import Cuts
+from cvopdsl.results.record import Cuts
 from cvopdsl.verify import gap
 from cvopdsl.verify.gap import check_gap
 

@@ -2,13 +2,13 @@
 
 from matplotlib.figure import Figure
 
-from cvopdsl.results.pictures import style
-from cvopdsl.results.result import Result
+from cvopdsl.showing.pictures import style
+from cvopdsl.results.record import Record
 
 _SERIES = {"gap": "certified gap", "hypervolume": "hypervolume gap (%)"}
 
 
-def draw_convergence(figure: Figure, result: Result) -> None:
+def draw_convergence(figure: Figure, result: Record) -> None:
     # The axes are logarithmic, so a figure that is unknown or zero has no place on them.
     series = {
         key: rounds

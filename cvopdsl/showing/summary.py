@@ -7,7 +7,7 @@ import numpy as np
 from cvopdsl.arrays import Floats
 from cvopdsl.results.ranges import best_and_worst, spread
 from cvopdsl.results.region import region_text
-from cvopdsl.results.result import Result
+from cvopdsl.results.record import Record
 from cvopdsl.results.text import column, counted, printable, shortened, table
 
 SHOWN_POINTS = 9
@@ -15,13 +15,13 @@ SHOWN_OBJECTIVES = 8
 """The rows and the columns of the short table of the front."""
 
 
-def one_line(result: Result) -> str:
+def one_line(result: Record) -> str:
     gap = "no gap" if result.gap is None else f"gap {result.gap:.3g}"
     names = printable(shortened(", ".join(result.names), 60))
     return f"<cvopdsl.Result: {result.status}, {counted(len(result.values), 'point')} of {names}, {gap}>"
 
 
-def summary_text(result: Result) -> str:
+def summary_text(result: Record) -> str:
     lines = [printable(result.message), ""]
     lines += table([["status", result.status], *facts(result)], text_columns=2)
     if len(result.values):
@@ -32,7 +32,7 @@ def summary_text(result: Result) -> str:
     return "\n".join(lines)
 
 
-def summary_html(result: Result) -> str:
+def summary_html(result: Record) -> str:
     parts = [f"<p>{escape(result.message)}</p>"]
     parts.append(_html_table([["status", result.status], *facts(result)], header=False))
     if len(result.values):
@@ -52,7 +52,7 @@ def _html_table(rows: list[list[str]], header: bool = True) -> str:
     return f'<table class="tex2jax_ignore mathjax_ignore">{body}</table>'
 
 
-def facts(result: Result) -> list[list[str]]:
+def facts(result: Record) -> list[list[str]]:
     """The figures of a run, each with its name."""
     stats, indicators = result.stats, result.indicators or {}
     work = f"{counted(stats.get('solves', 0), 'solve')} in {stats.get('seconds') or 0:.2f} s"
@@ -74,7 +74,7 @@ def facts(result: Result) -> list[list[str]]:
     return rows
 
 
-def gap_text(result: Result) -> str:
+def gap_text(result: Record) -> str:
     if result.gap is None:
         return "not bounded yet"
     units = "in the objectives' own units" if (result.scale == 1).all() else "of each objective's range"
@@ -82,14 +82,14 @@ def gap_text(result: Result) -> str:
     return f"{result.gap:.3g} {units} ({result.norm}-norm{asked})"
 
 
-def _front_text(result: Result) -> str:
+def _front_text(result: Record) -> str:
     text = f"{counted(len(result.values), 'point')}, {counted(len(result.cuts.bounds), 'cut')}"
     if result.point_directions is None:
         return text
     return f"{text}; unbounded, with {counted(len(result.directions), 'direction')}"
 
 
-def _extremes(result: Result) -> list[list[str]]:
+def _extremes(result: Record) -> list[list[str]]:
     rows = zip(result.objectives, *best_and_worst(result), spread(result), strict=True)
     return [["objective", "sense", "best", "worst"]] + [
         [shortened(objective.name), objective.sense, *column([best, worst], span)]
@@ -97,7 +97,7 @@ def _extremes(result: Result) -> list[list[str]]:
     ]
 
 
-def _sample(result: Result) -> tuple[str, list[list[str]]]:
+def _sample(result: Record) -> tuple[str, list[list[str]]]:
     """A caption, and a table of points spread over the front."""
     units, count, q = spread(result), len(result.values), len(result.objectives)
     rows = result.values[_far_apart(result.values * result.signs / units)]

@@ -5,11 +5,11 @@ import numpy as np
 from cvopdsl.errors import ResultError
 from cvopdsl.geometry.ordering import unit_rows
 from cvopdsl.results.ranges import spread
-from cvopdsl.results.result import Result
-from cvopdsl.results.shapes import surface
+from cvopdsl.results.record import Record
+from cvopdsl.showing.shapes import surface
 
 
-def off_text(result: Result) -> str:
+def off_text(result: Record) -> str:
     """Every point in order, and the bounded faces as triangles whose normals point out of the image."""
     if not len(result.values):
         raise ResultError(f"this result has no front, since its status is {result.status}")

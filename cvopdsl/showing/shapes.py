@@ -10,7 +10,7 @@ from cvopdsl.errors import ResultError
 from cvopdsl.geometry.least_squares import nearest_to_origin
 from cvopdsl.geometry.ordering import unit_rows
 from cvopdsl.results.ranges import is_flat, spread
-from cvopdsl.results.result import Result
+from cvopdsl.results.record import Record
 
 BEYOND_VIEW = 20.0
 """How many ranges an unbounded polygon is drawn out to."""
@@ -47,7 +47,7 @@ class Surface:
 class _Frame:
     """Coordinates in which a front is centred and has size 1."""
 
-    def __init__(self, result: Result) -> None:
+    def __init__(self, result: Record) -> None:
         self.centre, self.units = result.values.mean(axis=0), spread(result)
         self.points = np.where(is_flat(result), 0.0, (result.values - self.centre) / self.units)
         rays = result.directions if len(result.directions) >= len(self.units) else result.cone.rays
@@ -62,7 +62,7 @@ class _Frame:
         return values
 
 
-def band(result: Result) -> Band:
+def band(result: Record) -> Band:
     frame = _Frame(result)
     across = np.array([frame.axis[1], -frame.axis[0]])
     points = frame.points[np.argsort(frame.points @ across)]
@@ -79,7 +79,7 @@ def band(result: Result) -> Band:
     return Band(*map(frame.restored, (chain, inner, _outer_polygon(result, frame), view)))
 
 
-def _outer_polygon(result: Result, frame: _Frame) -> Floats:
+def _outer_polygon(result: Record, frame: _Frame) -> Floats:
     weights, inside = result.cuts.weights, unit_rows(frame.rays.sum(axis=0))
     if result.gap is None:
         return np.empty((0, 2))
@@ -92,7 +92,7 @@ def _outer_polygon(result: Result, frame: _Frame) -> Floats:
     return corners[np.argsort(np.arctan2(*(corners - inside).T))]
 
 
-def surface(result: Result) -> Surface:
+def surface(result: Record) -> Surface:
     """The bounded faces of conv(values) + cone(directions).
 
     A projective map brings the directions in from infinity. The hull is then a solid even if the front
@@ -116,7 +116,7 @@ def surface(result: Result) -> Surface:
     return Surface(corners[bounded], rim[rim[:, 1] < len(points)])
 
 
-def unbounded_edges(result: Result) -> Floats:
+def unbounded_edges(result: Record) -> Floats:
     """For each direction in which the front itself goes on: the point farthest that way, and a step."""
     if result.point_directions is None:
         return np.empty((0, 2, len(result.objectives)))

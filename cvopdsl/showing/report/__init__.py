@@ -10,18 +10,18 @@ import numpy as np
 from plotly.offline import get_plotlyjs
 
 from cvopdsl.arrays import Floats
-from cvopdsl.results import shapes
+from cvopdsl.showing import shapes
 from cvopdsl.results.document import plain
-from cvopdsl.results.mixtures import Mixtures
-from cvopdsl.results.picking import mixing_note
+from cvopdsl.choosing.mixtures import Mixtures
+from cvopdsl.choosing.picking import mixing_note
 from cvopdsl.results.ranges import is_flat
-from cvopdsl.results.result import Result
-from cvopdsl.results.summary import facts
+from cvopdsl.results.record import Record
+from cvopdsl.showing.summary import facts
 
 SCRIPTS = ("surface.js", "plot.js", "page.js")
 
 
-def report_html(result: Result) -> str:
+def report_html(result: Record) -> str:
     def source(name: str) -> str:
         return files(__name__).joinpath(name).read_text(encoding="utf-8")
 
@@ -35,7 +35,7 @@ def report_html(result: Result) -> str:
     )
 
 
-def _data(result: Result) -> dict[str, Any]:
+def _data(result: Record) -> dict[str, Any]:
     opening = result.source.lstrip().partition("\n")[0]
     paths = result.stats.get("paths")
     by_path = (
@@ -53,7 +53,7 @@ def _data(result: Result) -> dict[str, Any]:
     }
 
 
-def _front(result: Result) -> dict[str, Any]:
+def _front(result: Record) -> dict[str, Any]:
     """The coordinates and shares are those of `Mixtures`, so the page and `pick` agree."""
     mixtures = Mixtures(result)
     knee = mixtures.knee(mixtures.region([])).shares
@@ -75,7 +75,7 @@ def _front(result: Result) -> dict[str, Any]:
     }
 
 
-def _shape(result: Result) -> dict[str, Any]:
+def _shape(result: Record) -> dict[str, Any]:
     if len(result.objectives) == 2:
         band = shapes.band(result)
         return {"chain": band.chain.T, "inner": band.inner.T, "outer": band.outer.T, "view": band.view.T}

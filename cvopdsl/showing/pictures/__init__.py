@@ -8,19 +8,19 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from cvopdsl.errors import OptionError
-from cvopdsl.results.forms import PLOTS
-from cvopdsl.results.pictures.convergence import draw_convergence
-from cvopdsl.results.pictures.front import draw_front
-from cvopdsl.results.pictures.lower_image import draw_lower_image
-from cvopdsl.results.pictures.style import SIZE, styled
-from cvopdsl.results.result import Result
+from cvopdsl.showing.forms import PLOTS
+from cvopdsl.showing.pictures.convergence import draw_convergence
+from cvopdsl.showing.pictures.front import draw_front
+from cvopdsl.showing.pictures.lower_image import draw_lower_image
+from cvopdsl.showing.pictures.style import SIZE, styled
+from cvopdsl.results.record import Record
 
 DOTS_PER_INCH = 150
 
 _PAINTERS = dict(zip(PLOTS, (draw_front, draw_lower_image, draw_convergence), strict=True))
 
 
-def picture_bytes(result: Result, kind: str, form: str) -> bytes:
+def picture_bytes(result: Record, kind: str, form: str) -> bytes:
     """A `png`, `svg` or `pdf` file. It needs no display, and leaves pyplot's state alone."""
     content = io.BytesIO()
     with styled(), warnings.catch_warnings():
@@ -29,7 +29,7 @@ def picture_bytes(result: Result, kind: str, form: str) -> bytes:
     return content.getvalue()
 
 
-def pyplot_figure(result: Result, kind: str) -> Figure:
+def pyplot_figure(result: Record, kind: str) -> Figure:
     from matplotlib import pyplot
 
     with styled():
@@ -40,7 +40,7 @@ def pyplot_figure(result: Result, kind: str) -> Figure:
     return figure
 
 
-def _drawn(result: Result, kind: str, new_figure: Callable[..., Figure]) -> Figure:
+def _drawn(result: Record, kind: str, new_figure: Callable[..., Figure]) -> Figure:
     if kind not in PLOTS:
         raise OptionError(f"a picture is one of {', '.join(PLOTS)}, not {kind!r}")
     figure = new_figure(figsize=SIZE, layout="constrained")

@@ -16,9 +16,9 @@ from scipy.spatial import Delaunay, QhullError
 from cvopdsl.arrays import Floats
 from cvopdsl.errors import ResultError
 from cvopdsl.geometry.ordering import unit_rows
-from cvopdsl.results.pictures import style
-from cvopdsl.results.pictures.style import BAND, COLOURS, INK, LINE, MANY, PALE
-from cvopdsl.results.result import Result
+from cvopdsl.showing.pictures import style
+from cvopdsl.showing.pictures.style import BAND, COLOURS, INK, LINE, MANY, PALE
+from cvopdsl.results.record import Record
 from cvopdsl.results.text import shortened
 
 STEPS = 400
@@ -38,7 +38,7 @@ class _Slice:
     """All entries of a weight but the one that the others decide."""
 
 
-def draw_lower_image(figure: Figure, result: Result) -> None:
+def draw_lower_image(figure: Figure, result: Record) -> None:
     if not len(result.cuts.bounds):
         style.notice(figure, "No lower image: no weighted sum has a bound", result.message)
         return
@@ -46,7 +46,7 @@ def draw_lower_image(figure: Figure, result: Result) -> None:
     style.entitle(figure, "Lower image", result)
 
 
-def _slice(result: Result) -> _Slice:
+def _slice(result: Record) -> _Slice:
     factors = result.scale * result.signs
     c = unit_rows(unit_rows(result.cone.rays / factors).sum(axis=0), np.inf)
     sizes = result.cuts.weights * factors @ c

@@ -7,7 +7,7 @@ import numpy as np
 from cvopdsl.arrays import Floats, Ints
 from cvopdsl.geometry.incidence import listed
 from cvopdsl.geometry.ordering import ORTHOGONAL, unit_rows
-from cvopdsl.results.result import Result
+from cvopdsl.results.record import Record
 
 ROUND_OFF = 1e-13
 """A coordinate below this share of the largest in its column is written as 0."""
@@ -15,7 +15,7 @@ LEADING_SHARE = 0.8
 """How much of a default c goes to the side of the last axis to which the cone reaches farther."""
 
 
-def sol_files(result: Result) -> dict[str, str]:
+def sol_files(result: Record) -> dict[str, str]:
     """The text of each file, by the end of its name."""
     duality, q = result.duality(), len(result.objectives)
     # Bensolve states the cone and c of a `max` problem before negation, and its dual image opens upward.
@@ -35,7 +35,7 @@ def sol_files(result: Result) -> dict[str, str]:
     }
 
 
-def _duality_parameter(result: Result, sense: float) -> Floats:
+def _duality_parameter(result: Record, sense: float) -> Floats:
     """The stated c, or else the one that Bensolve would choose. It ends in 1 or −1."""
     if result.direction is not None and abs(unit_rows(result.direction)[-1]) > ORTHOGONAL:
         c = sense * result.direction

@@ -13,19 +13,19 @@ from matplotlib.ticker import MaxNLocator
 from mpl_toolkits.mplot3d.art3d import Line3DCollection
 
 from cvopdsl.arrays import Floats
-from cvopdsl.results import shapes
-from cvopdsl.results.pictures import style
-from cvopdsl.results.pictures.style import BAND, COLOURS, GREY, INK, LINE, MANY, PALE, SHADOW, axis_name
+from cvopdsl.showing import shapes
+from cvopdsl.showing.pictures import style
+from cvopdsl.showing.pictures.style import BAND, COLOURS, GREY, INK, LINE, MANY, PALE, SHADOW, axis_name
 from cvopdsl.results.ranges import best_and_worst, is_flat, spread
-from cvopdsl.results.result import Result
-from cvopdsl.results.summary import gap_text
+from cvopdsl.results.record import Record
+from cvopdsl.showing.summary import gap_text
 from cvopdsl.results.text import column
 
 MOST_PAIRED = 6
 """With more objectives, the panels of all pairs would be too small to read."""
 
 
-def draw_front(figure: Figure, result: Result) -> None:
+def draw_front(figure: Figure, result: Record) -> None:
     count = len(result.objectives)
     if not len(result.values):
         style.notice(figure, f"No front: {result.status.replace('_', ' ')}", result.message)
@@ -36,7 +36,7 @@ def draw_front(figure: Figure, result: Result) -> None:
         style.entitle(figure, "Trade-off front", result)
 
 
-def _draw_band(figure: Figure, result: Result) -> None:
+def _draw_band(figure: Figure, result: Record) -> None:
     axes, band = figure.add_subplot(), shapes.band(result)
     if len(band.outer):
         axes.fill(*band.outer.T, color=BAND, linewidth=0, label="the true front lies in this band")
@@ -49,11 +49,11 @@ def _draw_band(figure: Figure, result: Result) -> None:
     figure.legend(loc="outside lower center", ncols=3)
 
 
-def _marker_size(result: Result) -> float:
+def _marker_size(result: Record) -> float:
     return float(np.clip(30 / math.sqrt(len(result.values)), 1, 5))
 
 
-def _draw_surface(figure: Figure, result: Result) -> None:
+def _draw_surface(figure: Figure, result: Record) -> None:
     values, surface, few = result.values, shapes.surface(result), len(result.values) <= MANY
     onward = shapes.unbounded_edges(result)
     axes = _space_axes(figure, result, np.vstack([values, *onward]))
@@ -69,13 +69,13 @@ def _draw_surface(figure: Figure, result: Result) -> None:
         axes.plot(*values.T, "o", color=INK, markersize=_marker_size(result), markeredgewidth=0, zorder=5)
 
 
-def _towards_eye(result: Result) -> Floats:
+def _towards_eye(result: Record) -> Floats:
     """Seen from above, along the line between the worst corner and the best, no part hides another."""
     signs: Floats = result.signs * result.signs[2]
     return signs
 
 
-def _draw_shadows(axes: Any, result: Result, rim: Floats) -> None:
+def _draw_shadows(axes: Any, result: Record, rim: Floats) -> None:
     """The rim on the floor and the two far walls, where it shows the trade-off of each pair."""
     limits = (axes.get_xlim(), axes.get_ylim(), axes.get_zlim())
     for axis, towards in enumerate(_towards_eye(result) if len(rim) else []):
@@ -83,7 +83,7 @@ def _draw_shadows(axes: Any, result: Result, rim: Floats) -> None:
         axes.add_collection(Line3DCollection(shadow, colors=SHADOW, linewidths=0.9, zorder=0))
 
 
-def _space_axes(figure: Figure, result: Result, shown: Floats) -> Any:
+def _space_axes(figure: Figure, result: Record, shown: Floats) -> Any:
     axes: Any = figure.add_subplot(projection="3d", computed_zorder=False)
     margin = shapes.MARGIN * spread(result) / 2
     limits = np.c_[shown.min(axis=0) - margin, shown.max(axis=0) + margin]
@@ -100,7 +100,7 @@ def _space_axes(figure: Figure, result: Result, shown: Floats) -> Any:
     return axes
 
 
-def _draw_many(figure: Figure, result: Result) -> None:
+def _draw_many(figure: Figure, result: Record) -> None:
     count = len(result.objectives)
     if count > MOST_PAIRED:
         figure.set_size_inches(max(9, 0.6 * count), 5.4)
@@ -112,7 +112,7 @@ def _draw_many(figure: Figure, result: Result) -> None:
     _draw_parallel(figure.add_subplot(halves[1]), result)
 
 
-def _draw_pairs(place: SubplotSpec, result: Result) -> None:
+def _draw_pairs(place: SubplotSpec, result: Record) -> None:
     side, values = len(result.objectives) - 1, result.values
     panels = place.subgridspec(side, side).subplots(sharex="col", sharey="row", squeeze=False)
     for row, across in itertools.product(range(side), repeat=2):
@@ -129,7 +129,7 @@ def _draw_pairs(place: SubplotSpec, result: Result) -> None:
             axes.label_outer()
 
 
-def _draw_parallel(axes: Axes, result: Result) -> None:
+def _draw_parallel(axes: Axes, result: Record) -> None:
     """One line for each point, across one axis for each objective, with the best values on top."""
     (best, worst), units, count = best_and_worst(result), spread(result), len(result.objectives)
     values = result.values[np.random.default_rng(0).permutation(len(result.values))[:MANY]]

@@ -1,24 +1,20 @@
-"""The result of a run, in the user's own signs and units."""
+"""What a run leaves, in the user's own signs and units: the data of a result, and nothing that uses it."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from os import PathLike
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from cvopdsl.arrays import Floats
 from cvopdsl.geometry.ordering import OrderingCone
-from cvopdsl.problem import Objective, Variable, signs_of, split
-from cvopdsl.results import document, forms
+from cvopdsl.problem import Objective, Problem, Variable, signs_of, split
 
 if TYPE_CHECKING:
-    import pandas as pd
-    from matplotlib.figure import Figure
-
     from cvopdsl.convex.proof import Proof
-    from cvopdsl.results.duality import Duality
-    from cvopdsl.results.picking import Choice
+
+LARGEST = 1e150
+"""The size of a number past which its square overflows, and no geometry can be done with it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +26,7 @@ class Cuts:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result:
+class Record:
     """A front with its certificate. docs/guarantee.md says what it promises."""
 
     status: str
@@ -66,6 +62,19 @@ class Result:
     """None if the cuts hold for every feasible decision. Otherwise `[lower, upper]` for each variable."""
     proof: "Proof | None" = None
     """What `verify` checks the cuts and the status from. None in a result saved without it."""
+    report_declarations: tuple[Variable, ...] = ()
+    report_values: Floats | None = None
+    """The reports' entries, flat like `points`. NaN where a report has no finite value."""
+    params: dict[str, Any] | None = None
+    """The overrides of the model's params. None in a result that was saved without them."""
+    where: list[str] | None = None
+    """The conditions that the front was restricted by; None likewise."""
+    against: dict[str, Any] | None = None
+    """The `objectives` of a decision held today, which pictures mark."""
+    shortfalls: list[dict[str, Any]] | None = None
+    """For `infeasible`: how far each member of the conflict would have to move."""
+    problem: Problem | None = None
+    """The model, while it is at hand. A file does not hold it."""
     unknown: dict[str, Any] = field(default_factory=dict)
     """Keys of a loaded file that this release does not know, kept so that saving loses nothing."""
 
@@ -73,6 +82,16 @@ class Result:
     def variables(self) -> dict[str, Floats]:
         """An array for each variable, with one row for each point."""
         return split(self.declarations, self.points)
+
+    @property
+    def report_rows(self) -> Floats:
+        """`report_values`, with no columns if the model has no reports."""
+        return np.empty((len(self.values), 0)) if self.report_values is None else self.report_values
+
+    @cached_property
+    def reports(self) -> dict[str, Floats]:
+        """An array for each report, with one row for each point."""
+        return split(self.report_declarations, self.report_rows)
 
     @property
     def names(self) -> list[str]:
@@ -84,63 +103,10 @@ class Result:
         """1 for a minimised objective and -1 for a maximised one."""
         return signs_of(self.objectives)
 
-    def to_dict(self) -> dict[str, Any]:
-        """The content of the result file, as plain lists and numbers."""
-        content: dict[str, Any] = document.plain(document.document(self))
-        return content
 
-    def to_pandas(self) -> "pd.DataFrame":
-        """One row for each point: the objectives, then the entries of the variables."""
-        from cvopdsl.results.table import data_frame
-
-        return data_frame(self)
-
-    def save(self, path: str | PathLike[str], *, plot: str = "front") -> None:
-        """Write the form that the ending of `path` names. `plot` is the kind of a picture."""
-        forms.save(self, Path(path), plot)
-
-    def pick(
-        self,
-        best: str | None = None,
-        where: str | Sequence[str] = (),
-        weights: Sequence[float] | None = None,
-        knee: bool = False,
-    ) -> "Choice":
-        """One decision, mixed from the stored ones: by `best`, `weights` or `knee`, within `where`."""
-        from cvopdsl.results.picking import pick
-
-        return pick(self, best, where, weights, knee)
-
-    def plot(self, kind: str = "front") -> "Figure":
-        """A pyplot figure of the `front`, the `lower-image` or the run's `convergence`."""
-        from cvopdsl.results.pictures import pyplot_figure
-
-        return pyplot_figure(self, kind)
-
-    def duality(self) -> "Duality":
-        """The upper and lower images, and the map between their faces."""
-        from cvopdsl.results.duality import Duality
-
-        return Duality(self)
-
-    def __repr__(self) -> str:
-        from cvopdsl.results.summary import one_line
-
-        return one_line(self)
-
-    def __str__(self) -> str:
-        from cvopdsl.results.summary import summary_text
-
-        return summary_text(self)
-
-    def _repr_html_(self) -> str:
-        from cvopdsl.results.summary import summary_html
-
-        return summary_html(self)
-
-
-def load_result(path: str | PathLike[str]) -> Result:
-    """Read a saved `.json` result. Raises `ResultError` unless it is whole and consistent."""
-    from cvopdsl.results.reader import read_result
-
-    return read_result(Path(path))
+def flat_reports(problem: Problem, points: Floats) -> Floats:
+    """The entries of all reports, a row for each point. NaN stands for any value that no file could hold."""
+    reports = problem.evaluate_reports(points) if len(points) else {}
+    parts = [reports.get(r.name, points[:0]).reshape(len(points), r.size) for r in problem.reports]
+    values = np.hstack([np.empty((len(points), 0)), *parts])
+    return np.where(np.abs(values) <= LARGEST, values + 0.0, np.nan)

@@ -7,7 +7,7 @@ from cvopdsl.errors import OptionError
 from cvopdsl.results.files import Content, write_files
 
 if TYPE_CHECKING:
-    from cvopdsl.results.result import Result
+    from cvopdsl.results.record import Record
 
 ENDINGS = (".json", ".csv", ".html", ".png", ".svg", ".pdf", ".off", ".sol")
 PLOTS = ("front", "lower-image", "convergence")
@@ -23,35 +23,35 @@ def form_of(path: Path, objectives: int | None = None) -> str:
     return ending
 
 
-def save(result: "Result", path: Path, plot: str) -> None:
+def save(result: "Record", path: Path, plot: str) -> None:
     ending = form_of(path, len(result.objectives))
     if ending == ".sol":
-        from cvopdsl.results.sol import sol_files
+        from cvopdsl.showing.sol import sol_files
 
         write_files({path.with_name(path.stem + end): [text] for end, text in sol_files(result).items()})
     else:
         write_files({path: _content(result, ending, plot)})
 
 
-def _content(result: "Result", ending: str, plot: str) -> Content:
+def _content(result: "Record", ending: str, plot: str) -> Content:
     match ending:
         case ".json":
             from cvopdsl.results.document import json_text
 
             return json_text(result)
         case ".csv":
-            from cvopdsl.results.table import csv_text
+            from cvopdsl.showing.table import csv_text
 
             return csv_text(result)
         case ".html":
-            from cvopdsl.results.report import report_html
+            from cvopdsl.showing.report import report_html
 
             return [report_html(result)]
         case ".off":
-            from cvopdsl.results.mesh import off_text
+            from cvopdsl.showing.mesh import off_text
 
             return [off_text(result)]
         case _:
-            from cvopdsl.results.pictures import picture_bytes
+            from cvopdsl.showing.pictures import picture_bytes
 
             return [picture_bytes(result, plot, ending.removeprefix("."))]

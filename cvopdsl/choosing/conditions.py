@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from cvopdsl.errors import OptionError
 from cvopdsl.results.text import shortened
 
-_NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
+_NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?%?"
 _RELATION = r"<=|>=|==|=|≤|≥"
 _BEFORE = re.compile(rf"\s*(?P<number>{_NUMBER})\s*(?P<relation>{_RELATION})")
 _AFTER = re.compile(rf"(?P<relation>{_RELATION})\s*(?P<number>{_NUMBER})\s*$")
@@ -18,7 +18,7 @@ _SIDES = {"<=": (1,), "≤": (1,), ">=": (-1,), "≥": (-1,), "==": (1, -1), "="
 
 @dataclass(frozen=True)
 class Limit:
-    """`side * y[objective] <= side * bound`, where `side` is 1 or -1."""
+    """`side * y[objective] <= side * bound`, where `side` is 1 or -1. Reports follow the objectives."""
 
     objective: int
     side: int
@@ -36,17 +36,21 @@ def read_limits(text: str, names: Sequence[str]) -> list[Limit]:
     start = before.end() if before else 0
     after = _AFTER.search(ascii_signs, start)
     ends = [(match, turn) for match, turn in ((before, -1), (after, 1)) if match]
-    if not ends or not all(math.isfinite(float(match["number"])) for match, _ in ends):
+    if not ends or not all(math.isfinite(_number(match["number"])) for match, _ in ends):
         raise OptionError(
             f"cannot read the limit {shortened(text, 80)!r}; write an objective, then <=, >= or ==, "
             f"then a number, as in '{names[0]} <= 0.5'"
         )
     objective = find_objective(text[start : after.start() if after else None], names)
     return [
-        Limit(objective, turn * side, float(match["number"]))
+        Limit(objective, turn * side, _number(match["number"]))
         for match, turn in ends
         for side in _SIDES[match["relation"]]
     ]
+
+
+def _number(text: str) -> float:
+    return float(text[:-1]) / 100 if text.endswith("%") else float(text)
 
 
 def find_objective(name: str, names: Sequence[str]) -> int:
@@ -57,5 +61,6 @@ def find_objective(name: str, names: Sequence[str]) -> int:
     near = difflib.get_close_matches(name.strip(), names, n=1)
     hint = f"did you mean {near[0]!r}? " if near else ""
     raise OptionError(
-        f"there is no objective {shortened(name.strip(), 80)!r}; {hint}the objectives are: {', '.join(names)}"
+        f"there is no objective or report {shortened(name.strip(), 80)!r}; {hint}"
+        f"the names are: {shortened(', '.join(names), 400)}"
     )

@@ -14,9 +14,9 @@ from cvopdsl.arrays import Flags, Floats
 from cvopdsl.errors import ResultError
 from cvopdsl.geometry.least_squares import nearest_to_origin
 from cvopdsl.geometry.ordering import unit_rows
-from cvopdsl.results.conditions import Limit
+from cvopdsl.choosing.conditions import Limit
 from cvopdsl.results.ranges import best_and_worst, spread
-from cvopdsl.results.result import Result
+from cvopdsl.results.record import Record
 
 ACCURACY = 1e-10
 """The feasibility and optimality asked of each linear program, in ranges of the objectives."""
@@ -26,6 +26,12 @@ TIE = 1e-9
 
 FARTHEST = 1e6
 """How many ranges count as very far: the search for the knee follows a direction no further."""
+
+STEP = 1e-6
+"""The small step that a rate is taken over, in ranges."""
+
+JUMP = 100.0
+"""A change this many times what the slope accounts for is a jump to another part of the front."""
 
 KNEE_STEPS = 500
 """More than Wolfe's method needs; it takes a few steps for each objective."""
@@ -41,19 +47,14 @@ class Region:
     bounds: Floats
 
 
-@dataclass(frozen=True)
-class Optimum:
-    shares: Floats
-    normal: Floats
-    """The weights on z of a plane that supports all mixtures at this one."""
-
-
 class Mixtures:
     """The mixtures of a result that has points."""
 
-    def __init__(self, result: Result) -> None:
+    def __init__(self, result: Record) -> None:
         self.origin, self.unit = best_and_worst(result)[0], spread(result) * result.signs
         self._points = result.points
+        self.is_pareto = bool((result.cone.dual_rays * result.signs >= 0).all())
+        """Whether no point of the front is bettered in every objective by another."""
         self._facets = unit_rows(result.cone.dual_rays * self.unit)
         rays, self._moves = np.empty((0, len(self.unit))), result.points[:0]
         if result.point_directions is not None:
@@ -94,7 +95,7 @@ class Mixtures:
         answer = _solved(_linear_program(cost, rows, region.bounds, np.r_[self._is_point, False]))
         return self._tidy(answer.x[:-1]), float(answer.x[-1])
 
-    def lowest(self, cost: Floats, region: Region) -> Optimum | None:
+    def lowest(self, cost: Floats, region: Region) -> Floats | None:
         """An undominated mixture of least `cost @ z` in a region that holds one; None if it has no least."""
         rows = region.rows @ self.columns.T
         answer = _linear_program(self.columns @ cost, rows, region.bounds, self._is_point)
@@ -107,32 +108,47 @@ class Mixtures:
         better = _linear_program(self.columns[tied] @ self.inward, rows, bounds, self._is_point[tied])
         if better.status == _OPTIMAL:
             shares = self._tidy(np.bincount(tied, better.x, len(shares)).astype(float))
-        return Optimum(shares, cost - answer.ineqlin.marginals @ region.rows)
+        return shares
 
-    def knee(self, region: Region) -> Optimum:
+    def slope(self, z: Floats, a: int, b: int, side: int) -> float | None:
+        """The change in the least z[a] for each unit of z[b], over a small step to one `side` of it.
+
+        The other objectives get no worse. None if the front does not go that way from z.
+        """
+        others = np.delete(np.arange(len(z)), a)
+        rows, bounds = (self.columns - np.outer(self._is_point, z)).T[others], STEP * side * (others == b)
+        turns = np.array([1.0] if self.is_pareto else [1.0, -1.0])[:, None]
+        rows, bounds = np.vstack(turns[:, None] * rows), (turns * bounds).ravel()
+        answer = _linear_program(self.columns[:, a], rows, bounds, self._is_point)
+        if answer.status != _OPTIMAL:
+            return None
+        slope = float(answer.ineqlin.marginals @ bounds / (STEP * side))
+        return slope if abs(answer.fun - z[a]) <= JUMP * STEP * (1 + abs(slope)) else None
+
+    def knee(self, region: Region) -> Floats:
         """The mixture nearest to z = 0, by Wolfe's method: project onto a few corners, and add a better."""
-        corners = self._corner(self.inward, region).shares[None]
+        corners = self._corner(self.inward, region)[None]
         for _ in range(KNEE_STEPS):
             portions = nearest_to_origin(corners @ self.columns)
-            shares = portions @ corners
+            shares: Floats = portions @ corners
             z = shares @ self.columns
             distance = float(np.linalg.norm(z))
             if distance <= TIE:
-                return Optimum(shares, np.zeros_like(z))
+                return shares
             corner = self._corner(z / distance, region)
-            if distance - corner.shares @ self.columns @ z / distance <= TIE:
+            if distance - corner @ self.columns @ z / distance <= TIE:
                 break
-            corners = np.vstack([corners[portions > 0], corner.shares])
-        return Optimum(shares, corner.normal)
+            corners = np.vstack([corners[portions > 0], corner])
+        return shares
 
-    def _corner(self, cost: Floats, region: Region) -> Optimum:
+    def _corner(self, cost: Floats, region: Region) -> Floats:
         costs = self.columns @ cost
         if self._is_point.all() and not len(region.bounds):
-            return Optimum(np.eye(1, len(costs), int(costs.argmin()))[0], cost)
+            return np.eye(1, len(costs), int(costs.argmin())).ravel()
         rows = np.vstack([region.rows @ self.columns.T, ~self._is_point])
         reach = FARTHEST * (1 + np.abs(region.bounds).max(initial=0))
         answer = _solved(_linear_program(costs, rows, np.r_[region.bounds, reach], self._is_point))
-        return Optimum(self._tidy(answer.x), cost - answer.ineqlin.marginals[:-1] @ region.rows)
+        return self._tidy(answer.x)
 
     def _tidy(self, shares: Floats) -> Floats:
         """Shares that are a true mixture, whatever the solver's round-off."""

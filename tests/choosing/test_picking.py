@@ -6,7 +6,7 @@ import pytest
 from results import fronts
 
 import cvopdsl
-from cvopdsl.results.conditions import Limit, read_limits
+from cvopdsl.choosing.conditions import Limit, read_limits
 
 BALL = fronts.ball(3, 40)
 RULES = {

@@ -9,7 +9,7 @@ import numpy as np
 
 from cvopdsl.errors import ResultError
 from cvopdsl.results.document import blocks
-from cvopdsl.results.result import Result
+from cvopdsl.results.record import Record
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -18,11 +18,11 @@ FORMULA_STARTS = ("=", "+", "-", "@")
 """A spreadsheet evaluates a cell that starts with one of these."""
 
 
-def column_names(result: Result) -> list[str]:
+def column_names(result: Record) -> list[str]:
     return [*result.names, *(name for variable in result.declarations for name in variable.entry_names())]
 
 
-def csv_text(result: Result) -> Iterator[str]:
+def csv_text(result: Record) -> Iterator[str]:
     """The CSV file in pieces. Numbers keep every digit."""
     header = io.StringIO()
     csv.writer(header).writerow(map(_inert, column_names(result)))
@@ -37,7 +37,7 @@ def _inert(name: str) -> str:
     return f"'{name}" if name.lstrip().startswith(FORMULA_STARTS) else name
 
 
-def data_frame(result: Result) -> "pd.DataFrame":
+def data_frame(result: Record) -> "pd.DataFrame":
     try:
         import pandas as pd
     except ImportError as error:

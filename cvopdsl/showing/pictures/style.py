@@ -10,8 +10,8 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 
 from cvopdsl.problem import Objective
-from cvopdsl.results.result import Result
-from cvopdsl.results.summary import gap_text
+from cvopdsl.results.record import Record
+from cvopdsl.showing.summary import gap_text
 from cvopdsl.results.text import counted, printable, shortened
 
 SIZE = (7.2, 5.4)
@@ -58,7 +58,7 @@ def axis_name(objective: Objective) -> str:
     return f"{literal(shortened(objective.name, 28))} ({objective.sense[:3]})"
 
 
-def entitle(figure: Figure, title: str, result: Result) -> None:
+def entitle(figure: Figure, title: str, result: Record) -> None:
     stopped = "" if result.status == "solved" else f" ({result.status.replace('_', ' ')})"
     caption = f"{counted(len(result.values), 'point')}, gap {gap_text(result)}"
     left, inch = 0.15 / figure.get_figwidth(), 1 / figure.get_figheight()

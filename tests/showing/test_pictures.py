@@ -11,8 +11,8 @@ from results import fronts
 
 import cvopdsl
 from cvopdsl.problem import Objective
-from cvopdsl.results import shapes
-from cvopdsl.results.pictures import pyplot_figure
+from cvopdsl.showing import shapes
+from cvopdsl.showing.pictures import pyplot_figure
 
 AWKWARD = fronts.awkward()
 matplotlib.use("agg")

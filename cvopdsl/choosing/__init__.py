@@ -1,0 +1,1 @@
+"""What a choice is, and the choice of one from a stored front."""

@@ -1,0 +1,238 @@
+"""One exact, efficient decision by the rules of `pick`, solved on the model itself."""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import scipy.sparse as sp
+
+from cvopdsl import tolerances as tol
+from cvopdsl.algorithms.monitor import Monitor
+from cvopdsl.algorithms.outcome import Ended
+from cvopdsl.arrays import Floats
+from cvopdsl.choosing.decision import Decision, Held, Prices, Trade
+from cvopdsl.choosing.rule import Rule
+from cvopdsl.convex.form import DOMAIN, ConvexForm
+from cvopdsl.decisions import forms
+from cvopdsl.decisions.limits import Hold, Limits
+from cvopdsl.decisions.optimum import Optimum, optimum, undominated
+from cvopdsl.decisions.prices import prices
+from cvopdsl.decisions.shortfall import explanation, shortfalls
+from cvopdsl.errors import OptionError, PickError, StoppedError
+from cvopdsl.problem import Problem
+from cvopdsl.results.ranges import best_and_worst, spread
+from cvopdsl.results.record import Record, flat_reports
+from cvopdsl.results.text import printable, printable_lines
+
+EXACT = "Solved on the model itself: the figures are this decision's own, and no other dominates it."
+NOT_UNIQUE = "Some prices are not unique: a small rise of the limit has another price than a small fall."
+
+
+@dataclass(frozen=True)
+class _Solved:
+    """`point` is efficient. `optimum` gives the prices, as changes in `weights`·f."""
+
+    limits: Limits
+    weights: Floats
+    optimum: Optimum
+    point: Floats
+    traded: Sequence[Hold] = ()
+    """Holds at the knee, whose prices are rates of exchange."""
+
+
+class Decider:
+    """`front` finds a problem's front, well enough for its ranges."""
+
+    def __init__(self, monitor: Monitor, solver: str | None, front: Callable[[Problem], Record]) -> None:
+        self._monitor, self._solver, self._front = monitor, solver, front
+
+    def decide(self, whole: Problem, rule: Rule, held: Held | None) -> Decision:
+        """Raises `PickError` if there is no decision, and `StoppedError` if none was found."""
+        _refuse_report(whole, rule.best)
+        weights = rule.weights_on([objective.name for objective in whole.objectives])
+        problem = whole.restricted(rule.where)
+        limits = Limits(problem, problem.convex_form())
+        if weights is not None and limits.mix(weights) is None:
+            raise OptionError(
+                f"the best {_name(problem, weights)} need not be efficient under the model's `order by`; "
+                "give --weights that lie in the dual cone, or --knee"
+            )
+        front = None if weights is not None else self._ranges(whole, problem)
+        solve = partial(self._best, weights=weights) if weights is not None else partial(self._knee, front=front)
+        for slack in tol.HELD_SLACKS if held is not None and not held.breaks else (0.0,):
+            limits = replace(limits, holds=() if held is None else _no_worse(limits, held.values, "against", slack))
+            try:
+                solved = solve(limits)
+                return self._decision(solved, held, front)
+            except Ended as error:
+                ending = error
+            if ending.status not in ("infeasible", "stalled"):
+                break
+        raise self._error(limits, ending)
+
+    def _ranges(self, whole: Problem, part: Problem) -> Record | None:
+        """The whole front, as for `pick`; or if it has none, that of the part."""
+        for problem in dict.fromkeys((whole, part)):
+            if (front := self._front(problem)).gap is not None:
+                return front
+        if front.status == "infeasible":
+            return None
+        raise self._error(Limits(part, part.convex_form()), Ended(front.status, front.message))
+
+    def _error(self, limits: Limits, ending: Ended) -> BaseException:
+        if ending.status == "interrupted":
+            return KeyboardInterrupt()
+        if ending.status == "infeasible":
+            found = shortfalls(limits, ending.conflict or [], self._monitor.deadline)
+            return PickError(printable_lines("\n  ".join([ending.message, *explanation(limits, found)])))
+        if ending.status == "unbounded":
+            return PickError(printable(ending.message))
+        cause = "the time limit came first" if ending.status == "time_limit" else ending.message
+        return StoppedError(printable(f"no decision was found: {cause}"))
+
+    def _optimum(self, problem: Problem) -> Optimum:
+        if (found := optimum(problem, self._solver, self._monitor)) is None:
+            raise Ended("stalled", "The solvers failed on this model.")
+        return found
+
+    def _sum(self, limits: Limits, weights: Floats) -> tuple[Floats, Optimum]:
+        """The mix of goals that makes a weighted sum, and its optimum."""
+        mix = limits.mix(weights)
+        assert mix is not None
+        form = forms.with_goals(limits.form, *forms.mixed(limits.form, mix[None]))
+        costs, problem = partial(limits.costs, weights=weights[None]), limits.problem
+        named = _name(problem, weights), _sign(problem, weights) < 0
+        return mix, self._optimum(forms.Derived(problem, form, costs, limits.violation, *named))
+
+    def _best(self, limits: Limits, weights: Floats) -> _Solved:
+        mix, found = self._sum(limits, weights)
+        if (mix > 0).all():
+            return _Solved(limits, weights, found, found.point)
+        rest = np.eye(len(mix))[mix == 0]
+        form = forms.with_goals(limits.form, *forms.mixed(limits.form, np.vstack([mix, rest])))
+        costs = partial(limits.costs, weights=np.vstack([weights, rest @ limits.problem.cone.dual_rays]))
+        problem = forms.Derived(limits.problem, form, costs, limits.violation)
+        return _Solved(limits, weights, found, undominated(problem, found, self._monitor.deadline))
+
+    def _knee(self, limits: Limits, front: Record | None) -> _Solved:
+        """Minimise ‖z‖² over the z with f(x) no worse than ideal + ranges·z, in the order of the cone."""
+        problem, own, generators = limits.problem, limits.form, limits.problem.cone.dual_rays
+        if front is None:  # there is no feasible point, which any sum shows
+            return self._best(limits, generators.sum(axis=0))
+        ideal, ranges, q = best_and_worst(front)[0] * problem.signs, spread(front), len(problem.objectives)
+        form, sizes = _distance_form(own, generators * ranges, generators @ ideal)
+
+        def costs(points: Floats, weights: Floats) -> Floats:
+            return np.c_[(points[:, own.n :] ** 2).sum(axis=1), limits.costs(points, weights)]
+
+        def violation(points: Floats) -> Floats:
+            excess = limits.costs(points, generators) - (ideal + ranges * points[:, own.n :]) @ generators.T
+            return np.maximum(limits.violation(points), np.nan_to_num((excess / sizes).max(axis=1), nan=np.inf))
+
+        def derived(goals: int) -> Problem:
+            part = forms.with_goals(form, form.matrix[:goals], form.offset[:goals])
+            return forms.Derived(problem, part, partial(costs, weights=generators[: goals - 1]), violation)
+
+        found = self._optimum(derived(1))
+        normal = found.dual[found.compiled.form.constraints][-len(sizes) :]
+        traded = normal > tol.TRADED * max(normal.max(), tol.STILL)
+        point = found.point if traded.all() else undominated(derived(form.goals), found, self._monitor.deadline)
+        point, weights = point[: own.n], np.where(traded, normal, 0.0) / sizes @ generators
+        if not traded.any():
+            return replace(self._best(limits, generators[0]), point=point)
+        # Its prices are those of its first objective, with the others held where they are.
+        used, values = np.flatnonzero(weights), problem.evaluate(point[None, : len(problem.lower)])[0]
+        if all(limits.mix(row) is not None for row in np.eye(q)):
+            holds = [_no_worse(limits, values, "knee")[i] for i in used[1:]]
+            holding, first = replace(limits, holds=[*limits.holds, *holds]), np.eye(q)[used[0]]
+            with suppress(Ended):
+                return _Solved(holding, first, self._sum(holding, first)[1], point, holds)
+        weights /= np.abs(weights[used[0]])
+        return _Solved(limits, weights, self._sum(limits, weights)[1], point)
+
+    def _decision(self, solved: _Solved, held: Held | None, front: Record | None) -> Decision:
+        problem, found = solved.limits.problem, solved.optimum
+        point, name = solved.point[: len(problem.lower)] + 0.0, _name(problem, solved.weights)
+        listed = prices(solved.limits, found, _sign(problem, solved.weights), self._monitor.deadline)
+        self._monitor.check_deadline()
+        rates = {hold.name for hold in solved.traded}
+        trades = tuple(_trade(name, one) for one in listed if one.entries.name in rates)
+        listed = tuple(one for one in listed if one.entries.name not in rates)
+        inexact = f"The solvers came only within {found.gap:.2g} of the best {name}, so the prices are rough."
+        notes = [EXACT if found.gap <= tol.INEXACT * found.size else inexact]
+        notes += [NOT_UNIQUE] * any(not one.unique.all() for one in listed)
+        notes += ["The choice is at a corner of the front."] * any(trade.is_corner for trade in trades)
+        return Decision(
+            goals=problem.objectives,
+            values=problem.evaluate(point[None])[0] + 0.0,
+            declarations=problem.variables,
+            point=point,
+            report_declarations=problem.reports,
+            report_values=flat_reports(problem, point[None])[0],
+            note=" ".join(notes),
+            params=problem.overrides,
+            where=list(problem.conditions),
+            trades=trades,
+            priced=name,
+            price_list=listed,
+            against=held,
+            front=front,
+        )
+
+
+def _distance_form(own: ConvexForm, normals: Floats, levels: Floats) -> tuple[ConvexForm, Floats]:
+    """Goals ‖z‖² and then g, with (g − levels − normals·z) / sizes <= 0 as its last constraints; and the sizes."""
+    q, sizes = normals.shape[1], np.linalg.norm(normals, axis=1)
+    form = forms.with_squares(forms.with_variables(own, q), own.n + np.arange(q))
+    width, goals, offset = form.matrix.shape[1], form.matrix[: own.goals], form.offset[: own.goals]
+    rows = sp.diags_array(1 / sizes) @ (goals - sp.csr_array(normals) @ forms.selecting(own.n + np.arange(q), width))
+    form = forms.with_inequalities(form, rows, (offset - levels) / sizes, np.full(len(sizes), DOMAIN))
+    distance = sp.csr_array(np.ones((1, q))) @ forms.selecting(np.arange(width - q, width), width)
+    return forms.with_goals(form, sp.vstack([distance, goals]), np.append(0.0, offset)), sizes
+
+
+def _no_worse(limits: Limits, values: Floats, prefix: str, slack: float = 0.0) -> list[Hold]:
+    """In each objective; or in the order of the cone, if the objectives alone are not proved convex."""
+    problem = limits.problem
+    rows, names = np.eye(len(values)), [objective.name for objective in problem.objectives]
+    maximised = problem.signs < 0
+    if any(limits.mix(row) is None for row in rows):
+        rows = problem.cone.dual_rays
+        names, maximised = [f"cone[{k + 1}]" for k in range(len(rows))], np.zeros(len(rows), bool)
+    levels = rows @ (problem.signs * values) + slack * np.abs(rows) @ np.abs(values)
+    return [
+        Hold(f"{prefix}.{name}", row, float(level), bool(turned))
+        for name, row, level, turned in zip(names, rows, levels, maximised, strict=True)
+    ]
+
+
+def _trade(name: str, held: Prices) -> Trade:
+    rise, fall = (float(side[0]) if np.isfinite(side[0]) else None for side in (held.rises, held.falls))
+    return Trade(name, held.entries.name.partition(".")[2], rise, fall)
+
+
+def _sign(problem: Problem, weights: Floats) -> float:
+    """−1 for a sum of maximised objectives, which is then maximised itself."""
+    return -1.0 if (weights * problem.signs <= 0).all() else 1.0
+
+
+def _name(problem: Problem, weights: Floats) -> str:
+    """`gain`, or `5*variance - gain`."""
+    factors = _sign(problem, weights) * weights * problem.signs
+    terms = [
+        f"{'-' if factor < 0 else '+'} {f'{abs(factor):.6g}*' * bool(abs(factor) != 1)}{objective.name}"
+        for factor, objective in zip(factors, problem.objectives, strict=True)
+        if factor
+    ]
+    text = " ".join(terms)
+    return text[2:] if text[0] == "+" else f"-{text[2:]}"
+
+
+def _refuse_report(problem: Problem, best: str | None) -> None:
+    if (name := (best or "").partition("[")[0].strip()) in [report.name for report in problem.reports]:
+        raise OptionError(
+            f"{name} is a report, which is never optimised; make it an objective, or look among the "
+            f"points of a front with `cvopdsl pick RESULT --best {name}`"
+        )

@@ -1,0 +1,145 @@
+"""Every limit on a decision as its user stated it, beside the rows of the convex form that stand for it."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from cvopdsl import tolerances as tol
+from cvopdsl.arrays import Floats, Ints
+from cvopdsl.convex.form import DOMAIN, ConvexForm
+from cvopdsl.decisions import forms
+from cvopdsl.geometry.least_squares import nonnegative_fit
+from cvopdsl.problem import Problem, Relation, StatedConstraint
+
+NO_ENTRY = -1
+
+
+class Hold(NamedTuple):
+    """`weights`·f <= `level`, with the maximised objectives negated. Shown as `>=` if `maximised`."""
+
+    name: str
+    weights: Floats
+    level: float
+    maximised: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Limits:
+    """The entries of all `records` make one flat array: the constraints, the holds, then the bounds."""
+
+    problem: Problem
+    own_form: ConvexForm
+    holds: Sequence[Hold] = ()
+
+    def mix(self, weights: Floats, units: Floats | float = 1.0) -> Floats | None:
+        """The form's goals that add up to a weighted sum of the objectives. None if it is not proved convex."""
+        generators = self.problem.cone.dual_rays
+        if np.array_equal(generators, np.eye(len(weights))):
+            return weights
+        lengths = np.linalg.norm(generators * units, axis=1)
+        columns, target = (generators * units).T / lengths, weights * units
+        shares = nonnegative_fit(columns, target)[0]
+        size = tol.IN_DUAL_CONE * np.linalg.norm(target)
+        fits = np.linalg.norm(columns @ shares - target) <= size
+        return np.where(shares > size, shares / lengths, 0.0) if fits else None
+
+    @cached_property
+    def form(self) -> ConvexForm:
+        """The model's own, with the holds as its last constraints."""
+        own, names = self.own_form, tuple(hold.name for hold in self.holds)
+        if not names:
+            return own
+        matrix, offset = forms.mixed(own, np.array([self.mix(hold.weights) for hold in self.holds]))
+        levels, owners = np.array([hold.level for hold in self.holds]), len(own.names) + np.arange(len(names))
+        return forms.with_inequalities(replace(own, names=own.names + names), matrix, offset - levels, owners)
+
+    @cached_property
+    def records(self) -> tuple[StatedConstraint, ...]:
+        holds = [
+            StatedConstraint(hold.name, (), (), ">=" if hold.maximised else "<=", True, hold.name)
+            for hold in self.holds
+        ]
+        sides: list[tuple[str, Relation]] = [("lower", ">="), ("upper", "<=")]
+        bounds = [
+            StatedConstraint(f"{v.name}.{side}", v.shape, v.labels, relation, True, v.name)
+            for side, relation in sides
+            for v in self.problem.variables
+        ]
+        return (*self.problem.constraints, *holds, *bounds)
+
+    @cached_property
+    def first_bound(self) -> int:
+        return sum(record.size for record in self.problem.constraints) + len(self.holds)
+
+    def spans(self) -> Iterator[tuple[StatedConstraint, slice]]:
+        """Each record with its entries, but for the sides of a variable that have no bound."""
+        bounds, end = np.append(self.problem.lower, self.problem.upper), 0
+        for record in self.records:
+            start, end = end, end + record.size
+            if start < self.first_bound or np.isfinite(bounds[start - self.first_bound :][: record.size]).any():
+                yield record, slice(start, end)
+
+    @cached_property
+    def entries(self) -> Ints:
+        """For each constraint of `form`, its entry, or `NO_ENTRY`."""
+        holds = np.arange(self.first_bound - len(self.holds), self.first_bound)
+        return np.append(self.problem.constraint_entries(), holds)
+
+    def with_bounds(self, form: ConvexForm, chosen: Ints) -> tuple[ConvexForm, Ints]:
+        """A form with these entries of the bounds as its last constraints instead; and their variables.
+
+        The other side of each variable stays a bound.
+        """
+        is_upper, variables = np.divmod(chosen - self.first_bound, len(self.problem.lower))
+        signs, sides = 2.0 * is_upper - 1, np.array([form.lower, form.upper])
+        offset, sides[is_upper, variables] = -signs * sides[is_upper, variables], signs * np.inf
+        matrix = forms.selecting(variables, form.matrix.shape[1])
+        matrix.data *= signs
+        freed = replace(form, lower=sides[0], upper=sides[1])
+        return forms.with_inequalities(freed, matrix, offset, np.full(len(offset), DOMAIN)), variables
+
+    @cached_property
+    def bounded(self) -> Ints:
+        """The entries of the bounds that are finite."""
+        return self.first_bound + np.flatnonzero(np.isfinite(np.append(self.problem.lower, self.problem.upper)))
+
+    @cached_property
+    def senses(self) -> Floats:
+        """For each entry: 1 for `<=`, −1 for `>=`, and 0 for `==`. NaN in a matrix inequality."""
+        signs = {"<=": 1.0, ">=": -1.0, "==": 0.0, ">>": np.nan}
+        return np.repeat([signs[one.relation] for one in self.records], [one.size for one in self.records])
+
+    @np.errstate(all="ignore")
+    def values(self, point: Floats) -> Floats:
+        """Each entry's left side less its right, at a point of the form."""
+        problem, own = self.problem, point[: len(self.problem.lower)]
+        stated = [np.ravel(value) for value in problem.constraint_values(own).values()]
+        turns = np.array([-1.0 if hold.maximised else 1.0 for hold in self.holds])
+        return np.concatenate([*stated, turns * self._excess(own[None])[0], own - problem.lower, own - problem.upper])
+
+    @np.errstate(all="ignore")
+    def misses(self, point: Floats) -> Floats:
+        """How far each entry's right side would have to rise for it to hold; negative for a fall."""
+        values, senses = self.values(point), self.senses
+        return np.where(np.isnan(senses) | (senses * values < 0), 0.0, values)
+
+    def costs(self, points: Floats, weights: Floats) -> Floats:
+        """Weighted sums of the objectives, a column for each row of `weights`. One without weight is ignored."""
+        values = self.problem.signs * self.problem.evaluate(points[:, : len(self.problem.lower)])
+        with np.errstate(invalid="ignore"):
+            return np.asarray(np.where(weights != 0, values[:, None] * weights, 0.0).sum(axis=2))
+
+    def _excess(self, points: Floats) -> Floats:
+        if not self.holds:
+            return np.zeros((len(points), 0))
+        weights, levels = np.array([hold.weights for hold in self.holds]), [hold.level for hold in self.holds]
+        return self.costs(points, weights) - levels
+
+    def violation(self, points: Floats) -> Floats:
+        """As `Problem.violation`, with the holds."""
+        excess = self._excess(points) / np.maximum(np.abs([hold.level for hold in self.holds]), 1.0)
+        worst = np.nan_to_num(excess.max(axis=1, initial=0.0), nan=np.inf)
+        return np.maximum(self.problem.violation(points[:, : len(self.problem.lower)]), worst)

@@ -1,0 +1,82 @@
+"""From multipliers of the convex form's rows to prices of the limits as their user stated them."""
+
+import numpy as np
+
+from cvopdsl import tolerances as tol
+from cvopdsl.arrays import Floats
+from cvopdsl.backends.base import Deadline
+from cvopdsl.choosing.decision import Prices
+from cvopdsl.convex.box import Box
+from cvopdsl.convex.checker import Checker
+from cvopdsl.convex.form import ConvexForm
+from cvopdsl.decisions.limits import NO_ENTRY, Limits
+from cvopdsl.decisions.multipliers import multipliers
+from cvopdsl.decisions.optimum import Optimum
+from cvopdsl.problem import StatedConstraint
+
+NUDGES = 4
+"""The random directions in which a rewritten constraint is compared with the stated one."""
+
+
+@np.errstate(all="ignore")
+def prices(limits: Limits, found: Optimum, sign: float, deadline: Deadline) -> tuple[Prices, ...]:
+    """Of `sign` times the goal of an optimum, whose form has the constraints of `limits` and no others."""
+    own, point, presolver = found.compiled.form, found.point, found.compiled.presolver
+    presolved = presolver.about(point[None], presolver.initial)
+    sizes = np.append(presolved.sizes, presolved.units.slots[own.n :])
+    residuals = Checker(own, Box.around(point[None])).check(found.dual[None]).residuals[0]
+    form, variables = limits.with_bounds(own, limits.bounded)
+    of_bounds = np.maximum(-limits.senses[limits.bounded] * residuals[variables], 0.0)
+    dual = np.insert(found.dual, own.starts[0], of_bounds)
+    rows = multipliers(form, point, dual, residuals[own.n :], sizes, deadline)
+
+    entries = np.append(limits.entries, limits.bounded)
+    factors = np.append(_factors(limits, own, point, presolved.sizes), limits.senses[limits.bounded])
+    stated, ends = entries != NO_ENTRY, -factors * np.array([rows.least, rows.greatest])
+    ends = np.where(factors > 0, ends, ends[::-1])
+    values, rises, falls, doubts = (
+        np.bincount(entries[stated], part[stated], len(limits.senses))
+        for part in (-sign * factors * rows.values, *(sign * ends), ~rows.unique)
+    )
+    values = np.where(np.isfinite(rises), rises, np.where(np.isinf(rises) & np.isfinite(falls), falls, values))
+    for record, span in limits.spans():
+        if record.relation == ">>":
+            values[span] = rises[span] = falls[span] = sign * _matrix_prices(form, record, dual, rows.values)
+    return tuple(
+        Prices(record, values[span] + 0.0, rises[span] + 0.0, falls[span] + 0.0, doubts[span] == 0)
+        for record, span in limits.spans()
+    )
+
+
+def _factors(limits: Limits, form: ConvexForm, point: Floats, sizes: Floats) -> Floats:
+    """For each constraint of the form, how fast it changes with its stated left side less its right.
+
+    A rewritten constraint has the zeros of the stated one, so near a point where it binds the two are in
+    proportion, at a kink too. Any small step shows the factor, and the largest change shows it best.
+    """
+    entries = limits.entries
+    plain = np.where(limits.senses[entries] < 0, -1.0, 1.0)
+    if form.n > len(limits.problem.lower) or not len(entries):  # only a cvxpy model, which is never rewritten
+        return plain
+    lengths = tol.NUDGE * np.where(np.abs(point) > tol.STILL * sizes, np.minimum(np.abs(point), sizes), sizes)
+    steps = lengths * np.random.default_rng(0).uniform(-1, 1, (NUDGES, form.n))
+    steps = np.where((point + steps < form.lower) | (point + steps > form.upper), -steps, steps)
+    points = np.vstack([point, point + steps])
+    rows = form.values(form.evaluate(points).slots)[:, form.constraints]
+    stated = np.array([limits.values(one)[entries] for one in points])
+    rows, stated = rows[1:] - rows[0], stated[1:] - stated[0]
+    clearest = np.where(np.isfinite(rows / stated), np.abs(stated), 0.0).argmax(axis=0)
+    factors = (rows / stated)[clearest, np.arange(len(entries))]
+    factors = np.where(np.abs(np.abs(factors) - 1) <= tol.SAME_ROW, np.sign(factors), factors)
+    return np.where(np.isfinite(factors) & (factors != 0), factors, plain)
+
+
+def _matrix_prices(form: ConvexForm, record: StatedConstraint, dual: Floats, weights: Floats) -> Floats:
+    """A >> B is held as the largest eigenvalue of B − A, whose slopes are the derivatives by B's entries."""
+    owner = form.names.index(record.owner) if record.owner in form.names else len(form.names)
+    parts = [
+        weights[row] * dual[form.rows_of(int(form.matrix[[form.goals + row]].indices[0]) - form.n)]
+        for row in np.flatnonzero(form.owners == owner).tolist()
+    ]
+    found = np.concatenate([np.zeros(0), *parts])
+    return found if len(found) == record.size else np.full(record.size, np.nan if found.any() else 0.0)

@@ -1,0 +1,141 @@
+"""How far each member of a conflict would have to move, on its own, for the limits to hold."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from cvopdsl import tolerances as tol
+from cvopdsl.arrays import Flags, Floats, Ints
+from cvopdsl.backends.base import Deadline
+from cvopdsl.convex.form import DOMAIN, ConvexForm
+from cvopdsl.decisions import forms
+from cvopdsl.decisions.limits import Limits
+from cvopdsl.decisions.optimum import least_point
+from cvopdsl.presolve.rows import with_rows
+from cvopdsl.problem import StatedConstraint
+
+MOST_MEMBERS = 10
+"""Of a larger conflict, only so many names are measured."""
+SHOWN_ENTRIES = 3
+BISECTIONS = 24
+
+
+def shortfalls(limits: Limits, conflict: Sequence[str], deadline: Deadline) -> list[dict[str, Any]]:
+    """A record for each constraint, and each side of a bound, in `conflict`; docs/result-file.md has its keys."""
+    found = []
+    for record, span in limits.spans():
+        if record.owner not in conflict[:MOST_MEMBERS] or record.relation == ">>" or deadline.passed:
+            continue
+        for scope in (None, conflict):
+            if (moves := _least_moves(limits, span, scope, False, deadline)) is not None:
+                even = _least_moves(limits, span, scope, True, deadline) if record.size > 1 else moves
+                found.append(_record(record, moves, even, scope is None))
+                break
+    return found
+
+
+def _least_moves(
+    limits: Limits, span: slice, scope: Sequence[str] | None, even: bool, deadline: Deadline
+) -> Floats | None:
+    """The rises in the right sides of some entries that let the names in `scope`, or all, hold together.
+
+    They are the least in all; or if `even`, the largest is the least. None if no rises will do.
+    """
+    form, entries = limits.form, limits.entries
+    kept = np.ones(len(limits.senses), bool)
+    if scope is not None:
+        kept = np.repeat([one.owner in scope for one in limits.records], [one.size for one in limits.records])
+        free = np.pad(~np.isin(limits.problem.owners, list(scope)), (0, form.n - len(limits.problem.lower)))
+        named = np.array([*(name in scope for name in form.names), True])[form.owners]
+        form, entries = form.restricted(np.zeros(form.goals, bool), named)[0], entries[named]
+        form = replace(form, lower=np.where(free, -np.inf, form.lower), upper=np.where(free, np.inf, form.upper))
+    bounds = limits.bounded[(limits.bounded >= span.start) & (limits.bounded < span.stop)]
+    form, entries = limits.with_bounds(form, bounds)[0], np.append(entries, bounds)
+    rows = np.flatnonzero((entries >= span.start) & (entries < span.stop))
+    if not len(rows) or (point := _least_point(limits, _elastic(form, rows, even), deadline)) is None:
+        return None
+    # The point is judged by the limits as stated, since a rewritten row may lean on the bound that has moved.
+    misses, values = limits.misses(point), limits.values(point)
+    moves, kept[span] = misses[span].copy(), False
+    scale = np.maximum(np.abs(point).max(), np.abs(values[np.isfinite(values)]).max(initial=1.0))
+    if not (np.isfinite(moves).all() and moves.any() and (np.abs(misses[kept]) <= tol.FEASIBILITY * scale).all()):
+        return None
+    moves[np.abs(moves) <= tol.SIGNIFICANT * np.abs(moves).max()] = 0.0
+    constant = np.diff(form.matrix[form.goals + rows].indptr) == 0
+    stated = np.abs(values[entries[rows]][constant])
+    if not np.allclose(np.abs(form.offset[form.goals + rows][constant]), stated, rtol=tol.SAME_ROW, atol=0):
+        return _bisected(limits, span, moves, deadline) if scope is None else None
+    return moves
+
+
+def _least_point(limits: Limits, form: ConvexForm, deadline: Deadline) -> Floats | None:
+    def cost(points: Floats) -> Floats:
+        return np.asarray(points @ form.matrix[:1, : form.n].T)
+
+    point = least_point(forms.Derived(limits.problem, form, cost, partial(forms.row_violations, form)), deadline)
+    return None if point is None else point[: limits.form.n]
+
+
+def _elastic(form: ConvexForm, rows: Ints, even: bool) -> ConvexForm:
+    """Minimise the sum of new variables, by which these constraints may be missed: one each, or one for all."""
+    n, count = form.n, 1 if even else len(rows)
+    form = forms.with_variables(form, count, lower=0.0)
+    matrix, offset, width = form.matrix[form.constraints], form.offset[form.constraints], form.matrix.shape[1]
+    others: Flags = ~np.isin(np.arange(len(offset)), rows)
+    both = form.equality[rows]
+    give = forms.selecting(n + np.arange(len(rows)) % count, width)
+    goal = sp.csr_array(np.ones((1, count))) @ forms.selecting(n + np.arange(count), width)
+    stacked = sp.vstack([goal, matrix[others], matrix[rows] - give, (-matrix[rows] - give)[both]])
+    offset = np.concatenate([[0.0], offset[others], offset[rows], -offset[rows][both]])
+    form = with_rows(form, stacked, offset, np.append(form.equality[others], np.zeros(len(rows) + both.sum(), bool)))
+    return forms.with_goals(replace(form, owners=np.full(len(form.equality), DOMAIN)), goal, np.zeros(1))
+
+
+def _bisected(limits: Limits, span: slice, enough: Floats, deadline: Deadline) -> Floats | None:
+    """For a constraint that the proof of convexity saw could never hold, and so left no row to relax."""
+    from cvopdsl.scalarization.infeasibility import phase_one
+
+    record = next(record for record, entries in limits.spans() if entries == span)
+    low, high = 0.0, 1.0
+    for _ in range(BISECTIONS):
+        share = (low + high) / 2
+        moved = limits.problem.shifted(record.name, share * enough.reshape(record.shape))
+        if moved.check().verdict != "convex":
+            return None
+        form = Limits(moved, moved.convex_form(), limits.holds).form
+        form = form.restricted(np.zeros(form.goals, bool), np.ones(len(form.equality), bool))[0]
+        low, high = (low, share) if phase_one(form, deadline).certificate is None else (share, high)
+    return None if deadline.passed else high * enough
+
+
+def _record(record: StatedConstraint, moves: Floats, even: Floats | None, suffices: bool) -> dict[str, Any]:
+    names, moved = record.entry_names(), np.flatnonzero(moves)
+    return {
+        "name": record.name,
+        "move": "rise" if (moves >= 0).all() else "fall" if (moves <= 0).all() else "move",
+        "total": float(np.abs(moves).sum()),
+        "each": None if even is None else float(np.abs(even).max()),
+        "entries": {names[k]: float(moves[k]) for k in moved.tolist()},
+        "suffices": suffices,
+    }
+
+
+def explanation(limits: Limits, found: Sequence[dict[str, Any]]) -> Iterator[str]:
+    """A sentence on each shortfall."""
+    records = {record.name: record for record in limits.records}
+    stated = {record.name for record in limits.problem.constraints}
+    for one in found:
+        name, move, amount = one["name"], one["move"], f"{one['total']:.4g}"
+        if records[name].size > 1 and len(one["entries"]) <= SHOWN_ENTRIES:
+            amount += f" {'in all, ' * (len(one['entries']) > 1)}at {', '.join(one['entries'])}"
+        elif records[name].size > 1:
+            amount += " in all"
+        if one["each"] is not None and one["each"] < (1 - tol.STILL) * one["total"]:
+            amount += f", or by {one['each']:.4g} at every entry"
+        state = {"rise": "is over", "fall": "is short", "move": "is off"}[move] if name in stated else None
+        rest = "" if one["suffices"] else ", and other limits would still conflict"
+        yield f"{name} {state or 'would have to ' + move} by {amount}{rest}."

@@ -1,0 +1,1 @@
+"""Results and choices as text, tables, workbooks, pictures and a page."""
