@@ -8,10 +8,11 @@ from cvopdsl.errors import DataError, Error, ModelError, OptionError, PickError,
 
 if TYPE_CHECKING:
     from cvopdsl.model import Model, from_cvxpy, load, parse
-    from cvopdsl.result import Result, load_result
+    from cvopdsl.result import Choice, Result, load_result
 
 __version__ = "0.1.0"
 __all__ = [
+    "Choice",
     "DataError",
     "Error",
     "Model",
@@ -35,7 +36,7 @@ def __getattr__(name: str) -> Any:
     """Import the numerical stack on first use, so that `cvopdsl --help` stays quick."""
     if name not in __all__:
         raise AttributeError(f"module 'cvopdsl' has no attribute {name!r}")
-    home = "result" if name in ("Result", "load_result") else "model"
+    home = "result" if name in ("Choice", "Result", "load_result") else "model"
     return getattr(import_module(f"cvopdsl.{home}"), name)
 
 

@@ -1,6 +1,6 @@
 """The Python face of a model."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from os import PathLike
 from pathlib import Path
@@ -13,7 +13,7 @@ from cvopdsl.points import flatten
 from cvopdsl.problem import CvxpyForm, Objective, Problem, Report, Variable
 
 if TYPE_CHECKING:
-    from cvopdsl.result import Result
+    from cvopdsl.result import Choice, Result
 
 
 class Model:
@@ -54,6 +54,28 @@ class Model:
         from cvopdsl.solving import solve
 
         return solve(self._problem, _options(options))
+
+    def decide(
+        self,
+        best: str | None = None,
+        where: str | Sequence[str] = (),
+        weights: Sequence[float] | None = None,
+        knee: bool = False,
+        *,
+        against: Any = None,
+        front: bool = False,
+        time_limit: float | None = None,
+        solver: str | None = None,
+    ) -> "Choice":
+        """One exact, efficient decision with its prices, by the rules of `Result.pick`.
+
+        It is no worse in any objective than the decision `against`. With `front`, it can be drawn.
+        """
+        from cvopdsl.choosing.rule import Rule
+        from cvopdsl.solving import decide
+
+        options = Options(time_limit=time_limit, solver=solver, against=against)
+        return decide(self._problem, Rule.of(best, where, weights, knee), options, front)
 
     def __repr__(self) -> str:
         objectives = ", ".join(f"{o.sense} {o.name}" for o in self.objectives)

@@ -58,6 +58,9 @@ class Options:
     scheduler: str | None = None
     executor: Executor | None = None
     callback: Callable[[Progress], object] | None = None
+    where: str | Sequence[str] = ()
+    against: Any = None
+    """A decision held today: a path, a choice, or `{variable: value}`."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "norm", str(self.norm).lower().removesuffix(".0"))

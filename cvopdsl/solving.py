@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from os import PathLike
 
 import numpy as np
@@ -12,34 +13,84 @@ from cvopdsl.algorithms.driver import Run
 from cvopdsl.algorithms.monitor import Monitor
 from cvopdsl.algorithms.outcome import Outcome
 from cvopdsl.algorithms.watch import catching_signals
+from cvopdsl.choosing.rule import Rule, conditions_of
 from cvopdsl.convex.box import Box
 from cvopdsl.convex.form import ConvexForm
 from cvopdsl.errors import OptionError, ResultError
 from cvopdsl.geometry.ordering import OrderingCone
 from cvopdsl.options import Options
 from cvopdsl.problem import Problem
+from cvopdsl.result import Choice, Result, load_result
+from cvopdsl.results.record import Cuts, flat_reports
 from cvopdsl.results.region import by_variable, flat_sides
-from cvopdsl.results.record import Cuts
-from cvopdsl.result import Result, load_result
 from cvopdsl.scalarization.compiled import Compiled
 from cvopdsl.scalarization.pool import open_pool
+from cvopdsl.showing.settings import setting_rows
+
+RANGE_SOLVES = 60
+"""The front that gives the knee its ranges gets so many solves for each generator of the dual cone."""
 
 
 def solve(problem: Problem, options: Options) -> Result:
-    with prepared(problem, options) as run:
-        return result_of(run, run.execute())
+    """A resumed run keeps its conditions and its held decision, unless it is given others."""
+    saved = _loaded(options.resume)
+    against = None if saved is None else saved.against
+    if options.against is not None:
+        from cvopdsl.decisions.held import held_decision
+
+        against = {"objectives": held_decision(problem, options.against).objectives}
+    where = conditions_of(options.where) or (() if saved is None else saved.where or ())
+    with prepared(problem.restricted(where), replace(options, resume=saved)) as run:
+        result = replace(result_of(run, run.execute()), against=against)
+        return _with_shortfalls(result, run) if result.conflict else result
+
+
+def _with_shortfalls(result: Result, run: Run) -> Result:
+    from cvopdsl.decisions.limits import Limits
+    from cvopdsl.decisions.shortfall import explanation, shortfalls
+
+    limits = Limits(run.problem, run.pool.compiled.form)
+    found = shortfalls(limits, result.conflict or [], run.monitor.deadline)
+    return replace(result, message=" ".join([result.message, *explanation(limits, found)]), shortfalls=found)
+
+
+def decide(problem: Problem, rule: Rule, options: Options, front: bool = False) -> Choice:
+    """Of the options, it takes `against`, `time_limit` and `solver`. With `front`, the choice has one."""
+    from cvopdsl.decisions.deciding import Decider
+    from cvopdsl.decisions.held import held_decision
+
+    monitor, solver = Monitor(options), _solver(options)
+    held = None if options.against is None else held_decision(problem, options.against)
+
+    def front_of(part: Problem) -> Result:
+        monitor.check_deadline()
+        left = monitor.deadline.left if options.time_limit else None
+        solves = RANGE_SOLVES * len(part.cone.dual_rays)
+        with prepared(part, Options(time_limit=left, max_solves=solves, solver=solver)) as run:
+            result = result_of(run, run.execute())
+        if result.status == "interrupted":
+            raise KeyboardInterrupt
+        return result
+
+    with catching_signals(monitor.deadline):
+        return Choice.of(Decider(monitor, solver, front_of).decide(problem, rule, held, front))
+
+
+def _solver(options: Options) -> str | None:
+    if options.solver is None:
+        return None
+    from cvopdsl.backends.named import installed
+
+    return installed(options.solver)
 
 
 @contextmanager
 def prepared(problem: Problem, options: Options) -> Iterator[Run]:
     """A run that is ready to execute, with its workers up and signals caught."""
     monitor = Monitor(options)
-    saved = None if options.resume is None else _saved(problem, options.resume)
-    solver = options.solver
-    if solver is not None:
-        from cvopdsl.backends.named import installed
-
-        solver = installed(solver)
+    saved, solver = _loaded(options.resume), _solver(options)
+    if saved is not None:
+        _check_resumable(problem, saved)
 
     def save(outcome: Outcome) -> None:
         assert options.checkpoint is not None
@@ -86,18 +137,30 @@ def result_of(run: Run, outcome: Outcome) -> Result:
         source=problem.source,
         proved_within=None if outcome.within is None else by_variable(problem.variables, *outcome.within),
         proof=outcome.proof,
+        report_declarations=problem.reports,
+        report_values=flat_reports(problem, entries.points[:, :n] + 0.0),
+        params=problem.overrides,
+        where=list(problem.conditions),
+        problem=problem if problem.reports else None,
     )
 
 
-def _saved(problem: Problem, saved: object) -> Result:
+def _loaded(saved: object) -> Result | None:
     if isinstance(saved, str | PathLike):
-        saved = load_result(saved)
-    if not isinstance(saved, Result):
+        return load_result(saved)
+    if saved is not None and not isinstance(saved, Result):
         raise OptionError("resume takes a Result, or the path of a saved one")
-    layout = saved.objectives == problem.objectives and saved.points.shape[1] == len(problem.lower)
-    if saved.fingerprint != problem.fingerprint() or not layout:
-        raise ResultError("cannot resume: that result is of another model, or of other data")
     return saved
+
+
+def _check_resumable(problem: Problem, saved: Result) -> None:
+    layout = saved.objectives == problem.objectives and saved.points.shape[1] == len(problem.lower)
+    if saved.fingerprint == problem.fingerprint() and layout:
+        return
+    then, now = setting_rows(saved.params, saved.where), setting_rows(problem.overrides, problem.conditions)
+    earlier = "; ".join(map(" ".join, then)) or "nothing set"
+    hint = f"; it was solved with: {earlier}" * (saved.params is not None and then != now)
+    raise ResultError(f"cannot resume: that result is of another model, or of other data{hint}")
 
 
 def _outcome_of(saved: Result, form: ConvexForm) -> Outcome:

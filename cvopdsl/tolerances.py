@@ -167,7 +167,7 @@ HELD_SLACKS = (0.0, 1e-9, 1e-7)
 IN_DUAL_CONE = 1e-9
 """Weights this near the dual cone lie in it."""
 TIE = (0.1, 1e-11)
-"""A tilted point was tied if it loses less than this share of the tilt times its gain, or than this noise."""
+"""A tilted point was tied if it loses less than this share of the tilt times its gain, or than this."""
 TRADED = 1e-4
 """An objective whose weight at the knee is below this share of the largest is not being traded."""
 NO_PRICE = 1e-8

@@ -35,7 +35,7 @@ class Trade:
 
 @dataclass(frozen=True, eq=False)
 class Prices:
-    """Of one constraint, or one side of a variable's bounds. Each array is flat, with an item for each entry."""
+    """Of one constraint, or one side of a variable's bounds. Each array is flat over its entries."""
 
     entries: StatedConstraint
     values: Floats
@@ -73,7 +73,9 @@ class Position:
     @cached_property
     def reports(self) -> dict[str, Any]:
         """A number or an array for each."""
-        return {name: _plain(value) for name, value in split(self.report_declarations, self.report_values).items()}
+        return {
+            name: _plain(value) for name, value in split(self.report_declarations, self.report_values).items()
+        }
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -116,7 +118,7 @@ class Decision(Position):
 
     @cached_property
     def labels(self) -> dict[str, list[Any]]:
-        """For each variable, report and price that is an array: a list of labels, or None, for each dimension."""
+        """For each variable, and each array among the reports and prices: each dimension's labels, or None."""
         arrays = [*(one.entries for one in self.price_list), *self.report_declarations]
         return {
             array.name: [None if axis is None else list(axis) for axis in array.labels]

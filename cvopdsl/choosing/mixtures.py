@@ -11,10 +11,10 @@ import numpy as np
 from scipy.optimize import OptimizeResult, linprog
 
 from cvopdsl.arrays import Flags, Floats
+from cvopdsl.choosing.conditions import Limit
 from cvopdsl.errors import ResultError
 from cvopdsl.geometry.least_squares import nearest_to_origin
 from cvopdsl.geometry.ordering import unit_rows
-from cvopdsl.choosing.conditions import Limit
 from cvopdsl.results.ranges import best_and_worst, spread
 from cvopdsl.results.record import Record
 

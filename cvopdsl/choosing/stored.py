@@ -32,7 +32,9 @@ def split_sense(best: str | None, result: Record) -> tuple[int, str | None]:
     return (1 if match[1] == "min" else -1), match[2]
 
 
-def best_stored(result: Record, weights: Floats | None, sense: int, limits: Sequence[Limit]) -> tuple[int, str]:
+def best_stored(
+    result: Record, weights: Floats | None, sense: int, limits: Sequence[Limit]
+) -> tuple[int, str]:
     """A point, and a note on how it was found. `weights` may weigh one entry of a report, in this `sense`."""
     names, table, q = column_names(result), np.hstack([result.values, result.report_rows]), len(result.names)
     allowed, why = np.ones(len(table), bool), ""
@@ -41,7 +43,7 @@ def best_stored(result: Record, weights: Floats | None, sense: int, limits: Sequ
         slack = NEAR_ENOUGH * np.abs(np.nan_to_num(values)).max()
         meets = allowed & (limit.side * (values - limit.bound) <= slack)
         if not meets.any():
-            raise PickError(_none_meets(limit, names, values[allowed], allowed.all()))
+            raise PickError(_none_meets(limit, names, values[allowed], bool(allowed.all())))
         allowed = meets
     if weights is None:
         costs = np.linalg.norm((result.values - best_and_worst(result)[0]) / spread(result), axis=1)
@@ -54,7 +56,7 @@ def best_stored(result: Record, weights: Floats | None, sense: int, limits: Sequ
         costs = sense * values
         why = f" It has the {'least' if sense > 0 else 'largest'} {name}"
         why += "" if followed is None else f", which rises and falls with {result.names[followed]}"
-        why += f"; for the {'largest' if sense > 0 else 'least'}, ask for '{'max' if sense > 0 else 'min'} {name}'."
+        why += f"; for the largest, ask for 'max {name}'." if sense > 0 else f"; for the least, 'min {name}'."
         if not (allowed := allowed & np.isfinite(costs)).any():
             raise PickError(printable(f"{name} has no value at any stored point within the limits"))
     note = f"Chosen among the {counted(len(table), 'stored point')}, since a report cannot be mixed.{why}"

@@ -9,7 +9,8 @@ from typing import NoReturn
 import click
 
 from cvopdsl import __version__
-from cvopdsl.cli import check, compare, examples, export, pick, solve, verify
+from cvopdsl.cli import check, compare, decide, examples, export, pick, solve, verify
+from cvopdsl.cli.progress import notes_on_stderr
 from cvopdsl.cli.terminal import Exit, report, tolerate_any_character
 
 COLLECT_AFTER = 100_000
@@ -26,12 +27,14 @@ def commands() -> None:
       cvopdsl examples portfolio
       cvopdsl solve portfolio.cvop -o front.json -o report.html
       cvopdsl pick front.json --knee
+      cvopdsl decide portfolio.cvop --best gain --where 'tail <= 2.5%'
     """
 
 
 commands.add_command(solve.solve)
 commands.add_command(check.check)
 commands.add_command(pick.pick)
+commands.add_command(decide.decide)
 commands.add_command(export.export)
 commands.add_command(verify.verify)
 commands.add_command(compare.compare)
@@ -43,7 +46,8 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     tolerate_any_character()
     _collect_less()
     try:
-        status = commands.main(arguments, prog_name="cvopdsl", standalone_mode=False) or Exit.DONE
+        with notes_on_stderr():
+            status = commands.main(arguments, prog_name="cvopdsl", standalone_mode=False) or Exit.DONE
     except click.ClickException as error:
         error.show()
         status = error.exit_code

@@ -21,16 +21,24 @@ LINE_LENGTH = 200
 
 @click.command(short_help="Show a model's sizes and class, and whether it is convex.")
 @shared.model_options
+@shared.where_option
 @click.option("--gradients", is_flag=True, help="Print the gradient of each objective.")
 @shared.json_option("the verdict, its witness and the sizes")
-def check(model: Path, settings: Sequence[str], data: Sequence[Path], gradients: bool, as_json: bool) -> Exit:
+def check(
+    model: Path,
+    settings: Sequence[str],
+    data: Sequence[Path],
+    where: Sequence[str],
+    gradients: bool,
+    as_json: bool,
+) -> Exit:
     """Show the sizes, class and cone of MODEL, and prove or disprove that it is convex.
 
     Exits with 0 only if it is proved convex.
     """
     from cvopdsl.results.document import plain
 
-    problem = shared.load_problem(model, settings, data)
+    problem = shared.load_problem(model, settings, data).restricted(where)
     found = _findings(problem, gradients)
     if as_json:
         say_json(plain(found))
@@ -54,6 +62,8 @@ def _findings(problem: "Problem", gradients: bool) -> dict[str, Any]:
             "dual_rays": problem.cone.dual_rays * problem.signs,
         },
     }
+    if problem.reports:
+        found["reports"] = {report.name: report.shape for report in problem.reports}
     if (matrices := problem.linear_program()) is not None:
         if gradients:
             raise OptionError("--gradients is for .cvop models; a .vlp file's are its objective rows")
@@ -74,6 +84,7 @@ def _text(problem: "Problem", found: dict[str, Any]) -> str:
             "variables",
             f"{counted(len(problem.lower), 'entry', 'entries')}: {shortened(variables, LINE_LENGTH)}",
         ],
+        *[["reports", shortened(", ".join(found.get("reports", ())), LINE_LENGTH)]] * ("reports" in found),
         ["constraints", f"{found['constraints']:,}"],
         ["class", found["class"]],
         ["cone", "the nonnegative orthant" if cone.is_orthant else sides],

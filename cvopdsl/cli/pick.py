@@ -1,35 +1,32 @@
 """`cvopdsl pick`."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import click
 
 from cvopdsl.cli import shared
-from cvopdsl.cli.terminal import say, say_json
+from cvopdsl.cli.outputs import check_outputs, choice_outputs, finish_choice
+from cvopdsl.cli.terminal import Exit
+from cvopdsl.showing.forms import CHOICE_ENDINGS
 
 
 @click.command(short_help="Choose one decision from a saved front.")
 @click.argument("result", type=shared.FILE)
-@click.option("--best", metavar="NAME", help="Make this objective as good as the limits allow.")
+@shared.rule_options
 @click.option(
-    "--weights",
-    type=shared.numbers,
-    metavar="W1,W2,...",
-    help="Optimise a weighted sum: nonnegative weights on the objectives' own units.",
+    "--where", multiple=True, metavar="'NAME <= 3'", help="Limit an objective or a report. May be repeated."
 )
-@click.option("--knee", is_flag=True, help="Get nearest to the ideal point, in ranges of the objectives.")
-@click.option("--where", multiple=True, metavar="'NAME <= 3'", help="Limit an objective. May be repeated.")
+@choice_outputs
 @shared.json_option("the choice")
-def pick(result: Path, as_json: bool, **rule: Any) -> None:
+def pick(result: Path, outputs: Sequence[Path], as_json: bool, **rule: Any) -> Exit:
     """Choose one decision from the saved front RESULT, by mixing its solutions.
 
+    --best takes a report too, as NAME, 'max NAME' or 'min NAME', and then looks among the stored points.
     Exits with 3, and says how near one can get, if the limits cannot be met.
     """
     from cvopdsl.result import load_result
 
-    choice = load_result(result).pick(**rule)
-    if as_json:
-        say_json(choice.to_dict())
-    else:
-        say(str(choice))
+    check_outputs(outputs, [result], endings=CHOICE_ENDINGS)
+    return finish_choice(load_result(result).pick(**rule), outputs, as_json)

@@ -16,25 +16,33 @@ Show: TypeAlias = Callable[[str, float | None], None]
 
 class _Notes(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        complain(record.getMessage())
+        text = record.getMessage()
+        is_note = record.levelno >= logging.WARNING and "note:" not in text.lower()
+        complain(f"note: {text}" if is_note else text)
 
 
 @contextmanager
-def display(opening: str) -> Iterator[Show]:
-    """Show the notes of the `cvopdsl` logger, and on a terminal a line that vanishes afterwards."""
+def notes_on_stderr() -> Iterator[None]:
+    """Show what the `cvopdsl` logger is told, around a whole command."""
     logger, notes = logging.getLogger("cvopdsl"), _Notes()
     level = logger.level
     logger.addHandler(notes)
     logger.setLevel(logging.INFO)
     try:
-        if sys.stderr and sys.stderr.isatty():
-            with _live_line(opening) as show:
-                yield show
-        else:
-            yield lambda text, share: None
+        yield
     finally:
         logger.removeHandler(notes)
         logger.setLevel(level)
+
+
+@contextmanager
+def display(opening: str) -> Iterator[Show]:
+    """On a terminal, show a line that vanishes afterwards."""
+    if sys.stderr and sys.stderr.isatty():
+        with _live_line(opening) as show:
+            yield show
+    else:
+        yield lambda text, share: None
 
 
 @contextmanager

@@ -12,6 +12,7 @@ from cvopdsl.options import DEFAULT_REL_EPS, NORMS
 
 if TYPE_CHECKING:
     from cvopdsl.problem import Problem
+    from cvopdsl.results.record import Record
 
 Decorator: TypeAlias = Callable[[Callable[..., Any]], Callable[..., Any]]
 
@@ -71,12 +72,41 @@ run_options = together(
 """Like `tolerance_options`, passes keywords of `Options`."""
 
 
+rule_options = together(
+    click.option("--best", metavar="NAME", help="Make this objective as good as the limits allow."),
+    click.option(
+        "--weights",
+        type=numbers,
+        metavar="W1,W2,...",
+        help="Optimise a weighted sum: nonnegative weights on the objectives' own units.",
+    ),
+    click.option("--knee", is_flag=True, help="Get nearest to the ideal point, in ranges of the objectives."),
+)
+
+where_option = click.option(
+    "--where",
+    multiple=True,
+    metavar="CONDITION",
+    help="A further constraint on objectives, reports or variables, such as 'risk <= 16%'. May be repeated.",
+)
+
+
+def against_option(purpose: str) -> Decorator:
+    return click.option("--against", type=FILE, metavar="FILE", help=purpose)
+
+
 def json_option(what: str) -> Decorator:
     return click.option("--json", "as_json", is_flag=True, help=f"Print {what} as JSON.")
 
 
-def load_problem(model: Path, settings: Sequence[str], data: Sequence[Path]) -> "Problem":
-    """Read a model. Later `--data` files override earlier ones, and `--set` overrides them all."""
+def load_problem(
+    model: Path,
+    settings: Sequence[str],
+    data: Sequence[Path],
+    saved: "Record | None" = None,
+    saved_at: Path = Path(),
+) -> "Problem":
+    """Read a model. `--set` overrides the `--data` files, which override the params of a `saved` result."""
     written = read_settings(settings)
 
     from cvopdsl.model import load
@@ -91,6 +121,10 @@ def load_problem(model: Path, settings: Sequence[str], data: Sequence[Path]) -> 
         from cvopdsl.language.overrides import Written
 
         params.update({name: Written(text) for name, text in written.items()})
+    if saved is not None and saved.params:
+        from cvopdsl.language.overrides import overrides_from_record
+
+        params.update(overrides_from_record(saved.params, params, saved_at.parent))
     return load(model, params)._problem
 
 
@@ -102,6 +136,18 @@ def read_settings(settings: Sequence[str]) -> dict[str, str]:
             raise OptionError(f"--set takes NAME=VALUE, not {setting!r}")
         written[name.strip()] = text
     return written
+
+
+def inputs_of(
+    problem: "Problem", model: Path, settings: Sequence[str], given: Sequence[Path | None]
+) -> list[Path]:
+    """Every file that a command reads, and so must not write."""
+    recorded = [
+        value.get("source") if isinstance(value, dict) else value for value in problem.overrides.values()
+    ]
+    texts = [*read_settings(settings).values(), *(text for text in recorded if isinstance(text, str))]
+    named = [*named_files(problem.source, model.parent, texts), *named_files("", Path(), texts)]
+    return [model, *filter(None, given), *named]
 
 
 _COMMENT_OR_STRING = re.compile(r'#.*|"(.*?)"')

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
 @output_options
 @shared.json_option("the result file, instead of a summary,")
 @shared.model_options
+@shared.where_option
+@shared.against_option("Mark the decision in this file in the summary, pictures and report.")
 @shared.tolerance_options
 @click.option("--dual-eps", type=float, metavar="E", help="Stop by the dual algorithm's own rule.")
 @click.option("--exact", is_flag=True, help="Every vertex of a linear model.  [default for .vlp]")
@@ -49,16 +52,19 @@ def solve(
     options = Options(**keywords, checkpoint=checkpoint)
     check_outputs(outputs)
     with display("reading the model") as show:
-        problem = shared.load_problem(model, settings, data)
-        named = shared.named_files(problem.source, model.parent, [*shared.read_settings(settings).values()])
-        check_outputs(outputs, [model, *data, *named], len(problem.objectives))
+        from cvopdsl.result import load_result
+
+        saved = None if options.resume is None else load_result(options.resume)
+        problem = shared.load_problem(model, settings, data, saved, options.resume or Path())
+        inputs = shared.inputs_of(problem, model, settings, [*data, options.against])
+        check_outputs(outputs, inputs, len(problem.objectives))
         show("preparing the solver", None)
 
         from cvopdsl import solving
 
-        result = solving.solve(problem, replace(options, callback=solve_callback(show)))
+        result = solving.solve(problem, replace(options, resume=saved, callback=solve_callback(show)))
     with one_interrupt_held():
-        written = write_outputs(result, outputs, plot)
+        written = write_outputs(partial(result.save, plot=plot), outputs)
     _print(result, as_json)
     status = exit_for(result.status)
     return status if written or status == Exit.NO_SOLUTION else Exit.FAULT

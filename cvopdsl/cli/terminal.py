@@ -10,6 +10,7 @@ from contextlib import suppress
 from enum import IntEnum
 from typing import TextIO
 
+from cvopdsl.choosing.undecided import Undecided
 from cvopdsl.errors import Error, ModelError, OptionError, PickError, ResultError
 from cvopdsl.results.text import printable_lines, shortened
 
@@ -82,6 +83,8 @@ def report(error: BaseException) -> Exit:
     complain(_message(error))
     if isinstance(error, OptionError):
         return Exit.USAGE
+    if isinstance(error, Undecided):
+        return Exit.STOPPED
     return Exit.NO_SOLUTION if isinstance(error, PickError) else Exit.FAULT
 
 

@@ -19,14 +19,14 @@ from cvopdsl.results.text import table
 def verify(model: Path, result: Path, settings: Sequence[str], data: Sequence[Path], as_json: bool) -> Exit:
     """Check the points, cuts and gap of the saved RESULT against MODEL, from scratch.
 
-    Exits with 0 only if all of them hold.
+    The params and conditions that it records are applied again. Exits with 0 only if all of them hold.
     """
     with display("reading the model and the result") as show:
         from cvopdsl.result import load_result
         from cvopdsl.verify.claims import verify_result
 
         loaded = load_result(result)
-        findings = verify_result(shared.load_problem(model, settings, data), loaded, show)
+        findings = verify_result(shared.load_problem(model, settings, data, loaded, result), loaded, show)
     failed = [finding.claim for finding in findings if not finding.holds]
     if as_json:
         say_json({"verified": not failed, "findings": [asdict(finding) for finding in findings]})

@@ -14,13 +14,14 @@ from cvopdsl.algorithms.outcome import Ended
 from cvopdsl.arrays import Floats
 from cvopdsl.choosing.decision import Decision, Held, Prices, Trade
 from cvopdsl.choosing.rule import Rule
+from cvopdsl.choosing.undecided import Undecided
 from cvopdsl.convex.form import DOMAIN, ConvexForm
 from cvopdsl.decisions import forms
 from cvopdsl.decisions.limits import Hold, Limits
 from cvopdsl.decisions.optimum import Optimum, optimum, undominated
 from cvopdsl.decisions.prices import prices
 from cvopdsl.decisions.shortfall import explanation, shortfalls
-from cvopdsl.errors import OptionError, PickError, StoppedError
+from cvopdsl.errors import OptionError, PickError
 from cvopdsl.problem import Problem
 from cvopdsl.results.ranges import best_and_worst, spread
 from cvopdsl.results.record import Record, flat_reports
@@ -48,8 +49,8 @@ class Decider:
     def __init__(self, monitor: Monitor, solver: str | None, front: Callable[[Problem], Record]) -> None:
         self._monitor, self._solver, self._front = monitor, solver, front
 
-    def decide(self, whole: Problem, rule: Rule, held: Held | None) -> Decision:
-        """Raises `PickError` if there is no decision, and `StoppedError` if none was found."""
+    def decide(self, whole: Problem, rule: Rule, held: Held | None, with_front: bool) -> Decision:
+        """Raises `PickError` if there is no decision, or none was found."""
         _refuse_report(whole, rule.best)
         weights = rule.weights_on([objective.name for objective in whole.objectives])
         problem = whole.restricted(rule.where)
@@ -59,10 +60,23 @@ class Decider:
                 f"the best {_name(problem, weights)} need not be efficient under the model's `order by`; "
                 "give --weights that lie in the dual cone, or --knee"
             )
-        front = None if weights is not None else self._ranges(whole, problem)
-        solve = partial(self._best, weights=weights) if weights is not None else partial(self._knee, front=front)
+        try:
+            front = (
+                self._ranges(whole, problem)
+                if weights is None
+                else self._front(whole)
+                if with_front
+                else None
+            )
+        except Ended as error:
+            raise self._error(limits, error) from None
+        solve = (
+            partial(self._best, weights=weights) if weights is not None else partial(self._knee, front=front)
+        )
         for slack in tol.HELD_SLACKS if held is not None and not held.breaks else (0.0,):
-            limits = replace(limits, holds=() if held is None else _no_worse(limits, held.values, "against", slack))
+            limits = replace(
+                limits, holds=() if held is None else _no_worse(limits, held.values, "against", slack)
+            )
             try:
                 solved = solve(limits)
                 return self._decision(solved, held, front)
@@ -79,7 +93,7 @@ class Decider:
                 return front
         if front.status == "infeasible":
             return None
-        raise self._error(Limits(part, part.convex_form()), Ended(front.status, front.message))
+        raise Ended(front.status, front.message)
 
     def _error(self, limits: Limits, ending: Ended) -> BaseException:
         if ending.status == "interrupted":
@@ -90,7 +104,7 @@ class Decider:
         if ending.status == "unbounded":
             return PickError(printable(ending.message))
         cause = "the time limit came first" if ending.status == "time_limit" else ending.message
-        return StoppedError(printable(f"no decision was found: {cause}"))
+        return Undecided(printable(f"no decision was found: {cause}"))
 
     def _optimum(self, problem: Problem) -> Optimum:
         if (found := optimum(problem, self._solver, self._monitor)) is None:
@@ -125,11 +139,12 @@ class Decider:
         form, sizes = _distance_form(own, generators * ranges, generators @ ideal)
 
         def costs(points: Floats, weights: Floats) -> Floats:
-            return np.c_[(points[:, own.n :] ** 2).sum(axis=1), limits.costs(points, weights)]
+            return np.column_stack([(points[:, own.n :] ** 2).sum(axis=1), limits.costs(points, weights)])
 
         def violation(points: Floats) -> Floats:
             excess = limits.costs(points, generators) - (ideal + ranges * points[:, own.n :]) @ generators.T
-            return np.maximum(limits.violation(points), np.nan_to_num((excess / sizes).max(axis=1), nan=np.inf))
+            worst = np.nan_to_num((excess / sizes).max(axis=1), nan=np.inf)
+            return np.asarray(np.maximum(limits.violation(points), worst))
 
         def derived(goals: int) -> Problem:
             part = forms.with_goals(form, form.matrix[:goals], form.offset[:goals])
@@ -138,7 +153,9 @@ class Decider:
         found = self._optimum(derived(1))
         normal = found.dual[found.compiled.form.constraints][-len(sizes) :]
         traded = normal > tol.TRADED * max(normal.max(), tol.STILL)
-        point = found.point if traded.all() else undominated(derived(form.goals), found, self._monitor.deadline)
+        point = (
+            found.point if traded.all() else undominated(derived(form.goals), found, self._monitor.deadline)
+        )
         point, weights = point[: own.n], np.where(traded, normal, 0.0) / sizes @ generators
         if not traded.any():
             return replace(self._best(limits, generators[0]), point=point)
@@ -183,11 +200,13 @@ class Decider:
 
 
 def _distance_form(own: ConvexForm, normals: Floats, levels: Floats) -> tuple[ConvexForm, Floats]:
-    """Goals ‖z‖² and then g, with (g − levels − normals·z) / sizes <= 0 as its last constraints; and the sizes."""
+    """Goals ‖z‖² and g, with last constraints (g − levels − normals·z) / sizes <= 0; and the sizes."""
     q, sizes = normals.shape[1], np.linalg.norm(normals, axis=1)
     form = forms.with_squares(forms.with_variables(own, q), own.n + np.arange(q))
     width, goals, offset = form.matrix.shape[1], form.matrix[: own.goals], form.offset[: own.goals]
-    rows = sp.diags_array(1 / sizes) @ (goals - sp.csr_array(normals) @ forms.selecting(own.n + np.arange(q), width))
+    rows = sp.diags_array(1 / sizes) @ (
+        goals - sp.csr_array(normals) @ forms.selecting(own.n + np.arange(q), width)
+    )
     form = forms.with_inequalities(form, rows, (offset - levels) / sizes, np.full(len(sizes), DOMAIN))
     distance = sp.csr_array(np.ones((1, q))) @ forms.selecting(np.arange(width - q, width), width)
     return forms.with_goals(form, sp.vstack([distance, goals]), np.append(0.0, offset)), sizes

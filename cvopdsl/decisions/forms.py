@@ -1,4 +1,4 @@
-"""Convex forms made from a model's own, and the `Problem` that lets the presolve and the checker have them."""
+"""Convex forms made from a model's own, and the `Problem` that hands them to the solvers."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -32,7 +32,9 @@ def mixed(form: ConvexForm, mixes: Floats) -> tuple[Sparse, Floats]:
 def with_inequalities(form: ConvexForm, matrix: Sparse, offset: Floats, owners: Ints) -> ConvexForm:
     """Further constraints, after the form's own."""
     first, equality = form.starts[0], np.append(form.equality, np.zeros(len(offset), bool))
-    whole = with_rows(form, sp.vstack([form.matrix[:first], matrix]), np.append(form.offset[:first], offset), equality)
+    whole = with_rows(
+        form, sp.vstack([form.matrix[:first], matrix]), np.append(form.offset[:first], offset), equality
+    )
     return replace(whole, owners=np.append(form.owners, owners))
 
 
@@ -99,7 +101,7 @@ def row_violations(form: ConvexForm, points: Floats) -> Floats:
     values = form.values(slots)[:, form.constraints]
     sizes = (abs(form.matrix[form.constraints]) @ np.abs(slots).T).T
     excess = np.where(form.equality, np.abs(values), values) / np.maximum(sizes, 1.0)
-    return np.nan_to_num(excess.max(axis=1, initial=0.0), nan=np.inf)
+    return np.asarray(np.nan_to_num(excess.max(axis=1, initial=0.0), nan=np.inf))
 
 
 class Derived(Problem):
@@ -133,7 +135,7 @@ class Derived(Problem):
     def convex_form(self) -> ConvexForm:
         return self._form
 
-    def _unused(self, *arguments: Any) -> NoReturn:
+    def _unused(self, *arguments: Any, **keywords: Any) -> NoReturn:
         raise NotImplementedError("a derived problem is only ever solved")
 
     jacobian = check = to_cvxpy = fingerprint = _with_conditions = _shifted = _unused

@@ -1,6 +1,5 @@
 """The decision that is held today: what it attains, and which limits it breaks."""
 
-import logging
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
@@ -10,6 +9,7 @@ import numpy as np
 from cvopdsl import tolerances as tol
 from cvopdsl.arrays import Floats
 from cvopdsl.choosing.decision import Held, Position
+from cvopdsl.data.notes import note
 from cvopdsl.decisions.limits import Limits
 from cvopdsl.errors import DataError
 from cvopdsl.points import flatten
@@ -24,9 +24,11 @@ def held_decision(problem: Problem, given: object) -> Held:
     values = problem.evaluate(point[None])[0] if np.isfinite(point).all() else np.full(1, np.nan)
     breaks = _breaks(problem, point) if np.isfinite(point).all() else []
     for sentence in breaks:
-        logging.getLogger("cvopdsl").warning("note: %s", printable(sentence))
+        note(printable(sentence))
     if not np.isfinite(values).all():
-        raise DataError("the objectives have no finite value at the held decision, so nothing compares with it")
+        raise DataError(
+            "the objectives have no finite value at the held decision, so nothing compares with it"
+        )
     reports = flat_reports(problem, point[None])[0]
     return Held(problem.objectives, values, problem.variables, point, problem.reports, reports, breaks)
 
@@ -40,7 +42,9 @@ def _point(problem: Problem, given: object) -> Floats:
     if isinstance(given, Position):
         from cvopdsl.data.table import Table
 
-        return flatten(variables, {v.name: Table(given.variables[v.name], v.labels) for v in given.declarations})
+        return flatten(
+            variables, {v.name: Table(given.variables[v.name], v.labels) for v in given.declarations}
+        )
     if len(variables) == 1 and not (isinstance(given, Mapping) and variables[0].name in given):
         given = {variables[0].name: given}
     return flatten(variables, given if isinstance(given, Mapping) else {})
@@ -59,5 +63,7 @@ def _breaks(problem: Problem, point: Floats) -> list[str]:
                 found.append(f"the held decision breaks {record.name}, with an eigenvalue of {least:.4g}")
         elif count := int((own > tol.FEASIBILITY).sum()):
             others = f", and {counted(count - 1, 'other entry', 'other entries')} of it" * (count > 1)
-            found.append(f"the held decision breaks {record.entry_names()[own.argmax()]} by {own.max():.4g}{others}")
+            found.append(
+                f"the held decision breaks {record.entry_names()[own.argmax()]} by {own.max():.4g}{others}"
+            )
     return found or ["the held decision lies outside the domain of a function, or of a variable"]

@@ -3,7 +3,6 @@
 import csv
 import io
 import json
-import logging
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -14,6 +13,7 @@ from cvopdsl import limits
 from cvopdsl.arrays import Floats
 from cvopdsl.data.archive import parsing
 from cvopdsl.data.files import read_table
+from cvopdsl.data.notes import note
 from cvopdsl.data.table import Table
 from cvopdsl.data.text import listing, read_bytes, read_text
 from cvopdsl.errors import DataError
@@ -52,10 +52,14 @@ def _sheets(path: Path) -> dict[str, list[list[Any]]]:
 
 
 def _by_entry_name(path: Path, rows: list[list[Any]], variables: Sequence[Variable]) -> Floats | None:
-    """From rows such as `x[Alder],0.2`. Rows that name no variable, such as the objectives', are passed over."""
+    """From rows such as `x[Alder],0.2`. Rows that name no variable are passed over."""
     names = [name for variable in variables for name in variable.entry_names()]
     declared = {variable.name for variable in variables}
-    pairs = [(row[0].strip(), row[1]) for row in rows if len(row) == 2 and row[0].partition("[")[0].strip() in declared]
+    pairs = [
+        (row[0].strip(), row[1])
+        for row in rows
+        if len(row) == 2 and row[0].partition("[")[0].strip() in declared
+    ]
     if not set(names) & {name for name, _ in pairs}:
         return None
     if missing := declared - {name.partition("[")[0] for name, _ in pairs}:
@@ -64,7 +68,7 @@ def _by_entry_name(path: Path, rows: list[list[Any]], variables: Sequence[Variab
 
 
 def _by_key(path: Path, rows: list[list[Any]], variable: Variable, alone: bool) -> Floats | None:
-    """From a row for each entry: its labels, then a column under the variable's name, or else the only one."""
+    """From a row for each entry: its labels, then the column under the variable's name, or the only one."""
     if not rows or len({len(row) for row in rows}) > 1:
         return None
     heading, keys = [cell.strip() for cell in rows[0]], len(variable.shape)
@@ -93,8 +97,8 @@ def _filled(path: Path, names: list[str], pairs: list[tuple[str, Any]], owner: s
         if name in places:
             values[places[name]] = value
     if absent := [names[k] for k in np.flatnonzero(np.isnan(values))]:
-        logging.getLogger("cvopdsl").warning("note: %s: taken as 0, since it omits them: %s", path, listing(absent))
-    return np.nan_to_num(values)
+        note(f"{path}: what it leaves out is taken as 0: {listing(absent)}")
+    return np.where(np.isnan(values), 0.0, values)
 
 
 def _numbers(path: Path, pairs: list[tuple[str, Any]]) -> Iterator[tuple[str, float]]:
@@ -105,7 +109,9 @@ def _numbers(path: Path, pairs: list[tuple[str, Any]]) -> Iterator[tuple[str, fl
         except ValueError:
             value = np.nan
         if not np.isfinite(value):
-            raise DataError(f"{path}: the value of {listing([name])} is {listing([text])}, which is not a number")
+            raise DataError(
+                f"{path}: the value of {listing([name])} is {listing([text])}, which is not a number"
+            )
         yield name, value
 
 
@@ -124,7 +130,9 @@ def _from_json(path: Path, variables: Sequence[Variable]) -> Floats:
     with parsing(str(path), "JSON"):
         content = json.loads(read_text(path, limits.DATA_BYTES))
     if isinstance(content, dict) and content.get("format") == FORMAT:
-        raise DataError(f"{path}: it holds a whole front; choose one decision with `cvopdsl pick -o NAME.json`")
+        raise DataError(
+            f"{path}: it holds a whole front; choose one decision with `cvopdsl pick -o NAME.json`"
+        )
     if not (isinstance(content, dict) and isinstance(content.get("variables"), dict)):
         return np.concatenate([_from_table(path, variable, len(variables) == 1) for variable in variables])
     if missing := [variable.name for variable in variables if variable.name not in content["variables"]]:

@@ -11,10 +11,9 @@ from cvopdsl import tolerances as tol
 from cvopdsl.arrays import Floats, Ints
 from cvopdsl.convex.form import DOMAIN, ConvexForm
 from cvopdsl.decisions import forms
+from cvopdsl.decisions.entries import row_entries
 from cvopdsl.geometry.least_squares import nonnegative_fit
 from cvopdsl.problem import Problem, Relation, StatedConstraint
-
-NO_ENTRY = -1
 
 
 class Hold(NamedTuple):
@@ -34,11 +33,12 @@ class Limits:
     own_form: ConvexForm
     holds: Sequence[Hold] = ()
 
-    def mix(self, weights: Floats, units: Floats | float = 1.0) -> Floats | None:
-        """The form's goals that add up to a weighted sum of the objectives. None if it is not proved convex."""
+    def mix(self, weights: Floats) -> Floats | None:
+        """The mix of the form's goals that is a weighted sum of the objectives; None if there is none."""
         generators = self.problem.cone.dual_rays
         if np.array_equal(generators, np.eye(len(weights))):
             return weights
+        units = 1 / np.abs(generators).max(axis=0)
         lengths = np.linalg.norm(generators * units, axis=1)
         columns, target = (generators * units).T / lengths, weights * units
         shares = nonnegative_fit(columns, target)[0]
@@ -79,14 +79,17 @@ class Limits:
         bounds, end = np.append(self.problem.lower, self.problem.upper), 0
         for record in self.records:
             start, end = end, end + record.size
-            if start < self.first_bound or np.isfinite(bounds[start - self.first_bound :][: record.size]).any():
+            if (
+                start < self.first_bound
+                or np.isfinite(bounds[start - self.first_bound :][: record.size]).any()
+            ):
                 yield record, slice(start, end)
 
     @cached_property
     def entries(self) -> Ints:
         """For each constraint of `form`, its entry, or `NO_ENTRY`."""
         holds = np.arange(self.first_bound - len(self.holds), self.first_bound)
-        return np.append(self.problem.constraint_entries(), holds)
+        return np.append(row_entries(self.problem, self.own_form), holds)
 
     def with_bounds(self, form: ConvexForm, chosen: Ints) -> tuple[ConvexForm, Ints]:
         """A form with these entries of the bounds as its last constraints instead; and their variables.
@@ -104,7 +107,9 @@ class Limits:
     @cached_property
     def bounded(self) -> Ints:
         """The entries of the bounds that are finite."""
-        return self.first_bound + np.flatnonzero(np.isfinite(np.append(self.problem.lower, self.problem.upper)))
+        return self.first_bound + np.flatnonzero(
+            np.isfinite(np.append(self.problem.lower, self.problem.upper))
+        )
 
     @cached_property
     def senses(self) -> Floats:
@@ -118,7 +123,9 @@ class Limits:
         problem, own = self.problem, point[: len(self.problem.lower)]
         stated = [np.ravel(value) for value in problem.constraint_values(own).values()]
         turns = np.array([-1.0 if hold.maximised else 1.0 for hold in self.holds])
-        return np.concatenate([*stated, turns * self._excess(own[None])[0], own - problem.lower, own - problem.upper])
+        return np.concatenate(
+            [*stated, turns * self._excess(own[None])[0], own - problem.lower, own - problem.upper]
+        )
 
     @np.errstate(all="ignore")
     def misses(self, point: Floats) -> Floats:
@@ -127,7 +134,7 @@ class Limits:
         return np.where(np.isnan(senses) | (senses * values < 0), 0.0, values)
 
     def costs(self, points: Floats, weights: Floats) -> Floats:
-        """Weighted sums of the objectives, a column for each row of `weights`. One without weight is ignored."""
+        """A weighted sum for each row of `weights`, as columns. An objective without weight is ignored."""
         values = self.problem.signs * self.problem.evaluate(points[:, : len(self.problem.lower)])
         with np.errstate(invalid="ignore"):
             return np.asarray(np.where(weights != 0, values[:, None] * weights, 0.0).sum(axis=2))
@@ -142,4 +149,4 @@ class Limits:
         """As `Problem.violation`, with the holds."""
         excess = self._excess(points) / np.maximum(np.abs([hold.level for hold in self.holds]), 1.0)
         worst = np.nan_to_num(excess.max(axis=1, initial=0.0), nan=np.inf)
-        return np.maximum(self.problem.violation(points[:, : len(self.problem.lower)]), worst)
+        return np.asarray(np.maximum(self.problem.violation(points[:, : len(self.problem.lower)]), worst))

@@ -53,7 +53,9 @@ def multipliers(
     own = dual[form.constraints] * worth
     active = np.flatnonzero(form.equality | (slacks <= np.maximum(own, tol.ON_BOUND)))
     own = np.where(np.abs(own) > tol.NO_PRICE, own, 0.0)[active]
-    slopes = _Slopes(form, at.arguments[0], at.slopes[0], dual, coefficients * sizes[form.n :] / units[0], units)
+    slopes = _Slopes(
+        form, at.arguments[0], at.slopes[0], dual, coefficients * sizes[form.n :] / units[0], units
+    )
     changes = _Changes(form, active, own, slopes, units, sizes, deadline)
     moving = changes.moving()
     ends = own + changes.extremes(moving)
@@ -67,15 +69,21 @@ class _Slopes:
     """For each argument of a node: its slope, and at a kink the range that the slope may take."""
 
     def __init__(
-        self, form: ConvexForm, arguments: Floats, tangents: Floats, dual: Floats, weights: Floats, units: Floats
+        self,
+        form: ConvexForm,
+        arguments: Floats,
+        tangents: Floats,
+        dual: Floats,
+        weights: Floats,
+        units: Floats,
     ) -> None:
         self.weights = np.where(form.kinds == fn.LINEAR, 0.0, np.maximum(weights, 0.0))
         """The nodes' coefficients, scaled."""
         slopes = np.array(dual)
         unweighted = form.starts[0] + np.flatnonzero(~(self.weights > tol.NO_PRICE)[form.node_of])
         slopes[unweighted] = tangents[unweighted]
-        for node in np.flatnonzero(form.kinds == fn.QUAD_FORM).tolist():
-            slopes[form.rows_of(node)] = 2 * form.matrix_of(node) @ arguments[form.rows_of(node)]
+        for k in np.flatnonzero(form.kinds == fn.QUAD_FORM).tolist():
+            slopes[form.rows_of(k)] = 2 * form.matrix_of(k) @ arguments[form.rows_of(k)]
         node, u = form.node_of, arguments[form.arguments]
         kinds, s = form.kinds[node], np.nan_to_num(slopes[form.arguments], posinf=0.0, neginf=0.0)
         self.values = s = np.where(kinds == fn.ROUND_OFF, 0.0, s)
@@ -85,7 +93,9 @@ class _Slopes:
         # At the tip of a norm, a box inside the ball of slopes stands in for the ball.
         tip = (kinds == fn.NORM) & (form.parameters[node] >= 1) & (np.bincount(node, ~near)[node] == 0)
         order = np.where(tip, 1 / (1 - 1 / form.parameters[node]), 1.0)
-        room = (1 - np.bincount(node, np.abs(s) ** order)[node] ** (1 / order)) / form.widths[node] ** (1 / order)
+        room = (1 - np.bincount(node, np.abs(s) ** order)[node] ** (1 / order)) / form.widths[node] ** (
+            1 / order
+        )
         self.below = np.maximum(np.where(tip, room, s + ~self.summed), 0.0)
         self.above = np.maximum(np.where(tip, room, 1 - s), 0.0)
         inside = np.minimum(self.below, self.above) * self.weights[node] > tol.AT_KINK * self.weights[node]
@@ -93,7 +103,7 @@ class _Slopes:
 
 
 def _thresholds(form: ConvexForm, arguments: Floats) -> Floats:
-    """For each node, the value at which an argument is at a kink: the last one that a sum of the largest takes."""
+    """For each node, the value of an argument at a kink: 0, or the last that a sum of the largest takes."""
     firsts, ordered = form.starts[:-1] - form.starts[0], arguments[np.lexsort((-arguments, form.node_of))]
     taken = np.where(form.kinds == fn.SUM_LARGEST, np.ceil(form.parameters - tol.SIMPLEX), 1).astype(int)
     last = ordered[firsts + np.clip(taken, 1, form.widths) - 1]
@@ -101,7 +111,7 @@ def _thresholds(form: ConvexForm, arguments: Floats) -> Floats:
 
 
 class _Changes:
-    """The polyhedron, over the scaled changes in: the active λ, each node's m, and m·s at each kink less s·Δm."""
+    """The polyhedron, over scaled changes: the active Δλ, each node's Δm, and at each kink Δ(m·s) − s·Δm."""
 
     def __init__(
         self,
@@ -119,7 +129,11 @@ class _Changes:
         m, own_kinks = len(active) + np.arange(nodes), len(active) + nodes + np.arange(len(kinks))
         rows = np.concatenate([form.goals + active, np.arange(first, len(units)), first + kinks])
         columns = np.concatenate([np.arange(len(active)), m[form.node_of], own_kinks])
-        entries = [1 / units[form.goals + active], slopes.values / node_sizes[form.node_of], 1 / node_sizes[owners]]
+        entries = [
+            1 / units[form.goals + active],
+            slopes.values / node_sizes[form.node_of],
+            1 / node_sizes[owners],
+        ]
         totals = sp.csr_array((np.concatenate(entries), (rows, columns)), (len(units), width))
         defined = sp.vstack([sp.csr_array((form.n, width)), selecting(m, width)])
         balance = sp.diags_array(sizes) @ form.matrix.T @ totals - defined
@@ -146,18 +160,26 @@ class _Changes:
         form = linear_form(self._lower, upper, goals, *self._rows, self._equality)
         found = choice.conic(form, None).solve(Subproblems(np.eye(form.goals)), tol.SIMPLEX, self._deadline)
         changes = np.nan_to_num(found.points[:, : self._count])
-        self._seen = np.array([np.minimum(self._seen[0], changes.min(0)), np.maximum(self._seen[1], changes.max(0))])
-        pressure = np.abs(found.duals @ form.matrix) * (np.abs(found.points) >= self._far * (1 - tol.SAME_PRICE))
-        return np.where(pressure.sum(axis=1) > tol.SAME_PRICE, -np.inf, (goals.toarray() * found.points).sum(axis=1))
+        self._seen = np.array(
+            [np.minimum(self._seen[0], changes.min(0)), np.maximum(self._seen[1], changes.max(0))]
+        )
+        pressure = np.abs(found.duals @ form.matrix) * (
+            np.abs(found.points) >= self._far * (1 - tol.SAME_PRICE)
+        )
+        return np.where(
+            pressure.sum(axis=1) > tol.SAME_PRICE, -np.inf, (goals.toarray() * found.points).sum(axis=1)
+        )
 
     def moving(self) -> Flags:
-        """Flags the λ that can move. If a random sum of the rest cannot, then almost surely none of them can."""
+        """Flags the λ that can move. If a random sum of the rest cannot, then almost surely none can."""
         moving, random = np.zeros(self._count, bool), np.random.default_rng(0)
         for _ in range(PROBES):
             if moving.all():
                 break
             direction = np.zeros(len(self._lower))
-            direction[: self._count] = ~moving * random.uniform(1, 2, self._count) * random.choice([-1, 1], self._count)
+            direction[: self._count] = (
+                ~moving * random.uniform(1, 2, self._count) * random.choice([-1, 1], self._count)
+            )
             self._lowest(sp.csr_array(np.array([direction, -direction])))
             before, moving = moving, np.ptp(self._seen, axis=0) > tol.SAME_PRICE
             if (before == moving).all():
@@ -174,5 +196,7 @@ class _Changes:
         which, sides = np.argwhere(np.isnan(ends.T))[:most].T
         if len(which):
             signs = 1.0 - 2 * sides
-            ends[sides, which] = signs * self._lowest(sp.diags_array(signs) @ selecting(which, len(self._lower)))
+            ends[sides, which] = signs * self._lowest(
+                sp.diags_array(signs) @ selecting(which, len(self._lower))
+            )
         return ends

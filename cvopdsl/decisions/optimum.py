@@ -37,7 +37,7 @@ class Optimum:
 
 
 def optimum(problem: Problem, solver: str | None, monitor: Monitor) -> Optimum | None:
-    """Of a problem with one objective. Raises `Ended` if it is infeasible or unbounded; None if solvers fail."""
+    """Of one objective; None if the solvers fail. Raises `Ended` if it is infeasible or unbounded."""
     compiled = Compiled(problem, solver)
     largest, smallest = compiled.term_sizes
     rule = StoppingRule("rel_eps", tol.INEXACT)
@@ -47,7 +47,7 @@ def optimum(problem: Problem, solver: str | None, monitor: Monitor) -> Optimum |
     monitor.check_deadline()
     if not first.is_solved[0]:
         return None
-    # A box that the constraints imply could take up their multipliers, so here it has the declared bounds alone.
+    # A box that the constraints imply could take up their multipliers, so this one has the bounds alone.
     declared = copy.copy(compiled)
     declared.implied = Box(compiled.form.lower, compiled.form.upper)
     size = np.clip(np.abs(first.values[0]), smallest, largest)
@@ -65,14 +65,18 @@ def _gap(one: Answers) -> float:
 
 
 def _frame(compiled: Compiled, sizes: Floats, provisional: bool = False) -> Frame:
-    return Frame(0 * sizes, sizes, sizes, Norm("2"), compiled.problem.cone, tol.DECISION, provisional=provisional)
+    return Frame(
+        0 * sizes, sizes, sizes, Norm("2"), compiled.problem.cone, tol.DECISION, provisional=provisional
+    )
 
 
 def least_point(problem: Problem, deadline: Deadline) -> Floats | None:
-    """A minimiser of a problem's one objective, which is bounded; None if none is found, for whatever reason."""
+    """A minimiser of one objective that is bounded; None if none is found, for whatever reason."""
     compiled = Compiled(problem)
     sizes = compiled.term_sizes[0]
-    found = CertifiedSolver(compiled).solve(Subproblems(1 / sizes[None]), _frame(compiled, sizes, True), deadline)
+    found = CertifiedSolver(compiled).solve(
+        Subproblems(1 / sizes[None]), _frame(compiled, sizes, True), deadline
+    )
     return found.points[0] if _gap(found) <= tol.STILL * max(sizes[0], abs(found.values[0, 0])) else None
 
 

@@ -8,8 +8,9 @@ from cvopdsl.backends.base import Deadline
 from cvopdsl.choosing.decision import Prices
 from cvopdsl.convex.box import Box
 from cvopdsl.convex.checker import Checker
-from cvopdsl.convex.form import ConvexForm
-from cvopdsl.decisions.limits import NO_ENTRY, Limits
+from cvopdsl.convex.form import DOMAIN, ConvexForm
+from cvopdsl.decisions.entries import NO_ENTRY
+from cvopdsl.decisions.limits import Limits
 from cvopdsl.decisions.multipliers import multipliers
 from cvopdsl.decisions.optimum import Optimum
 from cvopdsl.problem import StatedConstraint
@@ -35,13 +36,18 @@ def prices(limits: Limits, found: Optimum, sign: float, deadline: Deadline) -> t
     stated, ends = entries != NO_ENTRY, -factors * np.array([rows.least, rows.greatest])
     ends = np.where(factors > 0, ends, ends[::-1])
     values, rises, falls, doubts = (
-        np.bincount(entries[stated], part[stated], len(limits.senses))
+        np.bincount(entries[stated], part[stated], len(limits.senses)).astype(float)
         for part in (-sign * factors * rows.values, *(sign * ends), ~rows.unique)
     )
-    values = np.where(np.isfinite(rises), rises, np.where(np.isinf(rises) & np.isfinite(falls), falls, values))
+    values = np.where(
+        np.isfinite(rises), rises, np.where(np.isinf(rises) & np.isfinite(falls), falls, values)
+    )
+    lost = {own.names[owner] for owner in own.owners[~stated[: len(own.owners)]].tolist() if owner != DOMAIN}
     for record, span in limits.spans():
         if record.relation == ">>":
             values[span] = rises[span] = falls[span] = sign * _matrix_prices(form, record, dual, rows.values)
+        elif record.owner in lost and span.start < limits.first_bound:  # no price is better than a false 0
+            values[span] = rises[span] = falls[span] = np.nan
     return tuple(
         Prices(record, values[span] + 0.0, rises[span] + 0.0, falls[span] + 0.0, doubts[span] == 0)
         for record, span in limits.spans()

@@ -25,7 +25,7 @@ BISECTIONS = 24
 
 
 def shortfalls(limits: Limits, conflict: Sequence[str], deadline: Deadline) -> list[dict[str, Any]]:
-    """A record for each constraint, and each side of a bound, in `conflict`; docs/result-file.md has its keys."""
+    """A record for each constraint and each side of a bound in `conflict`, as in docs/result-file.md."""
     found = []
     for record, span in limits.spans():
         if record.owner not in conflict[:MOST_MEMBERS] or record.relation == ">>" or deadline.passed:
@@ -52,17 +52,21 @@ def _least_moves(
         free = np.pad(~np.isin(limits.problem.owners, list(scope)), (0, form.n - len(limits.problem.lower)))
         named = np.array([*(name in scope for name in form.names), True])[form.owners]
         form, entries = form.restricted(np.zeros(form.goals, bool), named)[0], entries[named]
-        form = replace(form, lower=np.where(free, -np.inf, form.lower), upper=np.where(free, np.inf, form.upper))
+        form = replace(
+            form, lower=np.where(free, -np.inf, form.lower), upper=np.where(free, np.inf, form.upper)
+        )
     bounds = limits.bounded[(limits.bounded >= span.start) & (limits.bounded < span.stop)]
     form, entries = limits.with_bounds(form, bounds)[0], np.append(entries, bounds)
     rows = np.flatnonzero((entries >= span.start) & (entries < span.stop))
     if not len(rows) or (point := _least_point(limits, _elastic(form, rows, even), deadline)) is None:
         return None
-    # The point is judged by the limits as stated, since a rewritten row may lean on the bound that has moved.
+    # The limits as stated judge the point, since a rewritten row may lean on the bound that has moved.
     misses, values = limits.misses(point), limits.values(point)
     moves, kept[span] = misses[span].copy(), False
     scale = np.maximum(np.abs(point).max(), np.abs(values[np.isfinite(values)]).max(initial=1.0))
-    if not (np.isfinite(moves).all() and moves.any() and (np.abs(misses[kept]) <= tol.FEASIBILITY * scale).all()):
+    if not (
+        np.isfinite(moves).all() and moves.any() and (np.abs(misses[kept]) <= tol.FEASIBILITY * scale).all()
+    ):
         return None
     moves[np.abs(moves) <= tol.SIGNIFICANT * np.abs(moves).max()] = 0.0
     constant = np.diff(form.matrix[form.goals + rows].indptr) == 0
@@ -76,7 +80,9 @@ def _least_point(limits: Limits, form: ConvexForm, deadline: Deadline) -> Floats
     def cost(points: Floats) -> Floats:
         return np.asarray(points @ form.matrix[:1, : form.n].T)
 
-    point = least_point(forms.Derived(limits.problem, form, cost, partial(forms.row_violations, form)), deadline)
+    point = least_point(
+        forms.Derived(limits.problem, form, cost, partial(forms.row_violations, form)), deadline
+    )
     return None if point is None else point[: limits.form.n]
 
 
@@ -91,7 +97,9 @@ def _elastic(form: ConvexForm, rows: Ints, even: bool) -> ConvexForm:
     goal = sp.csr_array(np.ones((1, count))) @ forms.selecting(n + np.arange(count), width)
     stacked = sp.vstack([goal, matrix[others], matrix[rows] - give, (-matrix[rows] - give)[both]])
     offset = np.concatenate([[0.0], offset[others], offset[rows], -offset[rows][both]])
-    form = with_rows(form, stacked, offset, np.append(form.equality[others], np.zeros(len(rows) + both.sum(), bool)))
+    form = with_rows(
+        form, stacked, offset, np.append(form.equality[others], np.zeros(len(rows) + both.sum(), bool))
+    )
     return forms.with_goals(replace(form, owners=np.full(len(form.equality), DOMAIN)), goal, np.zeros(1))
 
 

@@ -18,8 +18,8 @@ from cvopdsl.geometry.ordering import OrderingCone
 from cvopdsl.options import NORMS
 from cvopdsl.problem import Objective, Variable
 from cvopdsl.results.document import FORMAT, VERSION, document, surplus
-from cvopdsl.results.region import AUXILIARY
 from cvopdsl.results.record import LARGEST, Cuts, Record
+from cvopdsl.results.region import AUXILIARY
 
 if TYPE_CHECKING:
     from cvopdsl.convex.proof import Proof
@@ -34,7 +34,6 @@ MOST_DIMENSIONS = 31
 
 DUAL_SLACK = 1e-6
 """How negative the product of a ray and a dual ray may be, as a share of their sizes."""
-
 
 
 R = TypeVar("R", bound=Record)

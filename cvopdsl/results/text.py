@@ -37,8 +37,13 @@ def counted(count: int, noun: str, plural: str = "") -> str:
 
 
 def column(numbers: Iterable[float], span: float) -> list[str]:
-    """Numbers in one format, with the digits to tell apart values that range over `span`."""
+    """Numbers in one format, with the digits to tell apart values that range over `span`; `-` for NaN."""
     numbers = list(numbers)
+    known = iter(_column([number for number in numbers if math.isfinite(number)], span))
+    return [next(known) if math.isfinite(number) else "-" for number in numbers]
+
+
+def _column(numbers: list[float], span: float) -> list[str]:
     size = max([span, *map(abs, numbers)]) or 1.0
     last_place = math.floor(math.log10(max(span or size, size * 10.0 ** (DIGITS - MOST_DIGITS)))) - DIGITS + 1
     if PLAIN_SIZES[0] <= size < PLAIN_SIZES[1]:

@@ -34,6 +34,14 @@ class Band:
     view: Floats
     """The lowest and the highest corner of a box that shows the front."""
 
+    def within_view(self) -> Floats:
+        """The chain, with its far points drawn in to the edge of the view."""
+        chain = self.chain.copy()
+        for far, near in ((0, 1), (-1, -2)) if len(chain) > 1 else ():
+            step, room = chain[far] - chain[near], np.clip(chain[far], *self.view) - chain[near]
+            chain[far] = chain[near] + step * (room[step != 0] / step[step != 0]).min(initial=1.0)
+        return chain
+
 
 @dataclass(frozen=True)
 class Surface:
@@ -90,6 +98,22 @@ def _outer_polygon(result: Record, frame: _Frame) -> Floats:
     except QhullError:
         return np.empty((0, 2))
     return corners[np.argsort(np.arctan2(*(corners - inside).T))]
+
+
+def pair_front(result: Record, i: int, j: int) -> Ints:
+    """The points, in order, whose mixtures are the best trade-off between two objectives alone."""
+    if len(result.objectives) == 2:
+        frame = _Frame(result)
+        return np.argsort(frame.points @ [frame.axis[1], -frame.axis[0]])
+    costs = (np.where(is_flat(result), 0.0, result.values) * result.signs / spread(result))[:, [i, j]]
+    chain: list[int] = []
+    for k in np.lexsort(costs.T[::-1]).tolist():
+        if chain and costs[k, 1] >= costs[chain[-1], 1] - COPLANAR:
+            continue
+        while len(chain) > 1 and np.linalg.det(costs[[chain[-1], k]] - costs[chain[-2]]) <= 0:
+            chain.pop()
+        chain.append(k)
+    return np.array(chain)
 
 
 def surface(result: Record) -> Surface:

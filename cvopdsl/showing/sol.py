@@ -7,6 +7,7 @@ import numpy as np
 from cvopdsl.arrays import Floats, Ints
 from cvopdsl.geometry.incidence import listed
 from cvopdsl.geometry.ordering import ORTHOGONAL, unit_rows
+from cvopdsl.results.duality import Duality
 from cvopdsl.results.record import Record
 
 ROUND_OFF = 1e-13
@@ -17,7 +18,7 @@ LEADING_SHARE = 0.8
 
 def sol_files(result: Record) -> dict[str, str]:
     """The text of each file, by the end of its name."""
-    duality, q = result.duality(), len(result.objectives)
+    duality, q = Duality(result), len(result.objectives)
     # Bensolve states the cone and c of a `max` problem before negation, and its dual image opens upward.
     sense = -1.0 if (result.signs < 0).all() else 1.0
     c = _duality_parameter(result, sense)

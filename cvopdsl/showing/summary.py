@@ -6,13 +6,15 @@ import numpy as np
 
 from cvopdsl.arrays import Floats
 from cvopdsl.results.ranges import best_and_worst, spread
-from cvopdsl.results.region import region_text
 from cvopdsl.results.record import Record
+from cvopdsl.results.region import region_text
 from cvopdsl.results.text import column, counted, printable, shortened, table
+from cvopdsl.showing.settings import setting_rows
 
 SHOWN_POINTS = 9
 SHOWN_OBJECTIVES = 8
 """The rows and the columns of the short table of the front."""
+SHOWN_REPORTS = 20
 
 
 def one_line(result: Record) -> str:
@@ -22,10 +24,13 @@ def one_line(result: Record) -> str:
 
 
 def summary_text(result: Record) -> str:
-    lines = [printable(result.message), ""]
+    message = result.message.replace(". ", ".\n  ") if result.shortfalls else result.message
+    lines = [*map(printable, message.split("\n") if result.shortfalls else [message]), ""]
     lines += table([["status", result.status], *facts(result)], text_columns=2)
     if len(result.values):
         lines += ["", *table(_extremes(result), text_columns=2)]
+    if result.report_rows.size:
+        lines += ["", *table(_report_ranges(result))]
     if len(result.values) > 1:
         caption, rows = _sample(result)
         lines += ["", f"{caption}:", *table(rows, text_columns=0)]
@@ -37,6 +42,8 @@ def summary_html(result: Record) -> str:
     parts.append(_html_table([["status", result.status], *facts(result)], header=False))
     if len(result.values):
         parts.append(_html_table(_extremes(result)))
+    if result.report_rows.size:
+        parts.append(_html_table(_report_ranges(result)))
     if len(result.values) > 1:
         caption, rows = _sample(result)
         parts += [f"<p>{caption}</p>", _html_table(rows)]
@@ -56,7 +63,7 @@ def facts(result: Record) -> list[list[str]]:
     """The figures of a run, each with its name."""
     stats, indicators = result.stats, result.indicators or {}
     work = f"{counted(stats.get('solves', 0), 'solve')} in {stats.get('seconds') or 0:.2f} s"
-    rows = []
+    rows = setting_rows(result.params, result.where)
     if result.conflict:
         rows.append(["conflict", ", ".join(result.conflict)])
     if len(result.values):
@@ -90,19 +97,41 @@ def _front_text(result: Record) -> str:
 
 
 def _extremes(result: Record) -> list[list[str]]:
-    rows = zip(result.objectives, *best_and_worst(result), spread(result), strict=True)
-    return [["objective", "sense", "best", "worst"]] + [
-        [shortened(objective.name), objective.sense, *column([best, worst], span)]
-        for objective, best, worst, span in rows
+    columns = dict(zip(("best", "worst"), best_and_worst(result), strict=True))
+    if result.against is not None:
+        columns["held"] = np.array([result.against["objectives"][name] for name in result.names])
+    rows = zip(result.objectives, np.array([*columns.values()]).T, spread(result), strict=True)
+    return [["objective", "sense", *columns]] + [
+        [shortened(objective.name), objective.sense, *column(row, span)] for objective, row, span in rows
     ]
+
+
+def _ends(values: Floats) -> tuple[float, float, float]:
+    """The least and the largest of a report's values, and a span that shows their difference but no noise."""
+    if not len(known := values[np.isfinite(values)]):
+        return np.nan, np.nan, 0.0
+    return known.min(), known.max(), max(np.ptp(known), np.abs(known).max() / 100)
+
+
+def _report_ranges(result: Record) -> list[list[str]]:
+    names = [name for report in result.report_declarations for name in report.entry_names()]
+    figures = zip(names[:SHOWN_REPORTS], map(_ends, result.report_rows.T), strict=False)
+    rows = [[shortened(name), *column(ends, span)] for name, (*ends, span) in figures]
+    rest = [[f"{len(names) - SHOWN_REPORTS:,} more", "", ""]] * (len(names) > SHOWN_REPORTS)
+    return [["report", "least", "largest"], *rows, *rest]
 
 
 def _sample(result: Record) -> tuple[str, list[list[str]]]:
     """A caption, and a table of points spread over the front."""
     units, count, q = spread(result), len(result.values), len(result.objectives)
-    rows = result.values[_far_apart(result.values * result.signs / units)]
+    rows = result.values[points := _far_apart(result.values * result.signs / units)]
     shown = range(min(q, SHOWN_OBJECTIVES))
     columns = [[shortened(result.names[i], 20), *column(rows[:, i], units[i])] for i in shown]
+    scalars = [report.name for report in result.report_declarations if not report.shape]
+    for name in scalars[: SHOWN_OBJECTIVES - len(columns)]:
+        columns.append(
+            [shortened(name, 20), *column(result.reports[name][points], _ends(result.reports[name])[2])]
+        )
     caption = f"{len(rows)} of the {count:,} points" if len(rows) < count else "The points"
     if q > SHOWN_OBJECTIVES:
         caption += f", in the first {SHOWN_OBJECTIVES} objectives"

@@ -8,7 +8,7 @@ from cvopdsl.results.record import Record
 from cvopdsl.verify.cuts import check_cuts
 from cvopdsl.verify.findings import Finding
 from cvopdsl.verify.gap import check_gap
-from cvopdsl.verify.points import check_directions, check_points
+from cvopdsl.verify.points import check_directions, check_points, check_reports
 from cvopdsl.verify.statements import check_model, check_status
 
 
@@ -17,11 +17,13 @@ def verify_result(
 ) -> list[Finding]:
     """A finding on each claim of `result`. `show` is told the step, and the share of it that is done."""
     _require_same_outline(problem, result)
+    problem = problem.restricted(result.where or ())
     form = problem.convex_form()
     findings = [
         check_model(problem, result),
         check_status(problem, form, result),
         check_points(problem, result),
+        *([check_reports(problem, result)] if result.report_declarations else []),
         check_directions(problem, result),
         check_cuts(problem, form, result, show),
     ]

@@ -12,8 +12,8 @@ from cvopdsl.convex.form import ConvexForm
 from cvopdsl.convex.proof import Proof, batches
 from cvopdsl.problem import Problem
 from cvopdsl.results.ranges import spread
-from cvopdsl.results.region import flat_sides
 from cvopdsl.results.record import Record
+from cvopdsl.results.region import flat_sides
 from cvopdsl.results.text import counted
 from cvopdsl.verify.findings import Finding, noise
 

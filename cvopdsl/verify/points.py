@@ -8,7 +8,7 @@ from cvopdsl.geometry.ordering import unit_rows
 from cvopdsl.problem import Problem
 from cvopdsl.results.document import blocks
 from cvopdsl.results.ranges import spread
-from cvopdsl.results.record import Record
+from cvopdsl.results.record import Record, flat_reports
 from cvopdsl.results.text import counted
 from cvopdsl.verify.distances import outside_cone
 from cvopdsl.verify.findings import Finding, noise, sensitivity
@@ -31,6 +31,21 @@ def check_points(problem: Problem, result: Record) -> Finding:
             stated = f"{result.names[i]} = {result.values[k, i]:.10g}"
             return Finding("points", False, f"point {k + 1} states {stated}, but has {true[k, i]:.10g}")
     return Finding("points", True, f"{len(true):,} feasible, with the stated values")
+
+
+def check_reports(problem: Problem, result: Record) -> Finding:
+    if result.report_declarations != problem.reports[: len(result.report_declarations)]:
+        return Finding("reports", False, "they are not the model's")
+    stated = result.report_rows
+    true = flat_reports(problem, result.points)[:, : stated.shape[1]]
+    sizes = np.abs(np.nan_to_num(true)).max(axis=0, initial=0.0)
+    agree = (np.abs(true - stated) <= tol.MISSTATED * sizes) | (np.isnan(true) & np.isnan(stated))
+    for k, i in np.argwhere(~agree):
+        name = [name for report in problem.reports for name in report.entry_names()][i]
+        return Finding(
+            "reports", False, f"point {k + 1} states {name} = {stated[k, i]:.10g}, but has {true[k, i]:.10g}"
+        )
+    return Finding("reports", True, f"{len(result.report_declarations):,} with the stated values")
 
 
 def check_directions(problem: Problem, result: Record) -> Finding:

@@ -22,7 +22,8 @@ def check_model(problem: Problem, result: Record) -> Finding:
     for stated, true in ((result.cone.rays, cone.rays), (result.cone.dual_rays, cone.dual_rays)):
         if outside_cone(stated, true * signs).any() or outside_cone(true * signs, stated).any():
             return Finding("model", False, "the ordering cone is not the model's")
-    return Finding("model", True, "the fingerprint, the labels and the cone match")
+    part = f", where {'; '.join(result.where)}" if result.where else ""
+    return Finding("model", True, f"the fingerprint, the labels and the cone match{part}")
 
 
 def check_status(problem: Problem, form: ConvexForm, result: Record) -> Finding:

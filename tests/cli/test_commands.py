@@ -106,8 +106,9 @@ def test_every_option_reaches_the_solver(cli, solver):
         "seed": 7,
         "solver": "SCS",
     }
-    expected |= {"workers": 2, "resume": Path("r.json"), "checkpoint": Path("a.json")}
+    expected |= {"workers": 2, "checkpoint": Path("a.json")}
     assert {name: getattr(seen[0], name) for name in expected} == expected
+    assert seen[0].resume.to_dict() == cvopdsl.load_result("r.json").to_dict()
 
 
 @pytest.mark.parametrize(

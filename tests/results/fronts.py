@@ -7,8 +7,8 @@ import numpy as np
 
 from cvopdsl.geometry.ordering import OrderingCone
 from cvopdsl.problem import Objective, Variable
-from cvopdsl.results.record import Cuts
 from cvopdsl.result import Result
+from cvopdsl.results.record import Cuts
 
 
 def front(values, weights, bounds, **changes):

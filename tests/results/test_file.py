@@ -41,7 +41,7 @@ def test_unknown_keys_are_kept_at_every_depth(tmp_path):
     content = fronts.labelled().to_dict() | {"later": {"a": [1, None]}, "conflict": None}
     for part in (content["cuts"], content["objectives"][1], content["variables"]["x"], content["history"][0]):
         part["later"] = [{"unit": "kg"}]
-    from_dict(content).save(tmp_path / "r.json")
+    from_dict(content, cvopdsl.Result).save(tmp_path / "r.json")
     assert json.loads((tmp_path / "r.json").read_text()) == content
 
 
@@ -122,7 +122,7 @@ def changed(path, value):
 )
 def test_inconsistent_content_is_named(path, value, cause):
     with pytest.raises(cvopdsl.ResultError, match=cause):
-        from_dict(changed(path, value))
+        from_dict(changed(path, value), cvopdsl.Result)
 
 
 def places(value, path=()):
@@ -145,7 +145,7 @@ ANY_JSON = st.recursive(
 def test_any_changed_value_is_refused_or_kept(path, value):
     content = changed(path, value)
     try:
-        result = from_dict(content)
+        result = from_dict(content, cvopdsl.Result)
     except cvopdsl.ResultError:
         return
     assert json.loads("".join(document.json_text(result))) == content

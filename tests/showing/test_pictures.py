@@ -12,7 +12,6 @@ from results import fronts
 import cvopdsl
 from cvopdsl.problem import Objective
 from cvopdsl.showing import shapes
-from cvopdsl.showing.pictures import pyplot_figure
 
 AWKWARD = fronts.awkward()
 matplotlib.use("agg")
@@ -86,8 +85,8 @@ def test_convergence_shows_each_round_with_a_gap():
 
 @pytest.mark.parametrize("name", AWKWARD)
 def test_every_shape_of_front_has_every_picture(name):
-    for kind in ("front", "lower-image", "convergence"):
-        assert pyplot_figure(AWKWARD[name], kind).texts
+    for kind in ("front", "decisions", "lower-image", "convergence"):
+        assert AWKWARD[name].plot(kind).texts
 
 
 @pytest.mark.parametrize("ending, opening", [("png", b"\x89PNG"), ("pdf", b"%PDF")])

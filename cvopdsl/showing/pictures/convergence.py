@@ -2,8 +2,8 @@
 
 from matplotlib.figure import Figure
 
-from cvopdsl.showing.pictures import style
 from cvopdsl.results.record import Record
+from cvopdsl.showing.pictures import style
 
 _SERIES = {"gap": "certified gap", "hypervolume": "hypervolume gap (%)"}
 

@@ -16,10 +16,10 @@ from scipy.spatial import Delaunay, QhullError
 from cvopdsl.arrays import Floats
 from cvopdsl.errors import ResultError
 from cvopdsl.geometry.ordering import unit_rows
-from cvopdsl.showing.pictures import style
-from cvopdsl.showing.pictures.style import BAND, COLOURS, INK, LINE, MANY, PALE
 from cvopdsl.results.record import Record
 from cvopdsl.results.text import shortened
+from cvopdsl.showing.pictures import style
+from cvopdsl.showing.pictures.style import BAND, COLOURS, INK, LINE, MANY, PALE
 
 STEPS = 400
 """The weights at which the upper bound on p is drawn."""

@@ -11,15 +11,16 @@ from matplotlib.figure import Figure
 
 from cvopdsl.problem import Objective
 from cvopdsl.results.record import Record
-from cvopdsl.showing.summary import gap_text
 from cvopdsl.results.text import counted, printable, shortened
+from cvopdsl.showing.settings import setting_rows
+from cvopdsl.showing.summary import gap_text
 
 SIZE = (7.2, 5.4)
 INK, GREY, LINE, BAND, PALE = "#1f2933", "#66717d", "#1d5c96", "#f2a541", "#e8f0f7"
 SHADOW = "#b4bec8"
 COLOURS = LinearSegmentedColormap.from_list("front", ["#27549b", "#2f9ab0", "#8fd0a6", "#f3d06b"])
 
-HEADING_INCHES = 0.6
+TITLE_INCHES, CAPTION_INCHES = 0.42, 0.18
 
 MANY = 1500
 """Beyond so many points, markers and lines are thinned, or stored as pixels in a vector picture."""
@@ -61,10 +62,18 @@ def axis_name(objective: Objective) -> str:
 def entitle(figure: Figure, title: str, result: Record) -> None:
     stopped = "" if result.status == "solved" else f" ({result.status.replace('_', ' ')})"
     caption = f"{counted(len(result.values), 'point')}, gap {gap_text(result)}"
+    settings = [f"{name} {text}" for name, text in setting_rows(result.params, result.where)]
+    head(figure, title + stopped, caption, *["; ".join(settings)] * bool(settings))
+
+
+def head(figure: Figure, title: str, *captions: str) -> None:
     left, inch = 0.15 / figure.get_figwidth(), 1 / figure.get_figheight()
-    figure.text(left, 1 - 0.12 * inch, title + stopped, va="top", fontsize=12, fontweight="bold")
-    figure.text(left, 1 - 0.36 * inch, caption, va="top", fontsize=9, color=GREY)
-    figure.set_layout_engine("constrained", rect=(0, 0, 1, 1 - HEADING_INCHES * inch), w_pad=0.1, h_pad=0.1)
+    figure.text(left, 1 - 0.12 * inch, title, va="top", fontsize=12, fontweight="bold")
+    for k, caption in enumerate(captions):
+        text = literal(shortened(caption, int(14 * figure.get_figwidth())))
+        figure.text(left, 1 - (0.36 + CAPTION_INCHES * k) * inch, text, va="top", fontsize=9, color=GREY)
+    top = 1 - (TITLE_INCHES + CAPTION_INCHES * len(captions)) * inch
+    figure.set_layout_engine("constrained", rect=(0, 0, 1, top), w_pad=0.1, h_pad=0.1)
 
 
 def notice(figure: Figure, heading: str, text: str) -> None:

@@ -1,6 +1,7 @@
 """The interactive report: one HTML file that holds its data, its scripts and plotly.js."""
 
 import base64
+import hashlib
 import json
 from importlib.resources import files
 from string import Template
@@ -10,15 +11,18 @@ import numpy as np
 from plotly.offline import get_plotlyjs
 
 from cvopdsl.arrays import Floats
-from cvopdsl.showing import shapes
-from cvopdsl.results.document import plain
 from cvopdsl.choosing.mixtures import Mixtures
 from cvopdsl.choosing.picking import mixing_note
+from cvopdsl.problem import Variable
+from cvopdsl.results.document import plain
 from cvopdsl.results.ranges import is_flat
 from cvopdsl.results.record import Record
+from cvopdsl.showing import shapes
+from cvopdsl.showing.composition import SERIES, composition
+from cvopdsl.showing.settings import setting_rows
 from cvopdsl.showing.summary import facts
 
-SCRIPTS = ("surface.js", "plot.js", "page.js")
+SCRIPTS = ("surface.js", "plot.js", "views.js", "pins.js", "page.js")
 
 
 def report_html(result: Record) -> str:
@@ -48,6 +52,7 @@ def _data(result: Record) -> dict[str, Any]:
         "status": result.status,
         "message": result.message,
         "facts": [*facts(result), *by_path, ["fingerprint", result.fingerprint]],
+        "settings": "; ".join(" ".join(row) for row in setting_rows(result.params, result.where)),
         "source": result.source,
         "front": _front(result) if len(result.values) else None,
     }
@@ -56,23 +61,39 @@ def _data(result: Record) -> dict[str, Any]:
 def _front(result: Record) -> dict[str, Any]:
     """The coordinates and shares are those of `Mixtures`, so the page and `pick` agree."""
     mixtures = Mixtures(result)
-    knee = mixtures.knee(mixtures.region([])).shares
+    knee = mixtures.knee(mixtures.region([]))
     figures = zip(result.objectives, mixtures.origin, mixtures.unit, is_flat(result), strict=True)
     return {
         "objectives": [
             {"name": objective.name, "sense": objective.sense, "origin": origin, "unit": unit, "flat": flat}
             for objective, origin, unit, flat in figures
         ],
-        "variables": [{"name": v.name, "shape": v.shape, "labels": v.labels} for v in result.declarations],
+        "variables": [_array(v) | {"composition": _composition(result, v)} for v in result.declarations],
+        "reports": [_array(report) for report in result.report_declarations],
+        "reported": _packed(result.report_rows),
+        "held": result.against and [result.against["objectives"][name] for name in result.names],
+        "colours": SERIES,
+        "key": hashlib.sha256(result.values.tobytes()).hexdigest()[:8],
         "points": len(result.values),
         "columns": _packed(mixtures.columns.T),
         "decisions": _packed(mixtures.decisions),
         "inward": mixtures.inward,
-        "pareto": bool((result.cone.dual_rays * result.signs >= 0).all()),
+        "pareto": mixtures.is_pareto,
         "knee": [[k, knee[k]] for k in np.flatnonzero(knee)],
         "note": mixing_note(result),
         "shape": _shape(result),
     }
+
+
+def _array(array: Variable) -> dict[str, Any]:
+    return {"name": array.name, "shape": array.shape, "labels": array.labels}
+
+
+def _composition(result: Record, variable: Variable) -> dict[str, Any] | None:
+    """The parts of a variable whose entries are shares of a whole."""
+    if not variable.size or not (found := composition(variable, result.variables[variable.name])).stacks:
+        return None
+    return {"title": found.title, "names": found.names, "parts": found.parts, "rest": found.has_rest}
 
 
 def _shape(result: Record) -> dict[str, Any]:

@@ -1,153 +1,22 @@
-// The page: sliders choose a mixture, and the decision and the plot follow. Users' text is only ever
-// set as textContent.
+// The page: sliders choose a mixture, and the decision, the plot and the address follow.
 
-const SHOWN_ENTRIES = 60; // of a larger variable, only so many of the largest entries are listed
-const SHOWN_CELLS = 1000; // a matrix of at most so many entries is shown whole, as a table
+const ADDRESS_DELAY = 150; // milliseconds; browsers refuse an address that changes at every step of a drag
 
-const byId = (id) => document.getElementById(id);
-
-function element(tag, className = "", ...children) {
-  const made = Object.assign(document.createElement(tag), { className });
-  made.append(...children);
-  return made;
-}
-
-function unpacked(text) {
-  const letters = atob(text);
-  const bytes = new Uint8Array(letters.length);
-  for (let k = 0; k < bytes.length; k++) bytes[k] = letters.charCodeAt(k);
-  return new Float64Array(bytes.buffer);
-}
-
-// A number with the digits to tell apart values that range over `span`.
-function shown(value, span) {
-  const decimals = 3 - Math.floor(Math.log10(span || 1));
-  const rounded = Math.abs(value) < 0.5 * 10 ** -decimals ? 0 : value;
-  if (decimals <= 8 && Math.abs(value) < 1e12) return rounded.toFixed(Math.max(decimals, 0));
-  return rounded ? rounded.toExponential(Math.min(3 + Math.max(0, Math.log10(Math.abs(value) / span)), 12)) : "0";
-}
-
-function entryLabel({ shape, labels }, position) {
-  const parts = [];
-  for (let axis = shape.length - 1, rest = position; axis >= 0; rest = Math.floor(rest / shape[axis--])) {
-    parts.unshift(labels[axis]?.[rest % shape[axis]] ?? (rest % shape[axis]) + 1);
-  }
-  return parts.join(",");
-}
-
-function entryName(variable, position) {
-  return variable.shape.length ? `${variable.name}[${entryLabel(variable, position)}]` : variable.name;
-}
-
-function nested(values, [length, ...rest]) {
-  if (length === undefined) return values[0];
-  const step = values.length / length;
-  return Array.from({ length }, (_, k) => nested(values.subarray(k * step, (k + 1) * step), rest));
-}
-
-function download(name, type, text) {
-  const href = URL.createObjectURL(new Blob([text], { type }));
-  Object.assign(element("a"), { href, download: name }).click();
-  setTimeout(() => URL.revokeObjectURL(href), 60000);
-}
-
-// The entries of one variable, as bars or shades on the scale of all its stored values.
-class VariableView {
-  constructor(variable, start, decisions, width, points) {
-    this.size = variable.shape.reduce((product, length) => product * length, 1);
-    Object.assign(this, { variable, start, low: 0, high: 0 });
-    for (let row = 0; row < points; row++) {
-      for (const value of this.of(decisions.subarray(row * width))) {
-        this.low = Math.min(this.low, value);
-        this.high = Math.max(this.high, value);
-      }
-    }
-    this.isTable = variable.shape.length === 2 && this.size <= SHOWN_CELLS;
-    this.isAbridged = !this.isTable && this.size > SHOWN_ENTRIES;
-    const remark = this.isAbridged ? `the ${SHOWN_ENTRIES} largest of ${this.size} entries` : "";
-    this.list = element("div", this.isTable ? "matrix" : "entries");
-    const heading = variable.shape.length ? [element("h3", "", variable.name, element("small", "", remark))] : [];
-    byId("variables").append(...heading, this.list);
-  }
-
-  of(decision) {
-    return decision.subarray(this.start, this.start + this.size);
-  }
-
-  show(decision) {
-    const values = this.of(decision);
-    let positions = [...values.keys()];
-    if (this.isAbridged) {
-      positions.sort((a, b) => Math.abs(values[b]) - Math.abs(values[a]));
-      positions = positions.slice(0, SHOWN_ENTRIES).sort((a, b) => a - b);
-    }
-    const low = Math.min(this.low, ...positions.map((k) => values[k]));
-    const high = Math.max(this.high, ...positions.map((k) => values[k]));
-    const span = high - low || 1;
-    const nodes = this.isTable ? [this.table(values, span)] : positions.map((k) => this.entry(k, values[k], low, span));
-    this.list.replaceChildren(...nodes);
-  }
-
-  table(values, span) {
-    const { shape, labels } = this.variable;
-    const headings = (axis) => Array.from({ length: shape[axis] }, (_, k) => element("th", "", labels[axis]?.[k] ?? k + 1));
-    const cell = (value) => {
-      const made = element("td", "", shown(value, span));
-      made.style.background = `rgb(${value < 0 ? "242 165 65" : "47 130 190"} / ${(0.55 * Math.abs(value)) / span})`;
-      return made;
+// One mixture of the stored solutions. A report does not mix, so between points it is an estimate.
+class Choice {
+  constructor(mixture, { surface, decisions, width, reported, reportNames, front }) {
+    const mixed = (rows, length) => {
+      const sum = new Float64Array(length);
+      for (const [row, share] of mixture) for (let k = 0; k < length; k++) sum[k] += share * rows[row * length + k];
+      return sum;
     };
-    const rows = nested(values, shape);
-    const body = headings(0).map((heading, k) => element("tr", "", heading, ...rows[k].map(cell)));
-    return element("table", "", element("tr", "", element("th"), ...headings(1)), ...body);
+    Object.assign(this, { mixture, z: surface.at(mixture), decision: mixed(decisions, width) });
+    this.reports = mixed(reported, reportNames.length);
+    this.isStored = mixture.some(([column, share]) => column < front.points && share > 1 - 1e-12);
   }
 
-  entry(position, value, low, span) {
-    const name = entryLabel(this.variable, position) || this.variable.name;
-    const label = Object.assign(element("span", "label", name), { title: name });
-    const bar = element("span", "bar");
-    bar.style.left = `${(100 * (Math.min(value, 0) - low)) / span}%`;
-    bar.style.width = `${(100 * Math.abs(value)) / span}%`;
-    const text = shown(value, span);
-    const cells = [label, element("span", "track", bar), element("span", "value", text)];
-    return element("div", Number(text) ? "entry" : "entry zero", ...cells);
-  }
-}
-
-// One objective's slider, box and lock. Its slider runs from the best z to the worst.
-class SliderView {
-  constructor(objective, [best, worst], onMove, onRelease, onLock) {
-    const node = byId("slider").content.cloneNode(true);
-    const [box, lock, range] = node.querySelectorAll("input");
-    Object.assign(this, { objective, box, lock, range });
-    Object.assign(node.querySelector(".name"), { textContent: objective.name, title: objective.name });
-    node.querySelector(".sense").textContent = objective.sense;
-    const ends = node.querySelectorAll(".ends span");
-    ends[0].textContent = `best ${this.text(best)}`;
-    ends[1].textContent = `worst ${this.text(worst)}`;
-    Object.assign(range, { min: best, max: worst, ariaLabel: objective.name });
-    box.ariaLabel = `value of ${objective.name}`;
-    for (const input of [box, lock, range]) input.disabled = worst - best < REACHED;
-    range.addEventListener("input", () => onMove(range.valueAsNumber));
-    range.addEventListener("change", onRelease);
-    box.addEventListener("change", () => {
-      onMove((box.valueAsNumber - objective.origin) / objective.unit);
-      onRelease();
-    });
-    lock.addEventListener("change", () => onLock(lock.checked));
-    byId("sliders").append(node);
-  }
-
-  value(z) {
-    return this.objective.origin + this.objective.unit * z;
-  }
-
-  text(z) {
-    return shown(this.value(z), Math.abs(this.objective.unit));
-  }
-
-  show(z) {
-    this.range.value = z;
-    this.box.value = this.text(z);
+  reportText(k) {
+    return (this.isStored || !Number.isFinite(this.reports[k]) ? "" : "≈ ") + figure(this.reports[k]);
   }
 }
 
@@ -164,7 +33,13 @@ class Explorer {
     this.locks = new Map();
     this.sliders = front.objectives.map((_, i) => this.slider(i));
     this.views = this.variableViews();
-    this.restart(front.knee);
+    this.reported = unpacked(front.reported);
+    this.reportNames = front.reports.flatMap((report) => Array.from({ length: sizeOf(report) }, (_, k) => entryName(report, k)));
+    this.compositions = this.views.flatMap((view) => (view.variable.composition ? [new CompositionView(view, front.colours)] : []));
+    this.comparison = new Comparison(this);
+    this.restore();
+    addEventListener("hashchange", () => this.restore());
+    byId("pin").addEventListener("click", () => this.setPins([...this.comparison.pins, this.choice]));
     byId("knee").addEventListener("click", () => this.restart(front.knee));
     byId("save-json").addEventListener("click", () => download("decision.json", "application/json", this.json()));
     byId("save-csv").addEventListener("click", () => download("decision.csv", "text/csv", this.csv()));
@@ -178,7 +53,10 @@ class Explorer {
     const objective = this.front.objectives[i];
     const steps = this.surface.coordinates[i].subarray(this.front.points);
     const ends = [Math.min(0, ...steps), (objective.flat ? 0 : 1) + Math.max(0, ...steps)];
-    const lock = (on) => (on ? this.locks.set(i, this.z[i]) : this.locks.delete(i));
+    const lock = (on) => {
+      on ? this.locks.set(i, this.z[i]) : this.locks.delete(i);
+      this.remember();
+    };
     return new SliderView(objective, ends, (target) => this.move(i, target), () => (this.anchor = null), lock);
   }
 
@@ -198,18 +76,64 @@ class Explorer {
     byId("plot-hint").textContent = `${turning}Click a point to choose it.`;
     byId("front").hidden = false;
     this.plot = new Plot(byId("plot"), objectives, values, shape, (point) => this.restart([[point, 1]]));
+    this.plot.axes = this.axes ?? this.plot.axes;
+    this.plot.others = this.others();
     this.plot.draw(this.values());
     if (objectives.length > 3) byId("axes").append(...[0, 1, 2].map((axis) => this.axisChooser(axis)));
   }
 
   axisChooser(axis) {
     const select = element("select", "", ...this.front.objectives.map(({ name }) => new Option(name)));
-    Object.assign(select, { selectedIndex: axis, ariaLabel: `${"xyz"[axis]} axis` });
+    Object.assign(select, { selectedIndex: this.plot.axes[axis], ariaLabel: `${"xyz"[axis]} axis` });
     select.addEventListener("change", () => {
       this.plot.axes[axis] = select.selectedIndex;
+      this.axes = this.plot.axes;
       this.plot.draw(this.values());
+      this.remember();
     });
     return select;
+  }
+
+  // Take up the state in the address, or start at the knee.
+  restore() {
+    const count = this.front.objectives.length;
+    const state = Address.read(location.hash, this.front.key, this.surface, count);
+    byId("stale").hidden = Boolean(state) || !location.hash;
+    this.axes = count > 3 ? state?.axes : null;
+    this.restart(state?.mixture ?? this.front.knee);
+    this.setPins((state?.pins ?? []).map((mixture) => new Choice(mixture, this)));
+    for (const i of state?.locks ?? []) {
+      this.locks.set(i, this.z[i]);
+      this.sliders[i].lock.checked = true;
+    }
+    if (this.plot && this.axes) {
+      byId("axes").querySelectorAll("select").forEach((select, axis) => (select.selectedIndex = this.axes[axis]));
+      this.plot.axes = this.axes;
+      this.plot.draw(this.values());
+    }
+    clearTimeout(this.timer);
+  }
+
+  remember() {
+    clearTimeout(this.timer);
+    this.timer = setTimeout(() => {
+      const pins = this.comparison.pins.map((pin) => pin.mixture);
+      const state = { mixture: this.mixture, pins, locks: [...this.locks.keys()], axes: this.axes };
+      history.replaceState(null, "", Address.write(state, this.front.key));
+    }, ADDRESS_DELAY);
+  }
+
+  setPins(pins) {
+    this.comparison.pins = pins;
+    this.comparison.show(this.choice);
+    this.plot?.mark(this.values(), this.others());
+    this.remember();
+  }
+
+  // The [name, objective values] of what the plot marks besides the choice.
+  others() {
+    const pins = this.comparison.pins.map(({ z }, k) => [pinName(k), this.values(z)]);
+    return this.front.held ? [["held", this.front.held], ...pins] : pins;
   }
 
   restart(mixture) {
@@ -237,19 +161,27 @@ class Explorer {
   }
 
   choose(mixture) {
-    this.mixture = mixture;
-    this.z = this.surface.at(mixture);
-    this.decision = new Float64Array(this.width);
-    for (const [column, share] of mixture) {
-      for (let k = 0; k < this.width; k++) this.decision[k] += share * this.decisions[column * this.width + k];
-    }
+    this.choice = new Choice(mixture.filter(([, share]) => share > 0), this);
+    ({ mixture: this.mixture, z: this.z, decision: this.decision } = this.choice);
     this.sliders.forEach((slider, i) => slider.show(this.z[i]));
     for (const view of this.views) view.show(this.decision);
+    byId("composition").replaceChildren(...this.compositions.flatMap((view) => view.nodes(this.decision)));
+    this.showReports();
+    this.comparison.show(this.choice);
     this.plot?.mark(this.values());
+    this.remember();
   }
 
-  values() {
-    return this.sliders.map((slider, i) => slider.value(this.z[i]));
+  showReports() {
+    const names = this.reportNames.slice(0, SHOWN_ENTRIES);
+    const rows = names.map((name, k) => [element("dt", "", name), element("dd", "", this.choice.reportText(k))]);
+    byId("reports").replaceChildren(...rows.flat());
+    byId("reporting").hidden = !names.length;
+    byId("estimated").textContent = this.choice.isStored ? "" : "≈ interpolated between stored points";
+  }
+
+  values(z = this.z) {
+    return this.sliders.map((slider, i) => slider.value(z[i]));
   }
 
   namedValues() {
@@ -258,7 +190,11 @@ class Explorer {
 
   json() {
     const variables = this.views.map((view) => [view.variable.name, nested(view.of(this.decision), view.variable.shape)]);
-    return JSON.stringify({ objectives: Object.fromEntries(this.namedValues()), variables: Object.fromEntries(variables) });
+    let end = 0;
+    const reports = this.front.reports.map((one) => [one.name, nested(this.choice.reports.subarray(end, (end += sizeOf(one))), one.shape)]);
+    const labels = this.front.variables.map(({ name, labels }) => [name, labels]);
+    const parts = Object.entries({ objectives: this.namedValues(), reports, variables, labels });
+    return JSON.stringify(Object.fromEntries(parts.map(([key, entries]) => [key, Object.fromEntries(entries)])));
   }
 
   // A spreadsheet evaluates a cell that starts with = + - or @, so such a name gets an apostrophe.
@@ -267,15 +203,17 @@ class Explorer {
       Array.from(view.of(this.decision), (value, k) => [entryName(view.variable, k), value]),
     );
     const cell = (name) => `"${name.replace(/^(?=\s*[=+\-@])/, "'").replaceAll('"', '""')}"`;
-    const rows = [...this.namedValues(), ...entries].map(([name, value]) => `${cell(name)},${value}\r\n`);
+    const reports = Array.from(this.choice.reports, (value, k) => [this.reportNames[k], Number.isFinite(value) ? value : ""]);
+    const rows = [...this.namedValues(), ...reports, ...entries].map(([name, value]) => `${cell(name)},${value}\r\n`);
     return `\ufeffname,value\r\n${rows.join("")}`;
   }
 }
 
-function showReport({ title, status, message, facts, source, front }) {
+function showReport({ title, status, message, settings, facts, source, front }) {
   document.title = byId("title").textContent = title;
   Object.assign(byId("status"), { textContent: status.replace("_", " "), className: status });
   byId("message").textContent = message;
+  byId("settings").textContent = settings;
   byId("facts").append(...facts.flatMap(([name, text]) => [element("dt", "", name), element("dd", "", text)]));
   byId("source").textContent = source;
   byId("model").hidden = !source;

@@ -14,7 +14,7 @@ function literal(text) {
 class Plot {
   // `values[i]` holds objective i of each point, and `onPoint` is told the index of a clicked one.
   constructor(element, objectives, values, shape, onPoint) {
-    Object.assign(this, { element, objectives, values, shape, onPoint, cost: 0 });
+    Object.assign(this, { element, objectives, values, shape, onPoint, cost: 0, others: [] });
     this.axes = [0, 1, 2].slice(0, objectives.length);
   }
 
@@ -30,9 +30,10 @@ class Plot {
     });
   }
 
-  mark(chosen) {
-    if (chosen.every((value, i) => value === this.chosen[i])) return;
-    this.chosen = chosen;
+  // `others` holds the [name, values] of further decisions to mark.
+  mark(chosen, others = this.others) {
+    if (others === this.others && chosen.every((value, i) => value === this.chosen[i])) return;
+    Object.assign(this, { chosen, others });
     clearTimeout(this.timer);
     this.timer = setTimeout(async () => {
       if (!this.drawn) return;
@@ -59,9 +60,22 @@ class Plot {
 
   // An annotation, unlike a trace, is never hidden by the surface that it lies on.
   marker() {
-    const label = { text: "chosen", font: { color: "white" }, bgcolor: COLOUR.chosen, borderpad: 3, ax: 0, ay: -38 };
-    const pin = { arrowcolor: COLOUR.chosen, arrowhead: 6, arrowwidth: 2, arrowsize: 1.3 };
-    return [{ ...label, ...pin, ...this.placed((i) => this.chosen[i]) }];
+    const mark = (text, values, colour, ax, ay) => ({
+      ...{ text, font: { color: "white" }, bgcolor: colour, borderpad: 3, ax, ay },
+      ...{ arrowcolor: colour, arrowhead: 6, arrowwidth: 2, arrowsize: 1.3 },
+      ...this.placed((i) => values[i]),
+    });
+    const others = this.others.map(([name, values]) => mark(name, values, COLOUR.ink, 26, 22));
+    return [mark("chosen", this.chosen, COLOUR.chosen, 0, -38), ...others];
+  }
+
+  // The range of objective i that shows both `ends` and the marks, which a held decision may lie beyond.
+  span(i, ends) {
+    const marks = this.others.map(([, values]) => values[i]);
+    const [low, high] = [ends.reduce((a, b) => Math.min(a, b)), ends.reduce((a, b) => Math.max(a, b))];
+    if (marks.every((value) => value >= low && value <= high)) return null;
+    const [least, most] = [Math.min(low, ...marks), Math.max(high, ...marks)];
+    return [least - 0.05 * (most - least), most + 0.05 * (most - least)];
   }
 
   plane() {
@@ -75,7 +89,7 @@ class Plot {
       { x: chain[0], y: chain[1], mode: "lines", line, hoverinfo: "skip", showlegend: false },
       { name: "solutions", mode, marker: { color: COLOUR.line }, ...this.placed((i) => this.values[i]), ...this.hover() },
     ];
-    const axis = (i) => ({ title: this.title(i), range: view[i], automargin: true, ...TICKS });
+    const axis = (i) => ({ title: this.title(i), range: this.span(i, view[i]) ?? view[i], automargin: true, ...TICKS });
     const legend = { orientation: "h", y: -0.16, traceorder: "normal" };
     return [traces, { xaxis: axis(0), yaxis: axis(1), legend, annotations: this.marker(), margin: { t: 24, r: 10 } }];
   }
@@ -105,10 +119,11 @@ class Plot {
   // Seen from above, along the line from the worst corner to the best, no part hides another.
   scene() {
     const [x, y, z] = this.axes.map((i) => Math.sign(this.objectives[i].unit));
-    const eye = { x: 1.55 * x * z, y: 1.3 * y * z, z: 0.85 };
+    const away = Math.max(1, (1.15 * this.element.clientHeight) / this.element.clientWidth); // on a narrow screen
+    const eye = { x: 1.55 * away * x * z, y: 1.3 * away * y * z, z: 0.85 * away };
     const axes = this.axes.map((i, k) => [
       `${"xyz"[k]}axis`,
-      { title: this.title(i), nticks: 6, tickfont: { size: 11 }, showspikes: false, ...TICKS },
+      { title: this.title(i), range: this.span(i, this.values[i]), nticks: 6, tickfont: { size: 11 }, showspikes: false, ...TICKS },
     ]);
     const camera = { eye, center: { x: 0, y: 0, z: -0.18 } };
     return { ...Object.fromEntries(axes), aspectmode: "cube", camera, annotations: this.marker() };

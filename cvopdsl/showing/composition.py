@@ -1,0 +1,68 @@
+"""The few parts by which a picture or the page shows a variable of any size."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cvopdsl.arrays import Floats, Ints
+from cvopdsl.problem import Variable
+from cvopdsl.showing.table import axis_labels
+
+SERIES = (
+    *("#1d5c96", "#e8853a", "#3a9d6e", "#c8453f", "#8467b5", "#8a5a44"),
+    *("#7db7e0", "#f4c36b", "#a3d39c", "#e79ac0", "#2aa7b0", "#b0b03a"),
+)
+"""The colours of parts, and of fronts that share a picture."""
+MOST_PARTS = len(SERIES)
+NOISE = 1e-6
+"""An entry, or a change in a total, below this share of the largest is none."""
+
+
+@dataclass(frozen=True)
+class Composition:
+    title: str
+    names: list[str]
+    values: Floats
+    """A row for each point, and a column for each part."""
+    parts: Ints
+    """For each entry of the variable, its part; −1 if it is not shown."""
+    stacks: bool
+    """Whether the parts are shares of a whole."""
+    has_rest: bool
+    """Whether the last part gathers the smallest ones."""
+
+
+def composition(variable: Variable, values: Floats) -> Composition:
+    """Nonnegative amounts stack if they keep their total or are many; a large array by its first index."""
+    values, title = values.reshape(len(values), variable.size), variable.name
+    names, groups = (
+        [name[len(title) + 1 : -1] or name for name in variable.entry_names()],
+        np.arange(variable.size),
+    )
+    largest, totals = np.abs(values).max(), values.sum(axis=1)
+    whole = np.ptp(totals) <= NOISE * totals.max() or len(variable.shape) > 1 or variable.size > MOST_PARTS
+    stacks = bool(variable.size > 1 and largest > 0 and values.min() >= -NOISE * largest and whole)
+    if stacks and len(variable.shape) > 1 and variable.size > MOST_PARTS and variable.shape[0] > 1:
+        names, groups = (
+            list(map(str, axis_labels(variable)[0])),
+            groups // (variable.size // variable.shape[0]),
+        )
+        values, title = (
+            values.reshape(len(values), len(names), -1).sum(axis=2),
+            f"{title}, summed by first index",
+        )
+    sizes = np.abs(values).max(axis=0)
+    order = np.argsort(-sizes, kind="stable")[: max(1, int((sizes > NOISE * largest).sum()))]
+    has_rest = stacks and len(order) > MOST_PARTS
+    kept = np.sort(order[: MOST_PARTS - has_rest])
+    parts = np.full(len(names), len(kept) if has_rest else -1)
+    parts[kept] = np.arange(len(kept))
+    shown, columns = [names[k] for k in kept], values[:, kept]
+    if has_rest:
+        shown, columns = (
+            [*shown, f"{len(names) - len(kept):,} others"],
+            np.c_[columns, totals - columns.sum(axis=1)],
+        )
+    elif len(order) > MOST_PARTS:
+        title += f", {MOST_PARTS} largest of {variable.size:,}"
+    return Composition(title, shown, columns, parts[groups], stacks, has_rest)
