@@ -136,6 +136,7 @@ class Decider:
         if front is None:  # there is no feasible point, which any sum shows
             return self._best(limits, generators.sum(axis=0))
         ideal, ranges, q = best_and_worst(front)[0] * problem.signs, spread(front), len(problem.objectives)
+        ideal = _without_noise(ideal, ranges)
         form, sizes = _distance_form(own, generators * ranges, generators @ ideal)
 
         def costs(points: Floats, weights: Floats) -> Floats:
@@ -162,7 +163,7 @@ class Decider:
         # Its prices are those of its first objective, with the others held where they are.
         used, values = np.flatnonzero(weights), problem.evaluate(point[None, : len(problem.lower)])[0]
         if all(limits.mix(row) is not None for row in np.eye(q)):
-            holds = [_no_worse(limits, values, "knee")[i] for i in used[1:]]
+            holds = [_no_worse(limits, _without_noise(values, ranges), "knee")[i] for i in used[1:]]
             holding, first = replace(limits, holds=[*limits.holds, *holds]), np.eye(q)[used[0]]
             with suppress(Ended):
                 return _Solved(holding, first, self._sum(holding, first)[1], point, holds)
@@ -210,6 +211,11 @@ def _distance_form(own: ConvexForm, normals: Floats, levels: Floats) -> tuple[Co
     form = forms.with_inequalities(form, rows, (offset - levels) / sizes, np.full(len(sizes), DOMAIN))
     distance = sp.csr_array(np.ones((1, q))) @ forms.selecting(np.arange(width - q, width), width)
     return forms.with_goals(form, sp.vstack([distance, goals]), np.append(0.0, offset)), sizes
+
+
+def _without_noise(values: Floats, ranges: Floats) -> Floats:
+    """A limit of 1e-17 that stands for 0 would tell the presolve that the variables are as small."""
+    return np.where(np.abs(values) > tol.NO_RANGE * ranges, values, 0.0)
 
 
 def _no_worse(limits: Limits, values: Floats, prefix: str, slack: float = 0.0) -> list[Hold]:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse.linalg import spsolve_triangular
 
 from cvopdsl import tolerances as tol
 from cvopdsl.arrays import Flags, Floats, Ints, Sparse
@@ -44,17 +45,19 @@ class Multipliers(NamedTuple):
 def multipliers(
     form: ConvexForm, point: Floats, dual: Floats, coefficients: Floats, sizes: Floats, deadline: Deadline
 ) -> Multipliers:
-    """Of a form with one goal, whose bounds are constraints. Slots have `sizes`, and nodes `coefficients`."""
+    """Of a form with one goal, whose bounds are constraints. Slots have typical `sizes`."""
+    at = form.evaluate(point[None])
+    gradients = _gradients(form, at.arguments[0], at.slopes[0])
+    sizes = np.append(sizes[: form.n], _node_sizes(form, gradients, sizes))
     scaled = abs(form.matrix) @ sp.diags_array(sizes)
     units = np.where((units := row_maxima(scaled)) > 0, units, 1.0)
-    at = form.evaluate(point[None])
     slacks = -(form.values(at.slots)[0] / units)[form.constraints]
     worth = units[form.constraints] / units[0]
     own = dual[form.constraints] * worth
     active = np.flatnonzero(form.equality | (slacks <= np.maximum(own, tol.ON_BOUND)))
     own = np.where(np.abs(own) > tol.NO_PRICE, own, 0.0)[active]
     slopes = _Slopes(
-        form, at.arguments[0], at.slopes[0], dual, coefficients * sizes[form.n :] / units[0], units
+        form, at.arguments[0], gradients, dual, coefficients * sizes[form.n :] / units[0], units
     )
     changes = _Changes(form, active, own, slopes, units, sizes, deadline)
     moving = changes.moving()
@@ -63,6 +66,26 @@ def multipliers(
     found[:, active] = own, *np.where(np.abs(ends) <= tol.SAME_PRICE * moving, 0.0, ends)
     values, least, greatest = found / worth
     return Multipliers(values, ~np.isin(np.arange(len(slacks)), active[moving]), least, greatest)
+
+
+def _gradients(form: ConvexForm, arguments: Floats, slopes: Floats) -> Floats:
+    """The tangents as plain finite slopes. That of a quadratic form is otherwise held as a point."""
+    slopes = np.nan_to_num(slopes, posinf=0.0, neginf=0.0)
+    for k in np.flatnonzero(form.kinds == fn.QUAD_FORM).tolist():
+        slopes[form.rows_of(k)] = 2 * form.matrix_of(k) @ arguments[form.rows_of(k)]
+    return slopes
+
+
+def _node_sizes(form: ConvexForm, gradients: Floats, sizes: Floats) -> Floats:
+    """How far each node moves, to first order, when a variable moves by its size."""
+    n, first, count = form.n, form.starts[0], len(form.kinds)
+    if not count:
+        return np.zeros(0)
+    steep = np.where((form.kinds == fn.ABS)[form.node_of], 1.0, np.abs(gradients[first:]))
+    slopes = sp.csr_array((steep, np.arange(len(steep)), form.starts - first), (count, len(steep)))
+    reads = slopes @ abs(form.matrix[form.arguments])
+    direct = row_maxima(reads[:, :n] @ sp.diags_array(sizes[:n])) + tol.SIGNIFICANT * sizes[n:]
+    return np.asarray(spsolve_triangular(sp.csr_array(sp.eye_array(count) - reads[:, n:]), direct))
 
 
 class _Slopes:
@@ -80,10 +103,8 @@ class _Slopes:
         self.weights = np.where(form.kinds == fn.LINEAR, 0.0, np.maximum(weights, 0.0))
         """The nodes' coefficients, scaled."""
         slopes = np.array(dual)
-        unweighted = form.starts[0] + np.flatnonzero(~(self.weights > tol.NO_PRICE)[form.node_of])
+        unweighted = form.starts[0] + np.flatnonzero(((self.weights <= tol.NO_PRICE) | (form.kinds == fn.QUAD_FORM))[form.node_of])
         slopes[unweighted] = tangents[unweighted]
-        for k in np.flatnonzero(form.kinds == fn.QUAD_FORM).tolist():
-            slopes[form.rows_of(k)] = 2 * form.matrix_of(k) @ arguments[form.rows_of(k)]
         node, u = form.node_of, arguments[form.arguments]
         kinds, s = form.kinds[node], np.nan_to_num(slopes[form.arguments], posinf=0.0, neginf=0.0)
         self.values = s = np.where(kinds == fn.ROUND_OFF, 0.0, s)

@@ -57,7 +57,9 @@ def optimum(problem: Problem, solver: str | None, monitor: Monitor) -> Optimum |
     second = CertifiedSolver(declared).solve(Subproblems(1 / size[None]), frame, monitor.deadline)
     monitor.check_deadline()
     best = min((first, second), key=_gap)
-    return Optimum(compiled, best.points[0], best.duals[0] / best.weights[0, 0], _gap(best), float(size[0]))
+    dual = best.duals[0].copy()
+    dual[: compiled.form.starts[0]] /= best.weights[0, 0]  # slopes do not scale with the goal
+    return Optimum(compiled, best.points[0], dual, _gap(best), float(size[0]))
 
 
 def _gap(one: Answers) -> float:

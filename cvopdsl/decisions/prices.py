@@ -22,9 +22,10 @@ NUDGES = 4
 @np.errstate(all="ignore")
 def prices(limits: Limits, found: Optimum, sign: float, deadline: Deadline) -> tuple[Prices, ...]:
     """Of `sign` times the goal of an optimum, whose form has the constraints of `limits` and no others."""
-    own, point, presolver = found.compiled.form, found.point, found.compiled.presolver
-    presolved = presolver.about(point[None], presolver.initial)
-    sizes = np.append(presolved.sizes, presolved.units.slots[own.n :])
+    own, point = found.compiled.form, found.point
+    sizes = np.append(
+        found.compiled.reach(Box.around(point[None])), found.compiled.presolver.initial.units.slots[own.n :]
+    )
     residuals = Checker(own, Box.around(point[None])).check(found.dual[None]).residuals[0]
     form, variables = limits.with_bounds(own, limits.bounded)
     of_bounds = np.maximum(-limits.senses[limits.bounded] * residuals[variables], 0.0)
@@ -32,7 +33,7 @@ def prices(limits: Limits, found: Optimum, sign: float, deadline: Deadline) -> t
     rows = multipliers(form, point, dual, residuals[own.n :], sizes, deadline)
 
     entries = np.append(limits.entries, limits.bounded)
-    factors = np.append(_factors(limits, own, point, presolved.sizes), limits.senses[limits.bounded])
+    factors = np.append(_factors(limits, own, point, sizes[: own.n]), limits.senses[limits.bounded])
     stated, ends = entries != NO_ENTRY, -factors * np.array([rows.least, rows.greatest])
     ends = np.where(factors > 0, ends, ends[::-1])
     values, rises, falls, doubts = (

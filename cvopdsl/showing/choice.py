@@ -12,7 +12,7 @@ from cvopdsl.choosing.decision import Decision, Held, Position, Prices, Trade
 from cvopdsl.problem import Variable
 from cvopdsl.results.document import plain
 from cvopdsl.results.ranges import best_and_worst, spread
-from cvopdsl.results.text import column, counted, printable, shortened, table
+from cvopdsl.results.text import PLAIN_SIZES, column, counted, printable, shortened, table
 from cvopdsl.showing.settings import setting_rows
 from cvopdsl.showing.table import axis_labels
 
@@ -169,9 +169,9 @@ def _sentences(one: Prices, choice: Decision) -> Iterator[str]:
         if np.isnan(one.values[k]):
             yield f"{names[k]}: its price is not known."
         elif one.unique[k]:
-            yield f"{names[k]}: {priced} changes by {one.values[k]:+.4g}."
+            yield f"{names[k]}: {priced} changes by {_signed(one.values[k])}."
         elif np.isnan([one.rises[k], one.falls[k]]).any():
-            yield f"{names[k]}: not unique; one price is that {priced} changes by {one.values[k]:+.4g}."
+            yield f"{names[k]}: not unique; one price is that {priced} changes by {_signed(one.values[k])}."
         else:
             rise, fall = (float(side[k]) if np.isfinite(side[k]) else None for side in (one.rises, one.falls))
             yield f"{names[k]}: not unique; {_both_ways(priced, rise, fall, 'it')}."
@@ -180,22 +180,26 @@ def _sentences(one: Prices, choice: Decision) -> Iterator[str]:
         yield f"{record.name} binds at {rest}, at no higher price."
 
 
+def _signed(change: float | None) -> str:
+    return "0" if not change else f"{change:+,.0f}" if 1e3 <= abs(change) < PLAIN_SIZES[1] else f"{change:+.4g}"
+
+
 def _both_ways(name: str, rise: float | None, fall: float | None, other: str) -> str:
     """`rise` and `fall` are slopes, so the change for a unit less is the negative of the second."""
     if rise is None and fall is None:
         return f"{other} can neither rise nor fall on its own"
     if rise is None or fall is None:
         way, change, stuck = ("more", rise, "fall") if rise is not None else ("less", -(fall or 0.0), "rise")
-        return f"{name} changes by {change:+z.4g} for each unit {way} of {other}, which cannot {stuck}"
-    back = f"and by {-fall:+z.4g} for each unit less"
-    return f"{name} changes by {rise:+z.4g} for each unit more of {other}, {back}"
+        return f"{name} changes by {_signed(change)} for each unit {way} of {other}, which cannot {stuck}"
+    back = f"and by {_signed(-fall)} for each unit less"
+    return f"{name} changes by {_signed(rise)} for each unit more of {other}, {back}"
 
 
 def _rate_lines(trades: tuple[Trade, ...]) -> list[str]:
     lines = [
         f"  {_both_ways(trade.objective, trade.rise, trade.fall, trade.other)}"
         if trade.is_corner
-        else f"  {trade.objective} changes by {trade.rise:+z.4g} for each unit more of {trade.other}"
+        else f"  {trade.objective} changes by {_signed(trade.rise)} for each unit more of {trade.other}"
         for trade in trades
         if trade.objective == trades[0].objective
     ]

@@ -80,7 +80,7 @@ def test_bundled_models(path):
         ("var x\nminimize f: x\nc: x >= 3\nidle: x <= 1e9", {"c": 1, "idle": 0}),
         ("var x[2]\nmaximize f: x[1] - 2*x[2]\nc: 1 <= x <= [3, inf]", {"c.lower": [0, -2], "c.upper": [1, 0]}),
         ("var x[3]\nmaximize f: [1, 2, 3]' * x\nc: [1, 0, 1] .* x <= 1\nd: x[2] <= 5", {"c": [1, 0, 3], "d": 2}),
-        ("var x[2] >= 0\nmaximize f: x[1] + 2*x[2]\nc: log(1 + norm(x, 1)) <= 1", {"c": 2 * np.e}),
+        ("var x[2]\nmaximize f: x[1] + 2*x[2]\nc: log(1 + norm(x, 1)) <= 1", {"c": 2 * np.e}),
         ("var x >= 0, <= 2\nmaximize f: x\nc: -1 <= x^2 <= 1", {"c.lower": 0, "c.upper": 0.5}),
     ],
 )
