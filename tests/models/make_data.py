@@ -5,6 +5,7 @@
 
 import sys
 from datetime import date, timedelta
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -102,6 +103,62 @@ def ellipsoid(random, size=10):
     return {"example3_a.csv": table(costs, 4), "example3_p.csv": table((form + form.T) / 2, 4)}
 
 
+def long(header, rows):
+    return "".join(",".join(map(str, row)) + "\n" for row in [header.split(), *rows])
+
+
+def supply_chain(random):
+    """The cheaper plants are the dirtier. Each shop is served by its two nearest depots."""
+    plants, depots = {"Norhaven": 1.0, "Midvale": 1.15, "Sudbeck": 1.3}, ["East", "Centre", "West"]
+    products = {"flour": 310, "oats": 380, "malt": 450}
+    shops = ["Arlow", "Brenton", "Corvale", "Delmouth", "Elsham", "Farley"]
+    sites, hubs, towns = (random.uniform(0, 400, (len(names), 2)) for names in (plants, depots, shops))
+    trunk, last = (np.linalg.norm(a[:, None] - b, axis=2) for a, b in ((sites, hubs), (hubs, towns)))
+    output = [
+        (plant, product, 10 * random.randint(25, 40), round(random.uniform(0.5, 0.8) * base / level**3))
+        for plant, level in plants.items()
+        for product, base in products.items()
+    ]
+    prices = [
+        (plant, depot, product, round(level * base + 0.1 * trunk[p, d]))
+        for p, (plant, level) in enumerate(plants.items())
+        for d, depot in enumerate(depots)
+        for product, base in products.items()
+    ]
+    routes = [
+        (depot, shop, round(last[d, s]))
+        for d, depot in enumerate(depots)
+        for s, shop in enumerate(shops)
+        if last[d, s] < last[:, s].max()
+    ]
+    orders = [(shop, product, 10 * random.randint(4, 13)) for shop in shops for product in products]
+    return {
+        "supply_output.csv": long("plant product tonnes co2", output),
+        "supply_trunk.csv": long("plant depot product price", prices),
+        "supply_routes.csv": long("depot shop km", routes),
+        "supply_orders.csv": long("shop product tonnes", [row for k, row in enumerate(orders) if k % 7 != 5]),
+    }
+
+
+def traffic(random, rows=3, columns=4):
+    """A grid of streets, whose outer ones are a longer but faster ring road. Trips start in the corners."""
+    number = np.arange(1, rows * columns + 1).reshape(rows, columns)
+    roads = []
+    for lines in (number, number.T):
+        for k, line in enumerate(lines):
+            is_ring = k in (0, len(lines) - 1)
+            for ends in pairwise(line):
+                km = round(random.uniform(3.5, 5) if is_ring else random.uniform(1.5, 2.5), 1)
+                speed, capacity = (80, 3600) if is_ring else (45, 1200)
+                roads += [(*way, km, round(60 * km / speed, 2), capacity) for way in (ends, ends[::-1])]
+    corners = number[:: rows - 1, :: columns - 1].ravel()
+    trips = [(a, b, 10 * random.randint(10, 50)) for a in corners for b in number.ravel() if a != b]
+    return {
+        "traffic_roads.csv": long("from to km minutes capacity", sorted(roads)),
+        "traffic_trips.csv": long("origin destination trips", trips),
+    }
+
+
 def files():
     return {
         "prices.csv": prices(RandomState(1)),
@@ -110,6 +167,8 @@ def files():
         "batches.csv": batches(RandomState(3)),
         "distances.csv": distances(RandomState(4)),
         **ellipsoid(RandomState(5)),
+        **supply_chain(RandomState(6)),
+        **traffic(RandomState(7)),
     }
 
 

@@ -47,6 +47,21 @@ def transport(road, rail):
     return [(by_road * road + by_rail * rail).sum() for by_road, by_rail in rates]
 
 
+def supply(ship, deliver):
+    work = numbers("supply_routes.csv", skip=2)[:, 0] @ deliver.sum(axis=1)
+    fumes = numbers("supply_output.csv", skip=2)[:, 1] @ ship.sum(axis=1).ravel()
+    return [numbers("supply_trunk.csv", skip=3)[:, 0] @ ship.ravel() + 0.3 * work, fumes + 0.2 * work]
+
+
+def traffic(flow):
+    start, end, km, minutes, capacity = np.loadtxt(DATA["traffic_roads.csv"].splitlines()[1:], delimiter=",").T
+    volume, trips = flow.sum(axis=0), np.loadtxt(DATA["traffic_trips.csv"].splitlines()[1:], delimiter=",")
+    for place in np.unique(start):
+        net = trips[trips[:, 1] == place, 2].sum() - trips[trips[:, 0] == place, 2].sum()
+        assert volume[end == place].sum() - volume[start == place].sum() == pytest.approx(net, abs=1e-2)
+    return [volume @ (minutes * (1 + 0.15 * (volume / capacity) ** 4)) / 60, km @ volume]
+
+
 def distances(x):
     return ((x - [[1, 1], [2, 3], [4, 2]]) ** 2).sum(axis=1)
 
@@ -56,6 +71,8 @@ OBJECTIVES = {
     "dispatch": dispatch,
     "regression": regression,
     "transport": transport,
+    "supply": supply,
+    "traffic": traffic,
     "example3": lambda x: x @ numbers("example3_a.csv", skip=0),
     "example4": lambda x: x,
     "example5": distances,
