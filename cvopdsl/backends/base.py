@@ -62,6 +62,8 @@ class Subproblems:
     distance: Distance | None = None
     levels: Floats | None = None
     directions: Floats | None = None
+    spreads: tuple[float, ...] = ()
+    """How much each goal varies over the front."""
     tilted: Floats | None = None
     """For WS: the mix that polishing would try next, or NaN."""
 
@@ -96,6 +98,8 @@ class Backend(ABC):
 
     path: str
     """The name under which `stats` counts its solves."""
+    takes_starts = False
+    """Whether it can sharpen another's points, and learns from them."""
 
     def __init__(self, form: ConvexForm) -> None:
         self.form = form

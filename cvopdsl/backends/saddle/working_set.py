@@ -1,0 +1,102 @@
+"""The back end: start from the neighbouring weights, solve on the coordinates in doubt, price the rest."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from cvopdsl import tolerances as tol
+from cvopdsl.arrays import Flags, Floats
+from cvopdsl.backends.base import Backend, Candidates, Deadline, Subproblems
+from cvopdsl.backends.saddle import kkt, pricing
+from cvopdsl.backends.saddle.neighbours import Neighbours
+from cvopdsl.backends.saddle.operator import Matrix, Operator
+from cvopdsl.backends.saddle.path_following import Measure, Progress, follow
+from cvopdsl.backends.saddle.program import SaddleProgram
+from cvopdsl.convex.form import ConvexForm
+
+MOST = 0.8
+"""A working set with more than this share of the coordinates takes them all."""
+ROUNDS = 4
+"""How often a working set is enlarged, before all coordinates are taken."""
+REACH = 300.0
+"""How many times a point's own size the checker's box may extend."""
+SPARSE_FROM = 2e4
+"""The whole system is factorised as a sparse one if a dense factor costs this much for each entry."""
+LOST_SOLVES = 5
+"""The back end is given up when it has cost so many conic solves more than it has saved."""
+BLAS_SPEED = 8.0
+"""How many of its operations take as long as one of a conic solver's."""
+
+
+class WorkingSet(Backend):
+    path = "working_set"
+
+    def __init__(self, form: ConvexForm, program: SaddleProgram) -> None:
+        super().__init__(form)
+        self._program, self._matrix = program, Matrix.of(program)
+        block, entries = self._matrix.block, program.matrix
+        self._sparse = (
+            sp.issparse(block)
+            and not program.is_quadratic
+            and min(*kkt.normal_work(block), kkt.schur_work(block)) > SPARSE_FROM * block.nnz
+        )
+        self._systems: dict[bytes, kkt.SparseLdl] = {}
+        self._neighbours, self._balance = Neighbours(len(program.lower)), LOST_SOLVES * self.conic_work
+        sizes = abs(entries).sum(axis=1) / np.sqrt(np.maximum(np.diff(entries.indptr), 1))
+        traces = [0.0 if hessian is None else hessian.trace() for hessian in program.hessians]
+        self._pulls = (np.abs(program.costs).sum(axis=1) + sizes @ program.rows.shares + traces) / entries.shape[1]
+        """For each goal, about what a variable's unit is worth."""
+
+    @np.errstate(all="ignore")
+    def solve(
+        self, subproblems: Subproblems, accuracy: float, deadline: Deadline, starts: Floats | None = None
+    ) -> Candidates:
+        found, n = Candidates.none(self.form, subproblems), len(self._program.lower)
+        for k, mix in enumerate(subproblems.mixes):
+            if deadline.passed or self._balance < 0:
+                break
+            start, shares = self._neighbours.between(mix, subproblems.spreads), mix * subproblems.spreads
+            needed = min(accuracy / 2, tol.RESOLVED * shares[shares > 0].min())
+            scale = float(mix @ self._pulls) or 1.0
+            operator = Operator.of(self._program, self._matrix, mix / scale)
+            if start is not None:
+                start[n:] /= scale
+            v, error, work = self._minimise(operator, start, needed / scale, deadline)
+            v[n:], found.work[k] = v[n:] * scale, work / BLAS_SPEED + 1
+            self._balance += self.conic_work * (error * needed < accuracy) - found.work[k]
+            if error < np.inf:
+                found.points[k], found.duals[k] = v[: self.form.n], self._program.duals(mix, v[:n], v[n:])
+            if error * needed < accuracy:
+                self._neighbours.add(mix, v)
+        return found
+
+    def _minimise(self, operator: Operator, start: Floats | None, accuracy: float, deadline: Deadline) -> Progress:
+        movable, v, work = operator.lower < operator.upper, pricing.inside(operator, start), 0.0
+        measure = Measure(accuracy, REACH * max(1.0, float(np.abs(v[: operator.n]).max())))
+        inner = measure._replace(accuracy=0.7 * accuracy)  # the rest is for the coordinates left out
+        free, first = movable if start is None or self._sparse else pricing.in_doubt(operator, v), v
+        first_gap = measure.gaps(operator, v, *operator.at(v))[0].sum() if free is not movable else np.inf
+        for turn in range(ROUNDS + 1):
+            if turn == ROUNDS or free.sum() > MOST * movable.sum():
+                free = movable
+            v, places = pricing.settled(operator, v, free), np.flatnonzero(free)
+            part = operator if free.all() else operator.restricted(places, v)
+            reached = follow(part, self._system(part, free), v[places], inner, deadline)
+            v[places], work = reached.v, work + reached.work
+            gaps, error = measure.gaps(operator, v, *pricing.priced(operator, v, free))
+            if error <= 1 or deadline.passed or free is movable:
+                break
+            wanted = pricing.in_doubt(operator, v) | (gaps > 0.1 * accuracy / len(v))
+            free = pricing.with_their_rows(operator, free | wanted) if reached.error <= 1 else movable
+            v = v if reached.error <= 1 and gaps.sum() < first_gap else first
+        return Progress(v, error, work)
+
+    def _system(self, part: Operator, free: Flags) -> kkt.System:
+        matrix = part.matrix
+        if self._sparse:  # the two latest orderings are kept
+            key = np.packbits(free[: len(self._program.lower) + self._matrix.block.shape[0]]).tobytes()
+            system = self._systems.pop(key, None) or kkt.SparseLdl(matrix)
+            system.matrix, self._systems = matrix, {**dict(list(self._systems.items())[-1:]), key: system}
+            return system
+        if part.hessian is None and kkt.schur_work(matrix.block) < min(kkt.normal_work(matrix.block)):
+            return kkt.SchurComplement(matrix)
+        return kkt.NormalEquations(matrix, part.hessian)
