@@ -26,6 +26,8 @@ class Compiled:
         self.problem, self.solver, self.generators = problem, solver, problem.cone.dual_rays
         self.form, self.exact = problem.convex_form(), exact
         self.implied = implied(self.form)
+        if self.implied.is_empty:  # its crossed sides run to overflow, and say nothing about sizes
+            self.implied = Box(self.form.lower, self.form.upper)
         self.presolver = Presolver(self.form, self.implied)
         tidy = Box(*np.where(np.abs(self.implied) < tol.UNDERFLOW, 0.0, self.implied))
         self.limits = Box(*np.clip(tidy, self.form.lower, self.form.upper))
