@@ -1,6 +1,6 @@
 """One exact, efficient decision by the rules of `pick`, solved on the model itself."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -39,8 +39,7 @@ class _Solved:
     weights: Floats
     optimum: Optimum
     point: Floats
-    traded: Sequence[Hold] = ()
-    """Holds at the knee, whose prices are rates of exchange."""
+    trades: tuple[Trade, ...] = ()
 
 
 class Decider:
@@ -100,7 +99,7 @@ class Decider:
             return KeyboardInterrupt()
         if ending.status == "infeasible":
             found = shortfalls(limits, ending.conflict or [], self._monitor.deadline)
-            return PickError(printable_lines("\n  ".join([ending.message, *explanation(limits, found)])))
+            return PickError(printable_lines("\n  ".join(explanation(limits, ending.conflict or [], found))))
         if ending.status == "unbounded":
             return PickError(printable(ending.message))
         cause = "the time limit came first" if ending.status == "time_limit" else ending.message
@@ -135,7 +134,7 @@ class Decider:
         problem, own, generators = limits.problem, limits.form, limits.problem.cone.dual_rays
         if front is None:  # there is no feasible point, which any sum shows
             return self._best(limits, generators.sum(axis=0))
-        ideal, ranges, q = best_and_worst(front)[0] * problem.signs, spread(front), len(problem.objectives)
+        ideal, ranges = best_and_worst(front)[0] * problem.signs, spread(front)
         ideal = _without_noise(ideal, ranges)
         form, sizes = _distance_form(own, generators * ranges, generators @ ideal)
 
@@ -160,28 +159,33 @@ class Decider:
         point, weights = point[: own.n], np.where(traded, normal, 0.0) / sizes @ generators
         if not traded.any():
             return replace(self._best(limits, generators[0]), point=point)
-        # Its prices are those of its first objective, with the others held where they are.
-        used, values = np.flatnonzero(weights), problem.evaluate(point[None, : len(problem.lower)])[0]
-        if all(limits.mix(row) is not None for row in np.eye(q)):
-            holds = [_no_worse(limits, _without_noise(values, ranges), "knee")[i] for i in used[1:]]
-            holding, first = replace(limits, holds=[*limits.holds, *holds]), np.eye(q)[used[0]]
+        # The knee is best in this weighted sum, which is given the units of its first objective.
+        weights /= np.abs(weights[np.flatnonzero(weights)[0]])
+        values = _without_noise(problem.evaluate(point[None, : len(problem.lower)])[0], ranges)
+        trades = self._trades(limits, values, np.flatnonzero(weights).tolist())
+        return _Solved(limits, weights, self._sum(limits, weights)[1], point, trades)
+
+    def _trades(self, limits: Limits, values: Floats, traded: list[int]) -> tuple[Trade, ...]:
+        """The rates of the first objective are the prices of holding the others where they are."""
+        problem, axes = limits.problem, np.eye(len(values))
+        if len(traded) > 1 and all(limits.mix(axis) is not None for axis in axes):
+            holds = [_no_worse(limits, values, "knee")[i] for i in traded[1:]]
+            holding, first = replace(limits, holds=[*limits.holds, *holds]), axes[traded[0]]
             with suppress(Ended):
-                return _Solved(holding, first, self._sum(holding, first)[1], point, holds)
-        weights /= np.abs(weights[used[0]])
-        return _Solved(limits, weights, self._sum(limits, weights)[1], point)
+                listed = prices(holding, self._sum(holding, first)[1], _sign(problem, first), self._monitor.deadline)
+                held = [one for one in listed if one.entries.name in [hold.name for hold in holds]]
+                return tuple(_trade(_name(problem, first), one) for one in held)
+        return ()
 
     def _decision(self, solved: _Solved, held: Held | None, front: Record | None) -> Decision:
         problem, found = solved.limits.problem, solved.optimum
         point, name = solved.point[: len(problem.lower)] + 0.0, _name(problem, solved.weights)
         listed = prices(solved.limits, found, _sign(problem, solved.weights), self._monitor.deadline)
         self._monitor.check_deadline()
-        rates = {hold.name for hold in solved.traded}
-        trades = tuple(_trade(name, one) for one in listed if one.entries.name in rates)
-        listed = tuple(one for one in listed if one.entries.name not in rates)
         inexact = f"The solvers came only within {found.gap:.2g} of the best {name}, so the prices are rough."
         notes = [EXACT if found.gap <= tol.INEXACT * found.size else inexact]
         notes += [NOT_UNIQUE] * any(not one.unique.all() for one in listed)
-        notes += ["The choice is at a corner of the front."] * any(trade.is_corner for trade in trades)
+        notes += ["The choice is at a corner of the front."] * any(trade.is_corner for trade in solved.trades)
         return Decision(
             goals=problem.objectives,
             values=problem.evaluate(point[None])[0] + 0.0,
@@ -192,7 +196,7 @@ class Decider:
             note=" ".join(notes),
             params=problem.overrides,
             where=list(problem.conditions),
-            trades=trades,
+            trades=solved.trades,
             priced=name,
             price_list=listed,
             against=held,

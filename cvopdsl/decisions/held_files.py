@@ -11,7 +11,7 @@ import numpy as np
 
 from cvopdsl import limits
 from cvopdsl.arrays import Floats
-from cvopdsl.data.archive import parsing
+from cvopdsl.data.formats.archive import parsing
 from cvopdsl.data.files import read_table
 from cvopdsl.data.notes import note
 from cvopdsl.data.table import Table
@@ -45,7 +45,7 @@ def _rows(path: Path) -> list[list[Any]]:
 
 
 def _sheets(path: Path) -> dict[str, list[list[Any]]]:
-    from cvopdsl.data.workbooks import read_xlsx
+    from cvopdsl.data.formats.workbooks import read_xlsx
 
     book = read_xlsx(read_bytes(path, limits.DATA_BYTES), str(path))
     return {title: [list(row) for row in grid.rows] for title, grid in book.sheets.items()}

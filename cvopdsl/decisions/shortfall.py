@@ -9,6 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from cvopdsl import tolerances as tol
+from cvopdsl.algorithms import wording
 from cvopdsl.arrays import Flags, Floats, Ints
 from cvopdsl.backends.base import Deadline
 from cvopdsl.convex.form import DOMAIN, ConvexForm
@@ -132,18 +133,22 @@ def _record(record: StatedConstraint, moves: Floats, even: Floats | None, suffic
     }
 
 
-def explanation(limits: Limits, found: Sequence[dict[str, Any]]) -> Iterator[str]:
-    """A sentence on each shortfall."""
+def explanation(limits: Limits, conflict: Sequence[str], found: Sequence[dict[str, Any]]) -> Iterator[str]:
+    """A sentence that names the conflict, with the sides of its bounds; then one on each shortfall."""
     records = {record.name: record for record in limits.records}
     stated = {record.name for record in limits.problem.constraints}
+    sides = [[one["name"] for one in found if records[one["name"]].owner == name] or [name] for name in conflict]
+    yield wording.infeasible([name for names in sides for name in names])
     for one in found:
-        name, move, amount = one["name"], one["move"], f"{one['total']:.4g}"
-        if records[name].size > 1 and len(one["entries"]) <= SHOWN_ENTRIES:
-            amount += f" {'in all, ' * (len(one['entries']) > 1)}at {', '.join(one['entries'])}"
-        elif records[name].size > 1:
-            amount += " in all"
-        if one["each"] is not None and one["each"] < (1 - tol.STILL) * one["total"]:
-            amount += f", or by {one['each']:.4g} at every entry"
-        state = {"rise": "is over", "fall": "is short", "move": "is off"}[move] if name in stated else None
+        name, move, amount, each = one["name"], one["move"], f"{one['total']:.4g}", one["each"]
+        spreads = each is not None and each < (1 - tol.STILL) * max(map(abs, one["entries"].values()))
+        if records[name].size > 1:
+            listed = len(one["entries"]) <= SHOWN_ENTRIES and not spreads
+            amount += " in all" * (len(one["entries"]) > 1 or not listed)
+            amount += f" at {', '.join(one['entries'])}" * listed
+        if each is not None and each < (1 - tol.STILL) * one["total"]:
+            amount += f", or by {each:.4g} at every entry"
+        state = {"rise": "over", "fall": "short", "move": "off"}[move]
+        text = f"is {state} by {amount}: its right side would have to {move}"
         rest = "" if one["suffices"] else ", and other limits would still conflict"
-        yield f"{name} {state or 'would have to ' + move} by {amount}{rest}."
+        yield f"{name} {text if name in stated else f'would have to {move} by {amount}'}{rest}."

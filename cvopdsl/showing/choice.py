@@ -156,11 +156,14 @@ def _price_lines(choice: Decision) -> list[str]:
         return []
     lines = [f"  {line}" for one in choice.price_list for line in _sentences(one, choice)]
     heading = "What binds, with its price for each unit that its right side rises:"
+    if choice.priced not in choice.objectives:
+        heading += f"\n  (the sum is {printable(shortened(choice.priced, 2 * WIDTH))})"
     return [heading, *map(printable, lines)] if lines else ["No limit binds."]
 
 
 def _sentences(one: Prices, choice: Decision) -> Iterator[str]:
-    binding, record, priced = np.flatnonzero(one.binds), one.entries, shortened(choice.priced or "", 60)
+    binding, record = np.flatnonzero(one.binds), one.entries
+    priced = choice.priced if choice.priced in choice.objectives else "the sum"
     if not len(binding):
         yield from [f"{record.name} does not bind."] * (record.owner in choice.where)
         return

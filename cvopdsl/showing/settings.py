@@ -1,6 +1,7 @@
 """What was set for a run, in words: the overrides of its params, and its conditions."""
 
 import json
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -22,7 +23,7 @@ def setting_text(name: str, value: Any) -> str:
         if isinstance(value, float)
         else value
         if isinstance(value, str)
-        else json.dumps(value)
+        else re.sub(r"\.0\b", "", json.dumps(value))
     )
     return f"{name} = {shortened(text, LONGEST)}"
 
