@@ -48,7 +48,7 @@ def _sheets(path: Path) -> dict[str, list[list[Any]]]:
     from cvopdsl.data.formats.workbooks import read_xlsx
 
     book = read_xlsx(read_bytes(path, limits.DATA_BYTES), str(path))
-    return {title: [list(row) for row in grid.rows] for title, grid in book.sheets.items()}
+    return {title: sheet.grid.rows for title, sheet in book.sheets.items()}
 
 
 def _by_entry_name(path: Path, rows: list[list[Any]], variables: Sequence[Variable]) -> Floats | None:

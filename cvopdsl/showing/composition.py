@@ -39,6 +39,7 @@ def composition(variable: Variable, values: Floats) -> Composition:
         [name[len(title) + 1 : -1] or name for name in variable.entry_names()],
         np.arange(variable.size),
     )
+    names = names if any(variable.labels) else variable.entry_names()
     largest, totals = np.abs(values).max(), values.sum(axis=1)
     whole = np.ptp(totals) <= NOISE * totals.max() or len(variable.shape) > 1 or variable.size > MOST_PARTS
     stacks = bool(variable.size > 1 and largest > 0 and values.min() >= -NOISE * largest and whole)

@@ -59,6 +59,30 @@ def test_random_fronts_against_cvxpy(seed):
         assert np.allclose(chosen(result.pick(**rule, where=f"f[2] <= {cap}")), y.value, atol=2e-3)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_rates_at_a_corner_are_those_of_a_small_step(seed):
+    rng = np.random.default_rng(seed)
+    tidy = fronts.front(1 - np.abs(rng.normal(size=(8, 3))), np.eye(3), np.full(3, -9))
+    result = fronts.in_other_units(tidy, [1, -2, 3])
+    choice = result.pick(weights=rng.uniform(1, 2, 3))
+    here, relations = choice.objectives, dict(zip(result.names, ["<=", ">=", "<="], strict=True))
+    assert "corner" in choice.note and len(choice.trades) == 6
+    for trade in choice.trades:
+        for step, rate in ((1e-4, trade.rise), (-1e-4, trade.fall)):
+            a, b = trade.objective, trade.other
+            limits = [f"{name} {relations[name]} {y + step * (name == b)}" for name, y in here.items() if name != a]
+            try:
+                measured = pytest.approx((result.pick(best=a, where=limits).objectives[a] - here[a]) / step, abs=1e-4)
+            except cvopdsl.PickError:
+                measured = None
+            assert rate == measured
+
+
+def test_inside_a_face_there_is_no_corner():
+    choice = fronts.awkward()["flat"].pick(knee=True)
+    assert "corner" not in choice.note and choice.rates["f[2]"] == pytest.approx({"f[1]": -1, "f[3]": -1})
+
+
 def test_a_tie_is_broken_towards_the_front():
     result = fronts.front([[0, 0, 1], [0, 1, 0], [0, 0.6, 0.6], [1, 0, 0]], np.eye(3), np.zeros(3))
     y = chosen(result.pick(best="f[1]", where=["f[2] <= 0.6", "f[3] <= 0.6"]))

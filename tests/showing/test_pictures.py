@@ -68,6 +68,25 @@ def test_axes_carry_the_users_names_and_signs():
     assert np.array_equal(axes.lines[-1].get_xydata(), result.values)
 
 
+def test_three_objectives_have_a_panel_for_each_pair_coloured_by_the_third():
+    result = fronts.in_other_units(fronts.ball(), [1, -2, 3])
+    panels = [axes for axes in result.plot().axes[1:] if axes.get_xlabel()]
+    for axes in panels:
+        shown = [int(label[2]) - 1 for label in (axes.get_xlabel(), axes.get_ylabel())]
+        assert np.array_equal(axes.collections[0].get_offsets(), result.values[:, shown])
+        assert np.array_equal(axes.collections[0].get_array(), result.values[:, 3 - sum(shown)])
+    rim = result.values[shapes.pair_front(result, 0, 1)]
+    assert len(panels) == 3 and len(rim) == 7 and np.allclose(rim[:, 2], 3)
+
+
+@pytest.mark.parametrize("name", [name for name in AWKWARD if name != "one objective"])
+def test_every_shape_of_front_can_be_laid_over_another(name):
+    result = AWKWARD[name]
+    other = replace(result, params={"$a$": 1.5}, against={"objectives": dict.fromkeys(result.names, 0.5)})
+    labels = [text.get_text().split(" (")[0] for text in result.plot(beside=[other]).legends[0].texts]
+    assert labels == [r"default \$a\$", r"\$a\$ = 1.5", "held"] and other.plot().texts
+
+
 def test_the_lower_image_of_the_disc():
     t, p = fronts.ball(2, 20).plot("lower-image").axes[0].lines[0].get_data()
     assert np.allclose(p, 1 - np.hypot(t, 1 - t)) and len(t) == 21

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from results import fronts
 
+import cvopdsl
 from cvopdsl.problem import Objective
 
 HOSTILE = "</script><img src=x onerror=alert(1)>"
@@ -153,6 +154,71 @@ def test_a_front_with_nothing_to_choose(report, name, sliders):
     page = report(result)
     assert page.inner_text("#status") == result.status
     assert page.locator("input[type=range]:disabled").count() == sliders
+
+
+SHARES = """
+    set S = ["a", "b", "<i>c"]
+    var x[S] >= 0
+    var y[2, 2, 2] >= 0
+    minimize risk: sum_squares([1, 2, 3] .* x)
+    maximize gain: [1, 2, 4]' * x
+    report size: sqrt(risk)
+    report twice: 2 * x
+    sum(x) == 1
+    y == x[1]"""
+
+
+@pytest.fixture(scope="module")
+def shares():
+    return cvopdsl.parse(SHARES).solve(against={"x": [0.1, 0.8, 0.1], "y": 0.1})
+
+
+def test_reports_and_composition_follow_the_choice(report, shares):
+    page = report(shares)
+    enter(page, 1, 3)
+    x = shares.pick(best="risk", where="gain >= 3").variables["x"]
+    assert page.locator(".keys").first.locator(".key").all_inner_texts()[-1] == f"<i>c {100 * x[2]:.1f}%"
+    shown = dict(zip(*(page.locator(f"#reports {tag}").all_inner_texts() for tag in ("dt", "dd")), strict=True))
+    assert float(shown["size"].removeprefix("≈ ")) == pytest.approx(np.linalg.norm([1, 2, 3] * x), rel=0.01)
+    assert json.loads(downloaded(page, "json"))["reports"]["twice"] == pytest.approx(2 * x, abs=1e-7)
+    assert page.locator(".matrix tr th:first-child").all_inner_texts() == ["", "1,1", "1,2", "2,1", "2,2"]
+
+
+def test_a_link_reopens_the_choice_the_pins_and_the_locks(report, shares):
+    page = report(shares)
+    for gain in (2, 3):
+        enter(page, 1, gain)
+        page.click("#pin")
+    enter(page, 1, 3.5)
+    control(page, 0, "checkbox").check()
+    page.wait_for_function("() => location.hash.includes('lock=0')")
+    address, table, choice = page.url, page.inner_text("#comparison"), downloaded(page, "json")
+    assert page.locator("#comparison tbody tr").nth(1).inner_text().split() == ["gain", "3.500", "2.000", "3.000", "2.100"]
+    page.goto("about:blank")
+    page.goto(address)
+    assert (page.inner_text("#comparison"), downloaded(page, "json")) == (table, choice)
+    assert control(page, 0, "checkbox").is_checked() and page.is_hidden("#stale")
+    page.get_by_label("Go to A").click()
+    assert control(page, 1, "number").input_value() == "2.000"
+    page.get_by_label("Remove A").click()
+    page.wait_for_function("() => location.hash.split('pin=').length === 2")
+
+
+@pytest.mark.parametrize("fragment", ["at=0:1&of=other", "at=999:1&of={}", "at=0:2,1:-1&of={}", "at=0:1&pin=%&of={}"])
+def test_an_address_that_is_not_of_this_front_is_refused(report, fragment):
+    page = report(result := fronts.ball(2))
+    page.evaluate("text => { location.hash = text }", fragment.format(page.evaluate("explorer.front.key")))
+    page.wait_for_selector("#stale")
+    assert_same(page, result.pick(knee=True))
+
+
+def test_nothing_overflows_a_phone(report, shares):
+    page = report(shares)
+    page.set_viewport_size({"width": 360, "height": 740})
+    page.reload()
+    for _ in range(5):
+        page.click("#pin")
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
 
 
 def test_the_file_stands_alone(tmp_path):

@@ -1,7 +1,7 @@
 """How the decision changes along the front: a row of panels for each variable, a column for each path.
 
-A front of two objectives is one path. A larger one is followed along its best trade-offs between the first
-objective and each of the next few.
+A front of two objectives is one path. A larger one is followed along the best trade-offs between two
+objectives alone, for the pairs that conflict most.
 """
 
 import itertools
@@ -14,12 +14,14 @@ from matplotlib.ticker import MaxNLocator
 
 from cvopdsl.arrays import Floats, Ints
 from cvopdsl.results.record import Record
-from cvopdsl.results.text import shortened
+from cvopdsl.results.text import column, shortened
+from cvopdsl.results.ranges import spread
 from cvopdsl.showing import shapes
 from cvopdsl.showing.composition import SERIES, Composition, composition
 from cvopdsl.showing.pictures import style
 
 MOST_PATHS = 3
+MOST_PAIRS = 45
 MOST_VARIABLES = 4
 
 
@@ -43,11 +45,11 @@ def draw_decisions(figure: Figure, result: Record) -> None:
             row[-1].legend(
                 handles[::turn], names[::turn], loc="center left", bbox_to_anchor=(1.01, 0.5), fontsize=8
             )
-    for column, (i, j, path) in zip(panels.T, paths, strict=True):
-        column[-1].set_xlabel(style.axis_name(result.objectives[i]))
-        column[-1].xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
-        ends = f"{result.values[path[0], j]:.4g} to {result.values[path[-1], j]:.4g}"
-        column[0].set_title(
+    for stack, (i, j, path) in zip(panels.T, paths, strict=True):
+        stack[-1].set_xlabel(style.axis_name(result.objectives[i]))
+        stack[-1].xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
+        ends = " to ".join(column(result.values[path[[0, -1]], j], spread(result)[j]))
+        stack[0].set_title(
             f"for the best {style.literal(shortened(result.names[j], 20))}, {ends}", fontsize=9.5
         )
     rest = f", {len(shown)} of {len(variables)} variables" * (len(shown) < len(variables))
@@ -56,9 +58,11 @@ def draw_decisions(figure: Figure, result: Record) -> None:
 
 def _paths(result: Record) -> list[tuple[int, int, Ints]]:
     """The objective along the axis, the one traded against it, and the points in order."""
-    pairs = itertools.combinations(range(len(result.objectives)), 2)
-    paths = ((i, j, shapes.pair_front(result, i, j)) for i, j in pairs)
-    found = [path for path in paths if len(path[2]) > 1][: min(MOST_PATHS, len(result.objectives) - 1)]
+    pairs, units = itertools.combinations(range(len(result.objectives)), 2), spread(result)
+    paths = [(i, j, path) for i, j in itertools.islice(pairs, MOST_PAIRS) if len(path := shapes.pair_front(result, i, j)) > 1]
+    extents = np.array([(np.ptp(result.values[path], axis=0) / units)[[i, j]].min() for i, j, path in paths])
+    widest = np.argsort(-extents.round(1), kind="stable")[: min(MOST_PATHS, len(units) - 1)]
+    found = [paths[k] for k in np.sort(widest)]
     found = found or [(0, 1, np.arange(len(result.values)))]
     return [(i, j, path[np.argsort(result.values[path, i])]) for i, j, path in found]
 
@@ -66,6 +70,7 @@ def _paths(result: Record) -> list[tuple[int, int, Ints]]:
 def _draw_parts(axes: Axes, places: Floats, parts: Composition, path: Ints) -> list[Artist]:
     values, colours = parts.values[path].T, [*SERIES[: len(parts.names) - parts.has_rest], style.SHADOW]
     axes.margins(x=0)
+    axes.ticklabel_format(axis="y", useOffset=False)
     axes.tick_params(labelsize=8)
     if parts.stacks:
         return list(axes.stackplot(places, values, colors=colours, linewidth=0.3, edgecolor="white"))

@@ -110,7 +110,7 @@ def _space_axes(figure: Figure, place: SubplotSpec, result: Record, shown: Float
     for axis, objective in zip((axes.xaxis, axes.yaxis, axes.zaxis), result.objectives, strict=True):
         axis.set_label_text(axis_name(objective))
         axis.labelpad = 10
-        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
+        axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]))
         axis.set_tick_params(labelsize=8, pad=3)
         axis.set_pane_color("#f7f9fb")
     x, y, _ = _towards_eye(result)
