@@ -51,7 +51,7 @@ def _with_shortfalls(result: Result, run: Run) -> Result:
 
     limits = Limits(run.problem, run.pool.compiled.form)
     found = shortfalls(limits, result.conflict or [], run.monitor.deadline)
-    return replace(result, message=" ".join([result.message, *explanation(limits, found)]), shortfalls=found)
+    return replace(result, message=" ".join(explanation(limits, result.conflict or [], found)), shortfalls=found)
 
 
 def decide(problem: Problem, rule: Rule, options: Options, front: bool = False) -> Choice:
@@ -101,7 +101,7 @@ def prepared(problem: Problem, options: Options) -> Iterator[Run]:
 
     with catching_signals(monitor.deadline), ExitStack() as stack:
         with monitor.timing("setup"):
-            pool = stack.enter_context(open_pool(Compiled(problem, solver), options))
+            pool = stack.enter_context(open_pool(Compiled(problem, solver, options.exact), options))
         earlier = None if saved is None else _outcome_of(saved, pool.compiled.form)
         run = Run(pool, options, monitor, earlier, None if options.checkpoint is None else save)
         yield run
