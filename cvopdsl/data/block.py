@@ -88,7 +88,7 @@ class Block:
         return bool(name) and all(matches(names, [name]))
 
     def choose(self, name: str | None, part: str | int | None = None, keys: Sequence[str] = ()) -> Choice:
-        """Under two rows of headings, a name in either row picks the columns that the other row tells apart."""
+        """With two rows of headings, a name in either picks the columns that the other tells apart."""
         if part not in (None, 1):
             raise DataError(f"{self.origin}: it holds one table, so there is no table {quote(part)}")
         grouped = [column for column in self.columns if column.group]
@@ -108,7 +108,7 @@ class Block:
         """With these columns as the keys of its rows."""
         if not names:
             return self
-        chosen = [self._named(name) for name in names]
+        chosen = [self.named(name) for name in names]
         columns = [column.labels() for column in chosen]
         for column, labels in zip(chosen, columns, strict=True):
             check_legible(tuple(dict.fromkeys(labels)), self.origin)
@@ -125,7 +125,7 @@ class Block:
         rows, others = self.labels(0), tuple(self.row_labels[1:])
         numbers = self.number_keys()
         if name is not None:
-            column = self._named(name)
+            column = self.named(name)
             complaint = column.content if isinstance(column.content, str) else ""
             texts = column.labels() if column.is_text and complaint else ()
             values = (
@@ -164,7 +164,7 @@ class Block:
         is_key = bool(whole) and len(set(map(int, whole))) == len(first.cells)
         return NumberKeys(first.heading, tuple(whole)) if is_key else None
 
-    def _named(self, name: str) -> Column:
+    def named(self, name: str) -> Column:
         named = [column for column in self.columns if column.heading]
         if not named:
             raise DataError(f"{self.origin}: there is no header row to find the column {quote(name)} in")
@@ -174,7 +174,8 @@ class Block:
         fields = (c.heading if self.is_by_group else c.group for c in self.columns if c.group)
         if len(names := list(dict.fromkeys(fields))) > 1:
             raise DataError(
-                f'{self.origin}: it holds the fields {listing(names)}; choose one, as in load(file, "{names[0]}")'
+                f"{self.origin}: it holds the fields {listing(names)}; "
+                f'choose one, as in load(file, "{names[0]}")'
             )
 
 
@@ -199,7 +200,8 @@ def block_of_grid(grid: Grid, layout: Layout | None = None, groups: Sequence[str
 
 
 def _are_labels(cells: Sequence[str]) -> bool:
-    return _counts_from(0, cells) or _counts_from(1, cells) or not any(map(numerals.is_number, cells))
+    is_count = _counts_from(0, cells) or _counts_from(1, cells)
+    return is_count or not any(map(numerals.is_number, cells)) or dates.instants(cells) is not None
 
 
 def _counts_from(start: int, cells: Sequence[str]) -> bool:

@@ -49,7 +49,7 @@ _PERIODS = tuple(
     )
 )
 _YEARS = range(1800, 2201)
-_AGAIN = " (2)"
+AGAIN = " (2)"
 _HOUR = timedelta(hours=1)
 _AUTUMN = (3, 4, 9, 10, 11)
 """The months in which clocks go back, south and north of the equator."""
@@ -107,7 +107,7 @@ def _parse(cell: str, day_first: bool) -> datetime:
 
 def instants(labels: Sequence[Label]) -> list[list[datetime]] | None:
     """Each way to read all the labels as dates or periods, such as 2024, 202401, Jan 2024 or 2024Q1."""
-    cells = [str(label).removesuffix(_AGAIN) for label in labels]
+    cells = [str(label).removesuffix(AGAIN) for label in labels]
     try:
         return [[_instant(cell) for cell in spelled] for spelled in readings(cells) or [tuple(cells)]]
     except (ValueError, KeyError, OverflowError):
@@ -152,7 +152,7 @@ def apart(labels: tuple[Label, ...]) -> tuple[Label, ...]:
     seen: set[Label] = set()
     result = []
     for label in labels:
-        result.append(f"{label}{_AGAIN}" if label in seen else label)
+        result.append(f"{label}{AGAIN}" if label in seen else label)
         seen.add(label)
     return tuple(result)
 

@@ -156,6 +156,8 @@ def _found_labels(source: Source, name: str | None, reading: Reading, axis: int)
         return labels[min(axis, len(labels) - 1)] if labels else None
     block, column = _chosen(source, name, reading)
     found, keys = block.labels(axis), block.number_keys()
+    if column is not None and (heading := block.named(column).heading) and axis == 1:
+        return as_labels([heading])
     if drops:
         table = closed(block.table(column, reading.words), reading.blanks, reading.codes)
         found, keys = table.labels[axis] if axis < len(table.labels) else found, table.number_keys

@@ -39,7 +39,7 @@ def closed(table: Table, blanks: float | str | None, codes: tuple[float, ...] = 
     axis = int(blanks == "drop_columns")
     if axis >= values.ndim:
         raise DataError(f"{_gap(table, gaps, '')}, and to drop its only column would leave nothing")
-    return _dropped(table, axis, gaps.any(axis=tuple(k for k in range(values.ndim) if k != axis)))
+    return _dropped(table, axis, np.asarray(gaps.any(axis=tuple(k for k in range(values.ndim) if k != axis))))
 
 
 def _has_gaps(table: Table) -> bool:

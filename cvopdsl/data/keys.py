@@ -115,7 +115,8 @@ def arrange(table: Table, dimensions: Sequence[Keys], fill: float | None = None)
         raise _absent(table.origin, key(int(counts.argmin())), int((counts == 0).sum()), stray, kept.any())
     if stray and not counts.all():
         note(
-            f"{table.origin}: {(~kept).sum():,} of its keys, such as {stray}, are outside the sets and left out"
+            f"{table.origin}: {(~kept).sum():,} of its keys, such as {stray}, "
+            "are outside the sets and left out"
         )
     result = np.full(len(counts), fill or 0.0)
     result[places[kept]] = values.ravel()[kept]

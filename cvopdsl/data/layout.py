@@ -213,6 +213,8 @@ def _is_units(grid: Grid, row: int, numeric: list[int]) -> bool:
 
 def _is_footnote(grid: Grid, row: int) -> bool:
     first, *others = grid.rows[row]
+    if grid.separator == " " and first.lower() == "copyright":  # Its year is a cell of its own.
+        return True
     if not is_word(first) or any(map(is_number, others)):
         return False
     return bool(_FOOTNOTE.match(first)) or (

@@ -56,17 +56,17 @@ def is_key(keys: NumberKeys) -> bool:
 
 def note_key_column(keys: NumberKeys, origin: str) -> None:
     note(
-        f"{origin}: the column {quote(keys.heading)} ({listing(keys.cells[:2])}, ...) is read as data, like the "
-        f'others; if it labels the rows, say by="{keys.heading}" in `load`, `rows` and `columns`'
+        f"{origin}: the column {quote(keys.heading)} ({listing(keys.cells[:2])}, ...) is read as data; "
+        f'if it labels the rows, say by="{keys.heading}" in `load`, `rows` and `columns`'
     )
 
 
 def by_number_keys(table: Table, wanted: tuple[Label, ...]) -> Table:
-    """With its rows labelled by its first column of numbers, if that holds the wanted labels and none else does."""
+    """With its first column of numbers as its row labels, if only that holds the wanted ones."""
     keys, own = table.number_keys, [labels for labels in (table.labels[0], *table.other_row_labels) if labels]
     if keys is None or any(all(matches(labels, wanted)) for labels in own):
         return table
-    spellings = (keys.cells, tuple(map(int, keys.cells)))
+    spellings: list[tuple[Label, ...]] = [keys.cells, tuple(map(int, keys.cells))]
     labels = max(spellings, key=lambda labels: sum(map(bool, matches(labels, wanted))))
     found = matches(labels, wanted)
     has_run = not own and len(wanted) == len(labels)
@@ -89,8 +89,9 @@ def _newest_first(table: Table) -> None:
     labels = table.labels[0] or (keys.cells if keys and is_key(keys) else None)
     if labels and len(labels) > 1 and dates.is_newest_first(labels):
         note(
-            f"{table.origin}: its dates run newest first, from {labels[0]} back to {labels[-1]}, and its rows "
-            "stay in that order; differences by position go back in time, whereas `returns` follows the dates"
+            f"{table.origin}: its dates run newest first, from {labels[0]} back to {labels[-1]}, "
+            "and its rows stay in that order; differences by position go back in time, "
+            "whereas `returns` follows the dates"
         )
 
 
@@ -103,7 +104,7 @@ def _gap_codes(table: Table) -> None:
         index = np.unravel_index(coded.argmax(), coded.shape)
         code = f"{values[index]:g}"
         note(
-            f"{place_of(table.origin, index, table.labels)}: {code} looks like a code for a gap, and is read as "
-            f"a number ({(values == values[index]).sum():,} in all); if it is one, load with missing={code} and blanks="
-            '"drop_rows", "drop_columns" or a number'
+            f"{place_of(table.origin, index, table.labels)}: {code} looks like a code for a gap, but is read "
+            f"as a number ({(values == values[index]).sum():,} in all); if it is a gap, load with "
+            f'missing={code} and blanks="drop_rows", "drop_columns" or a number'
         )

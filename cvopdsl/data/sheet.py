@@ -17,6 +17,7 @@ from cvopdsl.data.text import listing, quote
 from cvopdsl.errors import DataError
 
 _TOP_ROWS = 100
+_MOST_KEYS = 4
 _LONGEST_TITLE = 12
 """The most rows between one table and the numbers of the next."""
 
@@ -41,8 +42,8 @@ class Sheet:
         block = self._block
         if self._doubtful_heading and block.is_headless:
             note(
-                f"{self.grid.origin}, row {self.grid.numbers[self._top]}: 'INF' is read as infinity; if it is "
-                'a heading, ask for the column by name, as in load(file, "INF"), or rename it'
+                f"{self.grid.origin}, row {self.grid.numbers[self._top]}: 'INF' is read as infinity; "
+                'if it is a heading, ask for the column by name, as in load(file, "INF"), or rename it'
             )
         return block.choose(name)
 
@@ -111,7 +112,7 @@ class Sheet:
             return None
         upper, lower, third = grid.rows[top : top + 3]
         is_named = not any(third[1:]) and is_word(third[0]) and dates.instants(third[:1]) is None
-        groups = list(accumulate(upper[1:], lambda last, cell: cell or last))
+        groups: list[str] = list(accumulate(upper[1:], lambda last, cell: cell or last))
         if not (len(lower) == len(upper) > 1 and all(lower[1:]) and all(map(is_word, groups))):
             return None
         is_grid = 1 < len(set(groups)) < len(groups) and len(set(lower[1:])) < len(groups)
@@ -162,9 +163,8 @@ class Sheet:
         elif name and not found:
             found, part, name = _titled(titles, name), name, None
         if not found:
-            raise DataError(
-                f"{origin}: it has no table or column {quote(part or wanted[0] if wanted else part)}; its tables are {_shown(titles)}"
-            )
+            asked = quote(wanted[0] if part is None else part)
+            raise DataError(f"{origin}: it has no table or column {asked}; its tables are {_shown(titles)}")
         if len(found) > 1:
             first, *others = (titles[k] for k in found)
             note(
@@ -190,7 +190,9 @@ def _titled(titles: Sequence[str], name: str) -> list[int]:
 
 
 def _is_data(row: Sequence[str]) -> bool:
-    return any(map(is_number, row[1:])) and sum(map(is_word, row)) <= max(1, len(row) - 1)
+    """Prose may hold a number too."""
+    numbers = sum(map(is_number, row[1:]))
+    return numbers > 0 and sum(map(is_word, row)) <= max(numbers, _MOST_KEYS)
 
 
 def _is_header(grid: Grid, row: int) -> bool:

@@ -27,7 +27,7 @@ _NUMERIC_KINDS = "biuf"
 
 
 def to_table(value: object, name: str, text: bool = False) -> Table | str:
-    """A supplied param as a table of its own numbers, or with `text` of words. A string or a path stays text."""
+    """A supplied param as a table of numbers, or with `text` of words. A string or a path stays text."""
     if isinstance(value, str | PathLike):
         return str(fsdecode(value))
     table = value if isinstance(value, Table) else read(value, f"param {name}")

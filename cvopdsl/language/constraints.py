@@ -164,8 +164,8 @@ def note_asymmetry(link: Stated, structure: Sequence[Constraint], slots: int) ->
         size = np.abs(np.append(matrix.values, matrix.offset)).max()
         if np.abs(np.append(skew.values, skew.offset)).max(initial=0) > ASYMMETRY * size:
             note(
-                f"{link.owner}: the matrix is not symmetric, and only its symmetric part, (A + A')/2, is kept "
-                "semidefinite; if a variable should be symmetric, declare it so"
+                f"{link.owner}: the matrix is not symmetric, and only its symmetric part, (A + A')/2, "
+                "is kept semidefinite; if a variable should be symmetric, declare it so"
             )
             return
 

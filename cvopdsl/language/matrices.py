@@ -61,8 +61,8 @@ def _watch_triangles(left: Value, right: Value, result: Value) -> None:
             result.has_one_triangle = isinstance(matrix.data, np.ndarray) and has_one_triangle(matrix.data[0])
     elif not result.shape and left.has_one_triangle != right.has_one_triangle:
         note(
-            "the matrix of a quadratic form has only one triangle filled, so the entries off its diagonal count "
-            'once and not twice; if it is a covariance, fill both, or load it with blanks="mirror"'
+            "the matrix of a quadratic form has only one triangle filled, so the entries off its diagonal "
+            'count only once; if it is a covariance, fill both, or load it with blanks="mirror"'
         )
 
 

@@ -61,7 +61,7 @@ class Value:
         self.axes = self.axes or (None,) * len(self.shape)
 
     @staticmethod
-    def of(array: Floats | float, axes: Axes = ()) -> "Value":
+    def of(array: Floats | Ints | float, axes: Axes = ()) -> "Value":
         """A constant that is the same in every iteration."""
         data = np.asarray(array, float)
         return Value(data[None], data.shape, 1, axes)

@@ -10,8 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cvopdsl import DataError
-from cvopdsl.data.formats import delimited
 from cvopdsl.data.files import column_labels, read_table, row_labels
+from cvopdsl.data.formats import delimited
 
 CLEAN = "item,price,stock\nBär,1.5,10\nCafé,-2,20\nC,1200,35\n"
 VALUES = [[1.5, 10], [-2, 20], [1200, 35]]
@@ -258,7 +258,7 @@ def test_a_fault_matters_only_in_a_column_that_is_used(saved):
         (column_labels, "a,,c,d\n1,2,3,4", "column 2 of its numbers has no label"),
         (column_labels, "a,a\n1,2", "'a' appears 2 times"),
         (row_labels, "i,a\nМосква,1".encode("cp1251"), "unknown encoding; save the file as UTF-8"),
-        (row_labels, "hour,a\n1,2\n2,3", "blank heading"),
+        (row_labels, "size,a\n1,2\n2,3", "by="),
         (row_labels, "i,a\nx,1\nx,2", "'x' appears 2 times"),
     ],
 )
@@ -304,7 +304,9 @@ def test_written_table_reads_back(data, style, has_header, has_labels, title):
     writer = csv.writer(text, delimiter=separator)
     writer.writerows([["name"] * has_labels + list(names)] * has_header)
     writer.writerows([label] * has_labels + row for label, row in zip(labels, rows, strict=True))
-    table = delimited.read_delimited((title + text.getvalue()).encode(), "t.csv").table(None)
+    table = (
+        delimited.read_delimited((title + text.getvalue()).encode(), "t.csv").choose(None).block.table(None)
+    )
     assert table.values.tolist() == (cents / 100).tolist()
     assert table.labels == (labels if has_labels else None, names if has_header else None)
 
@@ -320,4 +322,4 @@ def test_one_spoilt_cell_never_costs_a_row_or_a_column(title, has_labels, width)
         labelled = [[label] * has_labels + cells for label, cells in zip("ixyz", rows, strict=True)]
         text = title + "\n".join(map(",".join, labelled))
         with pytest.raises(DataError, match=f"row {row + 2 + title.count(chr(10))}"):
-            delimited.read_delimited(text.encode(), "t.csv").table(None)
+            delimited.read_delimited(text.encode(), "t.csv").choose(None).block.table(None).numbers()

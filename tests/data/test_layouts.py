@@ -1,5 +1,8 @@
 """Long tables, vendors' layouts, gaps, and the notes on data that may be misread."""
 
+import contextlib
+import os
+
 import numpy as np
 import openpyxl
 import pandas as pd
@@ -69,7 +72,7 @@ def test_a_long_table_on_a_second_sheet():
 
 
 @pytest.mark.parametrize(
-    "spelling", ["%Y-%m-%d", "%m/%d/%Y", "%d.%m.%Y", '%b %d, %Y', "%Y%m%d", "%Y-%m-%d 00:00:00-05:00"]
+    "spelling", ["%Y-%m-%d", "%m/%d/%Y", "%d.%m.%Y", "%b %d, %Y", "%Y%m%d", "%Y-%m-%d 00:00:00-05:00"]
 )
 @pytest.mark.parametrize("order", [[0, 1, 2, 3, 4, 5], [5, 4, 3, 2, 1, 0], [2, 0, 1, 5, 3, 4]])
 def test_returns_follow_the_dates(spelling, order, caplog):
@@ -84,11 +87,15 @@ def test_returns_follow_the_dates(spelling, order, caplog):
 @pytest.mark.parametrize("by_ticker", [False, True])
 @pytest.mark.parametrize("ending", ["csv", "xlsx", "parquet"])
 def test_fields_above_tickers(tickers, by_ticker, ending):
-    table = pd.concat({"Open": PRICES[tickers] + 1, "Close": PRICES[tickers]}, axis=1, names=["Price", "Ticker"])
+    table = pd.concat(
+        {"Open": PRICES[tickers] + 1, "Close": PRICES[tickers]}, axis=1, names=["Price", "Ticker"]
+    )
     table = table.swaplevel(axis=1).sort_index(axis=1) if by_ticker else table
     getattr(table, {"xlsx": "to_excel"}.get(ending, f"to_{ending}"))(f"p.{ending}")
-    assert value(f'returns(load("p.{ending}", "Close"))').ravel() == pytest.approx(RETURNS[:, : len(tickers)].ravel())
-    assert labels(f'columns("p.{ending}", "Close")') == tuple(tickers)
+    assert value(f'returns(load("p.{ending}", "Close"))').ravel() == pytest.approx(
+        RETURNS[:, : len(tickers)].ravel()
+    )
+    assert labels(f'columns("p.{ending}")') == tuple(tickers)
     assert labels(f'rows("p.{ending}")')[0] == "2024-01-10"
     with pytest.raises(cvopdsl.Error, match="Close"):
         value(f'load("p.{ending}")')
@@ -137,7 +144,11 @@ def test_gaps(saved, caplog):
     assert value(f'load("t.csv", {codes}, blanks=0)')[1].tolist() == [4, 0, 0]
     assert labels('columns("t.csv", missing="ND", blanks="drop_columns")') == ("A", "C")
     assert labels(f'rows("t.csv", "C", {codes}, blanks="drop_rows")') == ("mon", "wed")
-    for expression, words in [("", "ND"), (", blanks=0", "'ND' is not"), (', "C", missing=-999', "tue.*blanks=")]:
+    for expression, words in [
+        ("", "ND"),
+        (", blanks=0", "'ND' is not"),
+        (', "C", missing=-999', "tue.*blanks="),
+    ]:
         with pytest.raises(cvopdsl.Error, match=words):
             value(f'load("t.csv"{expression})')
     np.save("t.npy", [[1, np.nan], [2, 3]])
@@ -147,7 +158,11 @@ def test_gaps(saved, caplog):
 @pytest.mark.parametrize("data", ['load("t.csv", "d")', 'load("t.csv", "d") * 1', "raw"])
 @pytest.mark.parametrize(
     ("heading", "cells", "members"),
-    [("year", "2040 2030", "[2030, 2040]"), ("x", "600519 000001", '["000001", "600519"]'), ("bus", "2 1", "1..2")],
+    [
+        ("year", "2040 2030", "[2030, 2040]"),
+        ("x", "600519 000001", '["000001", "600519"]'),
+        ("bus", "2 1", "1..2"),
+    ],
 )
 def test_numbers_as_row_keys(saved, data, heading, cells, members):
     saved("{},d\n{},20\n{},10\n".format(heading, *cells.split()))
@@ -163,7 +178,10 @@ def test_a_column_that_may_be_data_is_not_taken_for_keys(saved, caplog):
 def test_a_column_of_months(saved, caplog):
     saved("month,A,B\n202401,1,2\n202402,3,4\n")
     assert value('load("t.csv", by="month")').tolist() == [[1, 2], [3, 4]]
-    assert labels('columns("t.csv", by="month")') == ("A", "B") and labels('rows("t.csv")') == (202401, 202402)
+    assert labels('columns("t.csv", by="month")') == ("A", "B") and labels('rows("t.csv")') == (
+        202401,
+        202402,
+    )
     assert not caplog.text
     assert value('load("t.csv")').shape == (2, 3) and 'by="month"' in caplog.text
 
@@ -178,7 +196,12 @@ def test_one_triangle(saved, caplog, gap):
 
 
 def test_inf_as_a_heading(saved, caplog):
-    for text in ("GDP,INF\n1,2\n3,4\n", "date,INF\n2024-01-01,2\n2024-01-02,4\n", "INF\n2\n4\n", "n,INF\na,2\nb,4\n"):
+    for text in (
+        "GDP,INF\n1,2\n3,4\n",
+        "date,INF\n2024-01-01,2\n2024-01-02,4\n",
+        "INF\n2\n4\n",
+        "n,INF\na,2\nb,4\n",
+    ):
         saved(text)
         assert value('load("t.csv", "INF")').tolist() == [2, 4]
     saved("name,cap\nKO,INF\nPG,3\n")
@@ -216,7 +239,9 @@ def test_a_formula_without_a_value_is_no_gap():
 
 
 def test_parquet(saved, monkeypatch):
-    pd.DataFrame({"k": ["u", "v"], "y": [2030, 2030], "c": [1.5, None]}).set_index(["k", "y"]).to_parquet("t.parquet")
+    pd.DataFrame({"k": ["u", "v"], "y": [2030, 2030], "c": [1.5, None]}).set_index(["k", "y"]).to_parquet(
+        "t.parquet"
+    )
     assert value('load("t.parquet", "c", by=["y", "k"], blanks=0)').tolist() == [[1.5, 0]]
     saved(b"PAR1 damaged PAR1", "bad.parquet")
     with pytest.raises(cvopdsl.Error, match="damaged"):
@@ -230,3 +255,49 @@ def test_parquet(saved, monkeypatch):
 def test_a_vlp_header_that_counts_too_few(saved, caplog):
     path = saved("p vlp min 1 2 1 2 1\na 1 1 1\na 1 2 1\no 1 1 1\no 2 2 1\ne\n", "m.vlp")
     assert cvopdsl.load(path).evaluate({"x": [3, 4]}).tolist() == [3, 4] and "not the 1 stated" in caplog.text
+
+
+SAMPLES = [
+    LONG,
+    TITLED,
+    "Price,Close,Close,Open,Open\nTicker,A,B,A,B\nDate,,,,\n2024-01-02,1,,3,4\n2024-01-01,5,6,7,8\n",
+    "year,cost,kind\n2040,1,road\n2030,,rail\n",
+    ",A,INF\nA,4,\nINF,3,9\n",
+]
+PIECES = [
+    ",",
+    "\n",
+    "\n\n",
+    "",
+    "INF",
+    "-99.99",
+    "Date",
+    "cost",
+    "1",
+    " ",
+    "2024-10-27 02:00",
+    "x",
+    '"',
+    "²",
+    "0.5",
+]
+NAMES = ["", ', "cost"', ', "Close"', ', "Monthly"', ', "kind"', ', "INF"', ', "from", "to"']
+OPTIONS = ["", "", ", blanks=0", ', blanks="drop_rows"', ', blanks="drop_columns"', ', blanks="mirror"']
+OPTIONS += [', by=["from", "to"]', ', by="year"', ', by=["kind", "kind"]', ", table=2", ', missing=[1, "x"]']
+USES = ["param p = load({})", "param p[[2030, 2040]] = load({})", "param p[[(1, 2)], 2] = load({})"]
+USES += ["param p = returns(load({}))", "set p = rows({})", "set p = columns({})", "set p = distinct({})"]
+
+
+@pytest.mark.filterwarnings("error")
+def test_only_our_errors_escape_from_damaged_tables(saved):
+    random, read = np.random.default_rng(0), 0
+    for _ in range(int(os.environ.get("FUZZ_EXAMPLES", "150"))):
+        text = str(random.choice(SAMPLES))
+        for start in random.integers(len(text), size=random.integers(3)):
+            text = text[:start] + random.choice(PIECES) + text[start + random.choice([0, 1, 5, 999]) :]
+        saved(text)
+        for use in USES:
+            arguments = '"t.csv"' + random.choice(NAMES) + "".join(random.choice(OPTIONS, random.integers(3)))
+            with contextlib.suppress(cvopdsl.Error):
+                read += bool(cvopdsl.parse(f"{use.format(arguments)}\nvar x\nminimize x"))
+    assert read

@@ -68,7 +68,7 @@ def test_later_changes_by_the_caller_are_not_seen():
         ([], "empty"),
         ([1, "x"], "entry 2: 'x' is not a number"),
         ([1, [2]], "row 2 has 1 entries"),
-        ([[[1]]], "more than two dimensions"),
+        (np.ones((1,) * 17).tolist(), "17 dimensions"),
         ([[1, 2], [3, np.nan]], "row 2, column 2"),
         (np.ma.array([1, 2], mask=[0, 1]), "entry 2"),
         (np.broadcast_to(1.0, (10**6, 10**6)), "limit"),

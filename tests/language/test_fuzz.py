@@ -32,6 +32,10 @@ var s >= 0
 var x[2]
 var y[S] >= -1, <= 2
 var X[T, T] psd
+set P = [("a", 0), ("b", 1), ("a", 1)]
+param K[S] = ["b", "a"]
+var f[P]
+var C[2, S, P]
 """
 LEAVES = [
     "s",
@@ -52,6 +56,10 @@ LEAVES = [
     "inf",
     '"a"',
     "(1..0)",
+    "P",
+    "K",
+    "f",
+    "C",
 ]
 WORDS = [
     *LEAVES,
@@ -70,6 +78,10 @@ WORDS = [
         "in",
         "if",
         "not",
+        "else",
+        "report",
+        ">>",
+        "by=",
     ],
     *[
         "+",
@@ -114,6 +126,17 @@ def compound(inner):
                 for operator in ["+", "-", "*", "/", ".*", "./", "@", "^", ".^", ".."]
             )
         ),
+        shaped(
+            "({}, {})",
+            "({} if {} == {} else 0)",
+            "({} if i == 1 else {})",
+            "{}[{}, :, {}]",
+            "{}[{}, :]",
+            "block([[{}, {}], [{}, 0]])",
+            "concat({}, {}, along={})",
+            "sum({} for (j, k) in {} if k == i or j == {})",
+            "[{} for (j, k) in P if ({}, k) in {}]",
+        ),
         shaped("{}'", "(-{})", "[{}, {}]", "{}[{}]", "{}[{}, {}]", "{}[:, {}]", "{}[1..i]", "{}[i]"),
         shaped(
             "sum({} for j in {})",
@@ -130,6 +153,8 @@ STATEMENTS = [
     "maximize {} for i in 1..2",
     "minimize s\n{} <= {} for i in 1..2",
     "minimize s\n{} == {} for i in S",
+    "minimize s\n{} >> {} for i in 1..2",
+    "minimize s\nreport r: {} for i in 1..2",
     "param i = 1\nparam p[{}] = {}\nminimize sum(p)",
     "param i = 2\nset U = {}\nvar z[U] >= {}\nminimize z",
     "param i = 2\nminimize x\norder by cone({})",
@@ -144,6 +169,8 @@ def exercise(text):
         assert (problem.violation(points) >= 0).all()
         problem.jacobian(points[1])
         problem.gradient_lines()
+        problem.evaluate_reports(points)
+        assert problem.constraint_values(points[1]).keys() == problem.constraint_jacobian(points[1]).keys()
         assert (problem.convex_form().curvature[: len(problem.cone.dual_rays)] >= 0).all()
         assert all(constraint.is_dcp() for constraint in problem.to_cvxpy().constraints)
 

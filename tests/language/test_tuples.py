@@ -45,7 +45,9 @@ def reported(expression, head="var x[2, 5, 3]", x=CUBE, **params):
 )
 def test_arrays_agree_with_numpy(expression, truth):
     assert reported(expression) == pytest.approx(np.array(truth))
-    assert reported(expression.replace("x[", "c[").replace("(x", "(c"), "param c\nvar x[2, 5, 3]", c=CUBE) == pytest.approx(np.array(truth))
+    assert reported(
+        expression.replace("x[", "c[").replace("(x", "(c"), "param c\nvar x[2, 5, 3]", c=CUBE
+    ) == pytest.approx(np.array(truth))
 
 
 @pytest.mark.parametrize("length", [1, 2, 3, 6, 7, 33, 250])
@@ -72,8 +74,13 @@ def test_a_join_finds_what_a_scan_finds(condition, seed):
     random = np.random.default_rng(seed)
     arcs = list(dict.fromkeys(map(tuple, random.integers(1, 7, (15, 2)).tolist())))
     x = random.normal(size=len(arcs))
-    found = reported(f"sum(x[i, j] for (i, j) in arcs if {condition}) for n in 1..7", f"set arcs = {arcs}\nvar x[arcs]", x)
-    truth = [sum(v for v, arc in zip(x, arcs, strict=True) if FILTERS[condition](*arc, n, arcs)) for n in range(1, 8)]
+    found = reported(
+        f"sum(x[i, j] for (i, j) in arcs if {condition}) for n in 1..7", f"set arcs = {arcs}\nvar x[arcs]", x
+    )
+    truth = [
+        sum(v for v, arc in zip(x, arcs, strict=True) if FILTERS[condition](*arc, n, arcs))
+        for n in range(1, 8)
+    ]
     assert found == pytest.approx(truth)
 
 
@@ -112,10 +119,20 @@ def test_else_is_not_reserved():
 
 
 def keyed_values():
-    series = pd.Series(np.arange(8.0), pd.MultiIndex.from_product([["a", "b"], [2030, 2040], ["u", "v"]], names=list("IJK")))
+    series = pd.Series(
+        np.arange(8.0), pd.MultiIndex.from_product([["a", "b"], [2030, 2040], ["u", "v"]], names=list("IJK"))
+    )
     nested = {i: {j: dict(series[i, j]) for j in (2040, 2030)} for i in "ba"}
     shuffled = series.sample(frac=1, random_state=0)
-    return [shuffled, shuffled.to_dict(), shuffled.swaplevel(), series.unstack(), nested, series.to_xarray().T, series.to_numpy().reshape(2, 2, 2).tolist()]
+    return [
+        shuffled,
+        shuffled.to_dict(),
+        shuffled.swaplevel(),
+        series.unstack(),
+        nested,
+        series.to_xarray().T,
+        series.to_numpy().reshape(2, 2, 2).tolist(),
+    ]
 
 
 @pytest.mark.parametrize("value", keyed_values())
@@ -137,7 +154,9 @@ def test_a_matrix_and_a_vector_over_pairs_fit_each_other():
     assert reported("e", head, [0]).tolist() == [10, 20]
 
 
-@pytest.mark.parametrize("given", [{}, {"kind": {"c": "oil", "b": "gas", "a": "oil"}}, {"kind": ["oil", "gas", "oil"]}])
+@pytest.mark.parametrize(
+    "given", [{}, {"kind": {"c": "oil", "b": "gas", "a": "oil"}}, {"kind": ["oil", "gas", "oil"]}]
+)
 def test_params_of_text(given):
     head = """set S = ["a", "b", "c"]
         set K = ["gas", "oil"]
@@ -149,7 +168,11 @@ def test_params_of_text(given):
     assert reported("sum(x[s] for s in S if kind[s] == k) for k in K", head, x, **given).tolist() == [2, 4]
     assert reported("tax[kind]' * x", head, x, **given) == 42
     assert reported("[x[mode[2, k]] for k in K]", head, x, **given).tolist() == [3, 1]
-    assert reported('[tax["gas" if s == "a" else kind[s]] for s in S]', head, x, **given).tolist() == [1, 1, 10]
+    assert reported('[tax["gas" if s == "a" else kind[s]] for s in S]', head, x, **given).tolist() == [
+        1,
+        1,
+        10,
+    ]
 
 
 def entropic(losses, level):
@@ -170,15 +193,16 @@ def test_entropic_risk_has_a_true_bound(level):
     assert model._problem.hessian(x, np.array([1.0, 0])).toarray() == pytest.approx(np.array(bends), abs=1e-4)
     result, form = model.solve(eps=1e-3), model.to_cvxpy()
     front = np.array([model.evaluate({"x": [a, 1 - a]}) for a in np.linspace(0, 1, 201)])
-    outer = result.to_dict()["outer"]
+    outer = result.to_dict()["cuts"]
     assert result.status == "solved"
-    assert (front @ np.array(outer["normals"]).T >= np.array(outer["offsets"]) - 1e-9).all()
+    assert (front @ np.array(outer["weights"]).T >= np.array(outer["bounds"]) - 1e-9).all()
     least = cp.Problem(form.objectives[0], form.constraints).solve(cp.CLARABEL)
     assert least == pytest.approx(front[:, 0].min(), abs=1e-4)
 
 
 def test_matrix_inequalities(caplog):
-    text = "param A\nvar lo\nvar hi\nmaximize lo\nminimize hi\nband: lo * eye(3) << k * A << hi * eye(3) for k in 1..2"
+    text = "param A\nvar lo\nvar hi\nmaximize lo\nminimize hi\n"
+    text += "band: lo * eye(3) << k * A << hi * eye(3) for k in 1..2"
     matrix = np.array([[2, 1, 0], [1, 3, 1], [0, 1, 4]])
     least, _, most = np.linalg.eigvalsh(matrix)
     model = cvopdsl.parse(text, {"A": matrix})

@@ -114,6 +114,9 @@ def _separator(lines: list[str], origin: str) -> str:
     best = max(scores, key=lambda separator: scores[separator])
     if scores[best] == 0:
         return next((mark for mark in ";,\t|" if any(mark in line for line in sample)), ",")
+    for mark in ";," if best == " " else "":  # Lines of prose may outnumber those of a short table.
+        if scores[mark] and any(line[0] == mark and line[1:].lstrip()[:1].isalpha() for line in sample):
+            return mark
     may_be_spaces = best == "\t" or (best == "," and _commas_are_in_numbers(sample))
     mixed = may_be_spaces and any(
         _holds_several(cell) for line in sample for cell in _sample_cells(line, best)

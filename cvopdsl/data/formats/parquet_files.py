@@ -1,6 +1,7 @@
 """`.parquet`, through pyarrow."""
 
 import re
+from dataclasses import replace
 from typing import Any
 
 from cvopdsl.arrays import Label
@@ -35,6 +36,9 @@ def read_parquet(content: bytes, origin: str) -> Block:
             flat, use_threads=False
         )
         index = [name for name in (schema.pandas_metadata or {}).get("index_columns", ()) if name in flat]
+        levels = [
+            str(level["name"]).lower() for level in (schema.pandas_metadata or {}).get("column_indexes", ())
+        ]
         order = sorted(range(table.num_columns), key=lambda k: table.column_names[k] not in index)
         names, cells = [table.column_names[k] for k in order], [_cells(table.column(k)) for k in order]
     if not cells or not cells[0]:
@@ -49,7 +53,9 @@ def read_parquet(content: bytes, origin: str) -> Block:
     def place(row: int, column: int, label: Label, heading: str) -> str:
         return f"{origin}, row {quote(label or row + 1)}, column {quote(heading)}"
 
-    return block_of_columns(header, cells, origin, place, groups=groups)
+    return replace(
+        block_of_columns(header, cells, origin, place, groups=groups), is_by_group=levels[:1] == ["ticker"]
+    )
 
 
 def _check_size(metadata: Any, origin: str) -> None:

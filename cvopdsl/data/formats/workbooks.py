@@ -67,7 +67,8 @@ class Workbook:
         sheets = list(self.sheets.values())
         if not sheets:
             raise DataError(
-                f"{self.origin}: no sheet holds numbers; formulas count only once a spreadsheet has saved them"
+                f"{self.origin}: no sheet holds numbers; "
+                "formulas count only once a spreadsheet has saved them"
             )
         if len(sheets) > 1 and not whatever_its_size and max(sheets, key=_count_numbers) is not sheets[0]:
             raise DataError(
@@ -102,7 +103,7 @@ def read_xlsx(content: bytes, origin: str) -> Workbook:
 
 
 def _scan(archive: ZipFile, origin: str) -> bool:
-    """Whether some formula may lack its value. Cells are counted, since parsing too many would take minutes."""
+    """Whether a formula may lack its value. It counts cells too, since parsing too many takes minutes."""
     has_unsaved = False
     for member in archive.infolist():
         with archive.open(member) as stream:
@@ -142,7 +143,8 @@ def _grid(sheet: Any, written: Any, origin: str) -> Grid:
             numbers.append(number)
         elif any(isinstance(value, Unsaved) for value in values):
             note(
-                f"{origin}: rows of formulas with no saved value are left out; open it in a spreadsheet and save it"
+                f"{origin}: rows of formulas with no saved value are left out; "
+                "open it in a spreadsheet and save it"
             )
     width = max(map(len, rows), default=0)
     check_entries([len(rows), width], origin)

@@ -43,7 +43,7 @@ def diagonal_of(matrix: Value, name: str) -> Value:
     TO_ARRAY,
     "sum(e); sum(A, d)",
     "affine",
-    "the sum of all entries, or along dimension d, or a list of them: `sum(A, 1)` has an entry for each column",
+    "the sum of all entries, or along dimension d, or several: `sum(A, 1)` has an entry for each column",
 )
 def _sum(context: Context, e: Value, d: Meaning | None = None) -> Value:
     if d is None or len(dimensions := _which_dimensions(e, d)) == len(e.shape):

@@ -1,5 +1,6 @@
 """Functions that read data files, and those that make sense of what they hold."""
 
+from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -96,7 +97,7 @@ def _load(
     from cvopdsl.data.files import read_table
 
     reading = _reading(by, blanks, missing, table)
-    found = read_table(_path(context, file), name and _name(name), reading, text=True)
+    found = read_table(_path(context, file), _name(name) if name else None, reading, text=True)
     review(found, context.follows_dates)
     meaning = meaning_of(found)
     context.fingerprint.add_meaning(meaning)
@@ -151,7 +152,7 @@ def _enter_labels(kind: str) -> None:
                 "`rows` takes one column of labels", 'for a set of tuples, write `distinct(f, "a", "b")`'
             )
         read = row_labels if kind == "rows" else column_labels
-        labels = LabelSet(read(_path(context, file), name and _name(name), reading), from_file=True)
+        labels = LabelSet(read(_path(context, file), _name(name) if name else None, reading), from_file=True)
         context.fingerprint.add_meaning(labels)
         return labels
 
@@ -207,7 +208,7 @@ def _returns(context: Context, prices: Value) -> Value:
         place = ", ".join(
             show(x[k]) if x else str(k + 1) for x, k in zip(prices.labels, index[1:], strict=True)
         )
-        remedy = f"if it stands for a gap, load with `missing={data[index]:g}` and `blanks`; if these are returns already, drop `returns`"
+        remedy = "if it stands for a gap, load with `missing` and `blanks`; returns need no `returns`"
         raise Fault(f"`returns` needs positive prices, but entry {place} is {data[index]:g}", remedy)
     keys = prices.table and prices.table.number_keys
     labels = axis.labels if axis else keys.cells if keys else None
@@ -217,13 +218,15 @@ def _returns(context: Context, prices: Value) -> Value:
 
 
 def _in_time(labels: tuple[Label, ...]) -> Ints:
-    """The rows from the earliest on. Those whose labels are not dates, or only repeat an hour, stay in order."""
+    """The rows from the earliest on. Those whose labels are not dates stay in order."""
     readings = dates.instants(labels)
     if readings is None:
         return np.arange(len(labels))
     if len(set(labels)) < len(labels):
-        twice = next(label for k, label in enumerate(labels) if labels.index(label) < k)
+        twice = Counter(labels).most_common(1)[0][0]
         raise Fault(f"the date {show(twice)} has more than one row of prices", "keep one of them")
+    if any(str(label).endswith(dates.AGAIN) for label in labels):  # Only their order tells them apart.
+        return np.arange(len(labels))[:: -1 if dates.is_newest_first(labels) else 1]
     orders = [np.argsort(np.array(moments, "datetime64[us]"), kind="stable") for moments in readings]
     runs = [order for order in orders if (np.abs(np.diff(order)) == 1).all()] or orders
     if any((order != runs[0]).any() for order in runs):

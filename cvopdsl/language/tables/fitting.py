@@ -76,7 +76,7 @@ def _table(value: Value) -> Table:
     origin = next((axis.origin for axis in value.axes if axis and axis.origin), "the data")
     entries = value.data if value.is_sparse and len(value.shape) == 2 else value.dense()[0]
     return value.table or Table(
-        entries, value.labels, origin, keys=tuple(axis and axis.keys for axis in value.axes)
+        entries, value.labels, origin, keys=tuple(axis.keys if axis else None for axis in value.axes)
     )
 
 

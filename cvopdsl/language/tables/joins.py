@@ -80,8 +80,8 @@ class Join:
         ]
         if keys := [found for part in usable if (found := self._equality(part))]:
             return equal_pairs(*zip(*keys, strict=True))
-        found = (self._either(part) or self._membership(part) for part in usable)
-        return next(filter(None, found), None)
+        attempts = (self._either(part) or self._membership(part) for part in usable)
+        return next(filter(None, attempts), None)
 
     def _side(self, node: Node) -> Frame | None:
         """The frame whose indices alone it uses."""
@@ -130,7 +130,7 @@ class Join:
             if not isinstance(arcs, LabelSet) or not arcs.keys or arcs.keys.width != len(sides):
                 return None
             columns = [
-                (side, *label_codes(self.meaning(operand, side), part))
+                (side, label_codes(self.meaning(operand, side), part))
                 for side, operand, part in zip(
                     sides, member.operands, parts_of(members_of(arcs)), strict=True
                 )
@@ -138,7 +138,7 @@ class Join:
             ]
         except (*FAILURES, Uneven):
             return None
-        outer, inner = ([one[1:] for one in columns if one[0] is frame] for frame in (self.outer, self.inner))
+        outer, inner = ([codes for side, codes in columns if side is frame] for frame in (self.outer, self.inner))
         owners, rows = equal_pairs(
             [np.broadcast_to(a, self.outer.size) for a, _ in outer], [b for _, b in outer]
         )

@@ -28,7 +28,7 @@ def note_mixed_orders(variables: Sequence[Variable], axes: Iterable[tuple[str, A
         if others != labels and len(others) == len(labels):
             ours, theirs = next((a, b) for a, b in zip(others, labels, strict=True) if a != b)
             note(
-                f"{source} and {name} have the same labels in different orders, and `{plain[len(labels)]}` has "
-                f"none, so through it {show(ours)} is paired with {show(theirs)}; declare the variable and "
-                "the params over one set, which matches data by label"
+                f"{source} and {name} have the same labels in different orders, and "
+                f"`{plain[len(labels)]}` has none, so through it {show(ours)} is paired with {show(theirs)}; "
+                "declare the variable and the params over one set, which matches data by label"
             )
