@@ -15,7 +15,8 @@ from cvopdsl.data.grid import Grid
 from cvopdsl.data.keys import Keys
 from cvopdsl.data.labels import as_labels, check_legible, find, matches
 from cvopdsl.data.layout import Layout, find_layout
-from cvopdsl.data.table import NumberKeys, Table, check_entries
+from cvopdsl.data.notes import note
+from cvopdsl.data.table import KEY_HEADING, NumberKeys, Table, check_entries
 from cvopdsl.data.text import listing, quote
 from cvopdsl.errors import DataError
 
@@ -78,6 +79,8 @@ class Block:
     """Whether the upper of two rows of headings has the tickers."""
     stays_matrix: bool = False
     """Whether it is one field of any number of tickers."""
+    flat: "Block | None" = None
+    """Under two rows of headings: the same table under just one of them, if that can be read."""
 
     @property
     def is_headless(self) -> bool:
@@ -102,7 +105,7 @@ class Block:
             for column in grouped
             if chosen == (column.group if chosen in groups else column.heading)
         ]
-        return Choice(replace(self, columns=columns, stays_matrix=True), None)
+        return Choice(replace(self, columns=columns, stays_matrix=True, flat=None), None)
 
     def keyed_by(self, names: Sequence[str]) -> "Block":
         """With these columns as the keys of its rows."""
@@ -116,14 +119,13 @@ class Block:
                 number = next(k for k, other in enumerate(self.columns) if other is column)
                 place = self.place(labels.index(""), number, "", column.heading)
                 raise DataError(f"{place}: the key is blank; fill it in on every row")
-        keys = Keys.of(columns)
+        keys = replace(Keys.of(columns), names=tuple(column.heading for column in chosen))
         rest = [replace(c, is_text=True) if any(c is key for key in chosen) else c for c in self.columns]
-        return replace(self, columns=rest, row_labels=[keys.labels], keys=keys)
+        return replace(self, columns=rest, row_labels=[keys.labels], keys=keys, flat=None)
 
     def table(self, name: str | None, missing: Collection[str] = ()) -> Table:
         """The column called `name`, or the matrix of all columns of numbers. Gaps are NaN."""
         rows, others = self.labels(0), tuple(self.row_labels[1:])
-        numbers = self.number_keys()
         if name is not None:
             column = self.named(name)
             complaint = column.content if isinstance(column.content, str) else ""
@@ -135,9 +137,12 @@ class Block:
                 if texts
                 else column.numbers(missing).copy()
             )
-            numbers = None if column is self.columns[0] else numbers
+            numbers = self.number_keys(beside=column)
             return Table(values, (rows,), self.origin, others, "", (self.keys,), numbers, texts, complaint)
         self._check_one_field()
+        if self.flat:
+            return self.flat.table(None, missing)
+        numbers = self.number_keys()
         # Where every column is text, the last one's complaint shows why.
         chosen = [column for column in self.columns if not column.is_text] or self.columns[-1:]
         values = np.column_stack([column.numbers(missing) for column in chosen])
@@ -152,17 +157,21 @@ class Block:
         headings = [
             c.group if self.is_by_group and c.group else c.heading for c in self.columns if not c.is_text
         ]
+        if self.flat and (plain := self.flat.labels(1)) and len(set(plain)) == len(plain):
+            return plain
         if any(column.group for column in self.columns):
             headings = list(dict.fromkeys(headings))
         return as_labels(headings) if any(headings) else None
 
-    def number_keys(self) -> NumberKeys | None:
-        first = self.columns[0]
-        if len(self.columns) < 2 or first.is_text or self.keys or self.stays_matrix or not first.heading:
+    def number_keys(self, beside: Column | None = None) -> NumberKeys | None:
+        if len(self.columns) < 2 or self.keys or self.stays_matrix:
             return None
-        whole = [match[1] for cell in first.cells if (match := _WHOLE.fullmatch(cell))]
-        is_key = bool(whole) and len(set(map(int, whole))) == len(first.cells)
-        return NumberKeys(first.heading, tuple(whole)) if is_key else None
+        for column in [*(c for c in self.columns if KEY_HEADING.fullmatch(c.heading)), self.columns[0]]:
+            if column.heading and not column.is_text and column is not beside:
+                whole = [match[1] for cell in column.cells if (match := _WHOLE.fullmatch(cell))]
+                if whole and len(set(map(int, whole))) == len(column.cells):
+                    return NumberKeys(column.heading, tuple(whole))
+        return None
 
     def named(self, name: str) -> Column:
         named = [column for column in self.columns if column.heading]
@@ -173,10 +182,11 @@ class Block:
     def _check_one_field(self) -> None:
         fields = (c.heading if self.is_by_group else c.group for c in self.columns if c.group)
         if len(names := list(dict.fromkeys(fields))) > 1:
-            raise DataError(
-                f"{self.origin}: it holds the fields {listing(names)}; "
-                f'choose one, as in load(file, "{names[0]}")'
-            )
+            cause = f"{self.origin}: it holds the fields {listing(names)}"
+            remedy = f'choose one, as in load(file, "{names[0]}")'
+            if not self.flat:
+                raise DataError(f"{cause}; {remedy}")
+            note(f"{cause}, which are read side by side; {remedy}")
 
 
 def block_of_grid(grid: Grid, layout: Layout | None = None, groups: Sequence[str] = ()) -> Block:

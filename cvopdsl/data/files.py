@@ -105,6 +105,16 @@ def read_keys(path: Path, names: Sequence[str], part: str | int | None = None) -
     return keys.distinct()
 
 
+def has_columns(path: Path, names: Sequence[str], part: str | int | None = None) -> bool:
+    with _opened(path) as source:
+        try:
+            return not isinstance(source, Archive) and all(
+                map(source.choose(None, part, names).block.has, names)
+            )
+        except DataError:
+            return False
+
+
 def column_labels(path: Path, name: str | None = None, reading: Reading = _AS_IT_IS) -> tuple[Label, ...]:
     """The headings of the columns of numbers."""
     return _labels(path, name, reading, 1, "add a header row that names each")

@@ -21,6 +21,8 @@ class Keys:
 
     options: tuple[tuple[Label, ...], ...]
     codes: Ints
+    names: tuple[str, ...] = ()
+    """The columns that the parts were read from, if any."""
 
     @staticmethod
     def of(columns: Sequence[Sequence[Label]]) -> "Keys":
@@ -50,7 +52,7 @@ class Keys:
         return tuple(map(",".join, zip(*(map(str, self.column(p)) for p in range(self.width)), strict=True)))
 
     def take(self, rows: Ints) -> "Keys":
-        return Keys(self.options, self.codes[:, rows])
+        return Keys(self.options, self.codes[:, rows], self.names)
 
     def distinct(self) -> "Keys":
         """In order of first appearance."""

@@ -1,6 +1,5 @@
 """Signs that data does not mean what it is about to be taken for. Each gives a note."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -8,27 +7,24 @@ import numpy as np
 from cvopdsl.arrays import Label
 from cvopdsl.data import dates
 from cvopdsl.data.gaps import has_one_triangle
-from cvopdsl.data.labels import matches
+from cvopdsl.data.labels import as_labels, matches
 from cvopdsl.data.notes import note
-from cvopdsl.data.table import NumberKeys, Table, place_of
+from cvopdsl.data.table import KEY_HEADING, NumberKeys, Table, place_of
 from cvopdsl.data.text import listing, quote
 
 _CODES = (-99.99, -999.0, -999.9, -999.99, -9999.0, -9999.9, -9999.99, -99999.0, -999999.0)
 _DOUBTFUL_CODES = (-66.0, -77.0, -88.0, -99.0, -99.9, 99.99, 999.0, 999.9, 999.99, 9999.0, 99999.0, 999999.0)
 _STANDS_OUT = 10
 """A doubtful code is noted if it is this many times the size of every other entry."""
-_KEY_HEADING = re.compile(
-    r"(.*[ _])?(years?|yr|fy|months?|periods?|dates?|yyyy(mm)?(dd)?|ym|yearmonth|quarter|week|day|hour|time"
-    r"|jahr|monat|année|mois|año|mes|id|codes?|ticker|symbol|permno|node|bus|zone)",
-    re.IGNORECASE,
-)
 
 
 def review(table: Table, follows_dates: bool = False) -> None:
     """With `follows_dates`, its reader will sort the rows by date."""
     if not table.labels or table.texts:
         return
-    if not follows_dates:
+    if follows_dates:
+        table = without_key_column(table)
+    else:
         _newest_first(table)
     if not isinstance(table.values, np.ndarray):
         return
@@ -36,7 +32,7 @@ def review(table: Table, follows_dates: bool = False) -> None:
     if len(table.labels) != 2:
         return
     rows, columns = table.labels
-    if (keys := table.number_keys) and is_key(keys) and keys.heading in (columns or ()):
+    if (keys := table.number_keys) and is_key(keys) and keys.heading in (columns or ())[:1]:
         note_key_column(keys, table.origin)
     if columns and rows in (None, columns) and has_one_triangle(table.values):
         note(
@@ -50,7 +46,7 @@ def is_key(keys: NumberKeys) -> bool:
     is_period = all(len(cell) >= 6 for cell in keys.cells) and dates.instants(keys.cells) is not None
     has_leading_zero = any(cell[0] == "0" and len(cell) > 1 for cell in keys.cells)
     return (
-        bool(_KEY_HEADING.fullmatch(keys.heading)) or (len(keys.cells) > 1 and is_period) or has_leading_zero
+        bool(KEY_HEADING.fullmatch(keys.heading)) or (len(keys.cells) > 1 and is_period) or has_leading_zero
     )
 
 
@@ -82,6 +78,16 @@ def by_number_keys(table: Table, wanted: tuple[Label, ...]) -> Table:
         absent = next(label for label, places in zip(wanted, found, strict=True) if not places)
         note(f"{column} has no {quote(absent)}, so its rows are paired with the set by position")
     return table
+
+
+def without_key_column(table: Table) -> Table:
+    """With a column that surely names the rows as their labels, and no longer among the data."""
+    keys, columns = table.number_keys, table.labels[1] if len(table.labels) == 2 else None
+    if keys is None or not is_key(keys):
+        return table
+    if columns and len(columns) > 1 and keys.heading in columns:
+        table = table.take(1, np.delete(np.arange(len(columns)), columns.index(keys.heading)))
+    return replace(table, labels=(table.labels[0] or as_labels(keys.cells), *table.labels[1:]))
 
 
 def _newest_first(table: Table) -> None:

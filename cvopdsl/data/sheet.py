@@ -33,6 +33,8 @@ class Sheet:
         if part not in (None, 1):
             raise DataError(f"{self.grid.origin}: it holds one table, so there is no table {quote(part)}")
         wanted = [*keys, *filter(None, [name])]
+        if self._levels and name is None and self._block_serves(None):
+            return replace(self._levels, flat=self._block).choose(None)
         if self._levels and (name is None or not self._block_serves(name)):
             return self._levels.choose(name)
         if wanted and not numeric_columns(self.grid):
@@ -61,8 +63,8 @@ class Sheet:
     def _block(self) -> Block:
         return block_of_grid(self._headed)
 
-    def _block_serves(self, name: str) -> bool:
-        """Whether one row of headings is enough to find a column of numbers."""
+    def _block_serves(self, name: str | None) -> bool:
+        """Whether one row of headings is enough to find these numbers."""
         try:
             return not self._block.table(name).complaint
         except DataError:
@@ -106,29 +108,40 @@ class Sheet:
     @cached_property
     def _levels(self) -> Block | None:
         """Fields above tickers, or the other way round, as pandas writes two levels of columns."""
-        grid = _with_words(self.grid, 0, 1)
-        top = next((k for k, row in enumerate(grid.rows[:_TOP_ROWS]) if any(row[1:])), 0)
-        if len(grid.rows) < top + 3:
+        top = next((k for k, row in enumerate(self.grid.rows[:_TOP_ROWS]) if any(row[1:])), 0)
+        if len(self.grid.rows) < top + 3:
             return None
+        grid = _with_words(self.grid, top, top + 1)
         upper, lower, third = grid.rows[top : top + 3]
-        is_named = not any(third[1:]) and is_word(third[0]) and dates.instants(third[:1]) is None
-        groups: list[str] = list(accumulate(upper[1:], lambda last, cell: cell or last))
-        if not (len(lower) == len(upper) > 1 and all(lower[1:]) and all(map(is_word, groups))):
+        names = [(k, cell) for k, cell in enumerate(third) if cell]
+        is_named = len(names) == 1 and is_word(names[0][1]) and dates.instants([names[0][1]]) is None
+        has_labels = not (upper[0] and lower[0] in lower[1:])
+        corner = names[0][0] if is_named else 0 if has_labels else None
+        used = [k for k, cell in enumerate(lower) if cell and k != corner]
+        groups: list[str] = list(
+            accumulate((grid.cell(top, k) for k in used), lambda last, cell: cell or last)
+        )
+        headings = [lower[k] for k in used]
+        if (
+            not used
+            or not all(map(is_word, groups))
+            or len(set(zip(groups, headings, strict=True))) < len(used)
+        ):
             return None
-        is_grid = 1 < len(set(groups)) < len(groups) and len(set(lower[1:])) < len(groups)
-        if not (is_named and dates.is_heading(third[0])) and not (is_grid and all(map(is_word, lower[1:]))):
+        is_grid = 1 < len(set(groups)) < len(used) and len(set(headings)) < len(used)
+        if not (is_named and dates.is_heading(names[0][1])) and not (is_grid and all(map(is_word, headings))):
             return None
-        if len(set(zip(groups, lower[1:], strict=True))) < len(groups):
-            return None
-        first = top + 2 + is_named
-        header = [third[0] if is_named else "", *(f"column {k}" for k in range(len(groups)))]
+        first, label = top + 2 + is_named, names[0][1] if is_named else ""
+        header = [f"column {k}" if k in used else label * (k == corner) for k in range(len(lower))]
         body = replace(grid, rows=[header, *grid.rows[first:]], numbers=grid.numbers[first - 1 :])
+        above = dict(zip(used, groups, strict=True))
         try:
             layout = find_layout(body)
+            body.rows[0] = [lower[k] if k in above else cell for k, cell in enumerate(header)]
+            block = block_of_grid(body, layout, [above.get(k, "") for k in range(len(header))])
         except DataError:
             return None
-        body.rows[0] = [header[0], *lower[1:]]
-        return replace(block_of_grid(body, layout, ["", *groups]), is_by_group=folded(upper[0]) == "ticker")
+        return replace(block, is_by_group=folded(grid.cell(top, corner or 0)) == "ticker")
 
     @cached_property
     def _sections(self) -> list[tuple[str, "Sheet"]]:
@@ -223,6 +236,6 @@ def _first_header(grid: Grid, end: int) -> int | None:
 def _with_words(grid: Grid, *rows: int) -> Grid:
     """With each `INF` in these rows as a word."""
     changed = list(grid.rows)
-    for row in rows[: len(changed)]:
+    for row in rows:
         changed[row] = [Word(cell) if is_infinity(cell) else cell for cell in changed[row]]
     return replace(grid, rows=changed)

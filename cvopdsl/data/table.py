@@ -1,6 +1,7 @@
 """Numbers with the labels that came with them."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -15,9 +16,15 @@ from cvopdsl.errors import DataError
 if TYPE_CHECKING:
     from cvopdsl.data.keys import Keys
 
+KEY_HEADING = re.compile(
+    r"(.*[ _])?(years?|yr|fy|months?|periods?|dates?|yyyy(mm)?(dd)?|ym|yearmonth|quarter|week|day|hour|time"
+    r"|jahr|monat|année|mois|año|mes|id|codes?|ticker|symbol|permno|node|bus|zone)",
+    re.IGNORECASE,
+)
+
 
 class NumberKeys(NamedTuple):
-    """A first column of distinct whole numbers, such as years. It is data, but may label the rows too."""
+    """Distinct whole numbers, first or under a heading like `year`. They are data, but may label the rows."""
 
     heading: str
     cells: tuple[str, ...]

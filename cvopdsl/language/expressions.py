@@ -159,14 +159,15 @@ class Interpreter:
                 parts.append(self.meaning(branch, frame.iterations(group)))
             except Uneven:
                 raise Uneven(flags.astype(int)) from None
-        if (
-            all(isinstance(part, Value) for part in parts)
-            and len({numeric(part).shape for part in parts}) == 1
-        ):
-            return matrices.join(list(map(numeric, parts)), list(map(len, groups)), self.recorder).iterations(
-                order
-            )
-        raise Uneven(flags.astype(int))
+        values = [part for part in parts if isinstance(part, Value)]
+        if len(values) < 2 or len({value.shape for value in values} - {()}) > 1:
+            raise Uneven(flags.astype(int))
+        if array := next((value for value in values if value.shape), None):
+            zero = Value.of(np.zeros(array.shape))
+            values = [
+                value if value.shape else arithmetic.add(self.recorder, [value, zero]) for value in values
+            ]
+        return matrices.join(values, list(map(len, groups)), self.recorder).iterations(order)
 
     def _tuple(self, node: syntax.Tuple, frame: Frame) -> Meaning:
         return tuples.packed([self.meaning(operand, frame) for operand in node.operands])

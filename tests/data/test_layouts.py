@@ -86,7 +86,7 @@ def test_returns_follow_the_dates(spelling, order, caplog):
 @pytest.mark.parametrize("tickers", [["AAA"], ["AAA", "INF"]])
 @pytest.mark.parametrize("by_ticker", [False, True])
 @pytest.mark.parametrize("ending", ["csv", "xlsx", "parquet"])
-def test_fields_above_tickers(tickers, by_ticker, ending):
+def test_fields_above_tickers(tickers, by_ticker, ending, caplog):
     table = pd.concat(
         {"Open": PRICES[tickers] + 1, "Close": PRICES[tickers]}, axis=1, names=["Price", "Ticker"]
     )
@@ -95,10 +95,15 @@ def test_fields_above_tickers(tickers, by_ticker, ending):
     assert value(f'returns(load("p.{ending}", "Close"))').ravel() == pytest.approx(
         RETURNS[:, : len(tickers)].ravel()
     )
-    assert labels(f'columns("p.{ending}")') == tuple(tickers)
+    is_plain = by_ticker and len(tickers) == 1 and ending != "parquet"  # Its ticker is just a group's name.
+    assert labels(f'columns("p.{ending}")') == (("Close", "Open") if is_plain else tuple(tickers))
     assert labels(f'rows("p.{ending}")')[0] == "2024-01-10"
-    with pytest.raises(cvopdsl.Error, match="Close"):
+    try:
         value(f'load("p.{ending}")')
+        message = caplog.text
+    except cvopdsl.Error as error:
+        message = str(error)
+    assert "choose one" in message
 
 
 TITLED = """This file holds made-up returns, in percent, from the 202401 database.
@@ -168,6 +173,44 @@ def test_numbers_as_row_keys(saved, data, heading, cells, members):
     saved("{},d\n{},20\n{},10\n".format(heading, *cells.split()))
     head = f'set S = {members}\nparam raw = load("t.csv", "d")\nparam d[S] = {data}'
     assert value("d", head).tolist() == [10, 20]
+
+
+@pytest.mark.parametrize(
+    ("text", "name"),
+    [
+        ("d,year\n20,2040\n10,2030\n", ', "d"'),
+        ("n,id,d\nb,2040,20\na,2030,10\n", ', "d"'),
+        ("year,d\n2040,20\n2030,10\n", ""),
+    ],
+)
+def test_numbers_as_row_keys_elsewhere(saved, text, name):
+    saved(text)
+    assert value("d", f'param d[[2030, 2040]] = load("t.csv"{name})').tolist() == [10, 20]
+
+
+def test_a_vector_over_tuples_is_read_by_their_columns(saved):
+    saved("i,j\n1,2\n2,1\n", "a.csv"), saved("j,i,c\n1,2,20\n2,1,10\n")
+    assert value("c", 'param c[distinct("a.csv", "i", "j")] = load("t.csv", "c")').tolist() == [10, 20]
+
+
+def test_only_a_column_of_periods_orders_prices(saved):
+    saved("month,A\n202402,2\n202401,1\n")
+    assert value('returns(load("t.csv"))').tolist() == [[1]]
+    saved("B,A\n2000,2\n1900,1\n")
+    assert value('returns(load("t.csv"))')[0] == pytest.approx([-0.05, -0.5])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Price,Close,Close,Open,Open,\nTicker,A,B,A,B,\nDate,,,,,\n2024-01-02,1,2,3,4,\n",
+        "Close,Close,Open,Open\nA,B,A,B\n1,2,3,4\n",
+        "Open,Open,Close,Close,Price\nA,B,A,B,Ticker\n,,,,Date\n3,4,1,2,2024-01-02\n",
+    ],
+)
+def test_two_rows_of_headings_saved_otherwise(saved, text):
+    saved(text)
+    assert value('load("t.csv", "Close")').tolist() == [[1, 2]]
 
 
 def test_a_column_that_may_be_data_is_not_taken_for_keys(saved, caplog):

@@ -40,6 +40,7 @@ def reported(expression, head="var x[2, 5, 3]", x=CUBE, **params):
         ("[concat(k, x[k, 1]) for k in 1..2]", np.c_[[1, 2], CUBE[:, 0]]),
         ("block([[x[1], 0], [x[2, 1]', 4]])", np.block([[CUBE[0], np.zeros((5, 1))], [CUBE[1, 0], 4]])),
         ("[x[1, t - 1, 1] if t > 1 else 9 for t in 1..5]", [9, *CUBE[0, :4, 0]]),
+        ("sum(x[1, t] if t > 2 else 1 for t in 1..5)", CUBE[0, 2:].sum(0) + 2),
         ("x[1, t] - (x[1, t - 1] if t > 1 else 0) for t in 1..5", np.diff(CUBE[0], axis=0, prepend=0)),
     ],
 )

@@ -1,6 +1,7 @@
 """Functions that read data files, and those that make sense of what they hold."""
 
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,7 +12,7 @@ from cvopdsl.arrays import Ints, Label
 from cvopdsl.data import dates
 from cvopdsl.data.gaps import TREATMENTS
 from cvopdsl.data.keys import Keys, arrange, keys_along
-from cvopdsl.data.review import review
+from cvopdsl.data.review import review, without_key_column
 from cvopdsl.data.table import Table
 from cvopdsl.language.axes import Axis, show
 from cvopdsl.language.functions.table import DATA, Context, function
@@ -94,9 +95,12 @@ def _load(
     missing: Meaning | None = None,
     table: Meaning | None = None,
 ) -> Meaning:
-    from cvopdsl.data.files import read_table
+    from cvopdsl.data.files import has_columns, read_table
 
     reading = _reading(by, blanks, missing, table)
+    if name and not reading.by and (columns := _key_columns(context)):
+        is_long = has_columns(_path(context, file), [*columns, _name(name)], reading.table)
+        reading = replace(reading, by=columns if is_long else ())
     found = read_table(_path(context, file), _name(name) if name else None, reading, text=True)
     review(found, context.follows_dates)
     meaning = meaning_of(found)
@@ -110,6 +114,12 @@ def _load(
         value = fitting.keyed_rows(value, context.declared[1])
     context.axes.extend((found.origin, axis) for axis in value.axes if axis and not context.declared)
     return value if isinstance(meaning, Value) else meaning.at(value)
+
+
+def _key_columns(context: Context) -> tuple[str, ...]:
+    """For a vector over a set of tuples: the columns which that set was read from."""
+    axes = context.declared[1] if context.declared else ()
+    return axes[0].keys.names if len(axes) == 1 and axes[0] and axes[0].keys else ()
 
 
 def _by_key(context: Context, table: Table, fill: float | None, is_column: bool) -> Value:
@@ -202,6 +212,8 @@ def _labels_in(source: Value | LabelSet) -> LabelSet:
 def _returns(context: Context, prices: Value) -> Value:
     if not prices.shape or prices.shape[0] < 2:
         raise Fault(f"`returns` needs at least two rows of prices, but this is {prices.describe()}")
+    if prices.table and prices.table.number_keys:
+        prices = Value.of_table(without_key_column(prices.table))
     axis, data = prices.axes[0], prices.dense()
     if not (sound := (data > 0) & np.isfinite(data)).all():
         index = np.unravel_index(sound.argmin(), data.shape)
@@ -210,9 +222,7 @@ def _returns(context: Context, prices: Value) -> Value:
         )
         remedy = "if it stands for a gap, load with `missing` and `blanks`; returns need no `returns`"
         raise Fault(f"`returns` needs positive prices, but entry {place} is {data[index]:g}", remedy)
-    keys = prices.table and prices.table.number_keys
-    labels = axis.labels if axis else keys.cells if keys else None
-    order = np.arange(prices.shape[0]) if labels is None else _in_time(labels)
+    order = _in_time(axis.labels) if axis else np.arange(prices.shape[0])
     values = data[:, order[1:]] / data[:, order[:-1]] - 1
     return Value(values, values.shape[1:], prices.batch, (axis and axis.slice(order[1:]), *prices.axes[1:]))
 

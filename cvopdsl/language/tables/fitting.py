@@ -7,8 +7,8 @@ import numpy as np
 
 from cvopdsl.data.keys import Keys, arrange, is_long
 from cvopdsl.data.labels import align
-from cvopdsl.data.review import by_number_keys
-from cvopdsl.data.table import Table
+from cvopdsl.data.review import by_number_keys, without_key_column
+from cvopdsl.data.table import Table, squeezed
 from cvopdsl.language.affine import check_entries
 from cvopdsl.language.source import Fault
 from cvopdsl.language.values import Axes, LabelSet, Meaning, Shape, Text, Value, numeric
@@ -85,6 +85,8 @@ def keyed_rows(value: Value, axes: Axes) -> Value:
     if not (value.table and value.table.number_keys and axes and axes[0]):
         return value
     table = by_number_keys(value.table, axes[0].labels)
+    if table is not value.table and len(axes) == 1 and table.values.shape[1:] == (2,):
+        table = squeezed(without_key_column(table))
     return Value.of_table(
         replace(table if table is value.table else align(table, 0, axes[0].labels), number_keys=None)
     )

@@ -138,7 +138,9 @@ class Join:
             ]
         except (*FAILURES, Uneven):
             return None
-        outer, inner = ([codes for side, codes in columns if side is frame] for frame in (self.outer, self.inner))
+        outer, inner = (
+            [codes for side, codes in columns if side is frame] for frame in (self.outer, self.inner)
+        )
         owners, rows = equal_pairs(
             [np.broadcast_to(a, self.outer.size) for a, _ in outer], [b for _, b in outer]
         )
