@@ -4,7 +4,6 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import accumulate
 
 from cvopdsl.data import dates
 from cvopdsl.data.block import Block, Choice, block_of_grid
@@ -118,9 +117,9 @@ class Sheet:
         has_labels = not (upper[0] and lower[0] in lower[1:])
         corner = names[0][0] if is_named else 0 if has_labels else None
         used = [k for k, cell in enumerate(lower) if cell and k != corner]
-        groups: list[str] = list(
-            accumulate((grid.cell(top, k) for k in used), lambda last, cell: cell or last)
-        )
+        groups: list[str] = []
+        for k in used:  # A merged cell is filled only where it starts.
+            groups.append(grid.cell(top, k) or "".join(groups[-1:]))
         headings = [lower[k] for k in used]
         if (
             not used
