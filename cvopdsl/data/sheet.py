@@ -119,7 +119,7 @@ class Sheet:
         used = [k for k, cell in enumerate(lower) if cell and k != corner]
         groups: list[str] = []
         for k in used:  # A merged cell is filled only where it starts.
-            groups.append(grid.cell(top, k) or "".join(groups[-1:]))
+            groups.append(grid.cell(top, k) or (groups[-1] if groups else ""))
         headings = [lower[k] for k in used]
         if (
             not used
