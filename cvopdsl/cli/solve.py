@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,16 +13,18 @@ from cvopdsl.cli.outputs import check_outputs, one_interrupt_held, output_option
 from cvopdsl.cli.progress import display, solve_callback
 from cvopdsl.cli.terminal import Exit, exit_for, say, say_pieces
 from cvopdsl.options import ALGORITHMS, Options
-from cvopdsl.results.forms import form_of
+from cvopdsl.showing.forms import form_of
 
 if TYPE_CHECKING:
-    from cvopdsl.results.result import Result
+    from cvopdsl.result import Result
 
 
 @click.command(short_help="Find the front of a model, with a certified gap.")
 @output_options
 @shared.json_option("the result file, instead of a summary,")
 @shared.model_options
+@shared.where_option
+@shared.against_option("Mark the decision in this file in the summary, pictures and report.")
 @shared.tolerance_options
 @click.option("--dual-eps", type=float, metavar="E", help="Stop by the dual algorithm's own rule.")
 @click.option("--exact", is_flag=True, help="Every vertex of a linear model.  [default for .vlp]")
@@ -49,16 +52,19 @@ def solve(
     options = Options(**keywords, checkpoint=checkpoint)
     check_outputs(outputs)
     with display("reading the model") as show:
-        problem = shared.load_problem(model, settings, data)
-        named = shared.named_files(problem.source, model.parent, [*shared.read_settings(settings).values()])
-        check_outputs(outputs, [model, *data, *named], len(problem.objectives))
+        from cvopdsl.result import load_result
+
+        saved = None if options.resume is None else load_result(options.resume)
+        problem = shared.load_problem(model, settings, data, saved, options.resume or Path())
+        inputs = shared.inputs_of(problem, model, settings, [*data, options.against])
+        check_outputs(outputs, inputs, len(problem.objectives))
         show("preparing the solver", None)
 
         from cvopdsl import solving
 
-        result = solving.solve(problem, replace(options, callback=solve_callback(show)))
+        result = solving.solve(problem, replace(options, resume=saved, callback=solve_callback(show)))
     with one_interrupt_held():
-        written = write_outputs(result, outputs, plot)
+        written = write_outputs(partial(result.save, plot=plot), outputs)
     _print(result, as_json)
     status = exit_for(result.status)
     return status if written or status == Exit.NO_SOLUTION else Exit.FAULT

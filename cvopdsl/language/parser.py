@@ -49,6 +49,14 @@ def _operator(token: Token) -> str:
     return _ASCII.get(token.value, token.value)
 
 
+def _percentage(text: str) -> float:
+    """`7%` is exactly the number that `0.07` is."""
+    digits, _, exponent = text[:-1].lower().partition("e")
+    whole, _, fraction = digits.partition(".")
+    whole = whole.zfill(2)
+    return float(f"{whole[:-2]}.{whole[-2:]}{fraction}e{exponent or 0}")
+
+
 def _cover(first: Node | Token, last: Node | Token) -> Span:
     start = span_of(first) if isinstance(first, Token) else first.span
     end = span_of(last) if isinstance(last, Token) else last.span
@@ -108,6 +116,11 @@ class _Builder(Transformer[Token, list[Node]]):
         word: Any = sense.type.lower()
         return syntax.ObjectiveStatement(body.span, word, name and _name(name), body, loop or ())
 
+    def report(self, parts: list[Any]) -> Node:
+        name, body, loop = parts
+        _shallow(body)
+        return syntax.ReportStatement(body.span, _name(name), body, loop or ())
+
     def constraint(self, parts: list[Any]) -> Node:
         name, body, loop = parts
         _shallow(body)
@@ -133,7 +146,13 @@ class _Builder(Transformer[Token, list[Node]]):
     def binding(self, parts: list[Any]) -> syntax.Binding:
         index, _, members, condition = parts
         _shallow(members, condition)
-        return syntax.Binding(_name(index), members, condition)
+        return syntax.Binding(_name(index) if isinstance(index, Token) else index, members, condition)
+
+    def indices(self, parts: list[Token]) -> Node:
+        return syntax.Tuple(_cover(parts[0], parts[-1]), tuple(map(_name, parts[1:-1])))
+
+    def conditional(self, parts: list[Node]) -> Node:
+        return syntax.Conditional(_cover(parts[0], parts[-1]), tuple(parts))
 
     def generator(self, parts: list[Any]) -> Node:
         body, loop = parts
@@ -191,7 +210,8 @@ class _Builder(Transformer[Token, list[Node]]):
         return type(inner)(_cover(parts[0], parts[2]), inner.operands, inner.operators)
 
     def number(self, parts: list[Token]) -> Node:
-        value = float(parts[0].replace("−", "-"))
+        text = parts[0].replace("−", "-")
+        value = _percentage(text) if text.endswith("%") else float(text)
         if math.isinf(value) and parts[0].type != "INF":
             raise Fault("this number is too large", "the largest is about 1.8e308", span_of(parts[0]))
         return syntax.Number(span_of(parts[0]), value)
@@ -207,3 +227,6 @@ class _Builder(Transformer[Token, list[Node]]):
 
     def equals(self, parts: list[Token]) -> Token:
         return parts[0]
+
+    def pair(self, parts: list[Any]) -> Node:
+        return syntax.Tuple(_cover(parts[0], parts[-1]), tuple(parts[1:-1]))

@@ -151,7 +151,11 @@ STRAY_INDEX = {"format": "csr", "shape": [2, 2], "data": [1.0], "indices": [7], 
 REFUSED = [
     ("t.xls", "", "ends in one of"),
     ("t.xlsx", "a,b", "not an .xlsx"),
-    ("t.xlsx", workbook(S=[["a", "b"], [1, 2], [3, "=A3"]]), r"sheet 'S', row 3, column 2 \('b'\).*blank"),
+    (
+        "t.xlsx",
+        workbook(S=[["a", "b"], [1, 2], [3, "=A3"]]),
+        r"sheet 'S', row 3, column 2 \('b'\).*no saved value",
+    ),
     ("t.xlsx", workbook(S=[["v", 1]], Data=ROWS), "choose one"),
     ("t.json", "[1, 2,]", "line 1, column"),
     ("t.json", "[[1, 2], [3]]", "row 2 has 1 entries, but row 1 has 2"),
@@ -162,7 +166,7 @@ REFUSED = [
     ("t.npy", written(np.save, np.array([{}]), allow_pickle=True), "pickled"),
     ("t.npy", written(np.save, np.array([1, np.nan])), "entry 2: NaN"),
     ("t.npy", written(np.save, np.ones(2, complex)), "not real numbers"),
-    ("t.npy", written(np.save, np.ones((2, 2, 2))), "3 dimensions"),
+    ("t.npy", written(np.save, np.ones((1,) * 17)), "17 dimensions"),
     ("t.npy", npy_header((10**6, 10**6)), "limit"),
     ("t.npy", npy_header((10**7,)), "cut short"),
     ("t.npz", written(np.savez, **STRAY_INDEX), "damaged"),
@@ -248,6 +252,6 @@ def test_entry_limit(saved, monkeypatch, name, content):
 
 def test_cells_are_counted_before_a_workbook_is_parsed(saved, monkeypatch):
     monkeypatch.setattr(limits, "ARRAY_ENTRIES", 100)
-    monkeypatch.delattr("cvopdsl.data.workbooks.load_workbook")
+    monkeypatch.delattr("cvopdsl.data.formats.workbooks.load_workbook")
     with pytest.raises(DataError, match="limit of 100"):
         read_table(saved(workbook(S=[[1, 2]] * 60), "t.xlsx"))
