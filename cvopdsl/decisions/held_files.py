@@ -72,14 +72,17 @@ def _by_key(path: Path, rows: list[list[Any]], variable: Variable, alone: bool) 
     if not rows or len({len(row) for row in rows}) > 1:
         return None
     heading, keys = [cell.strip() for cell in rows[0]], len(variable.shape)
-    if variable.name in heading[keys:]:
+    if keys == 2 and heading[0] == variable.name:  # a matrix with its name in the corner, as workbooks have it
+        rows = [heading, *([row[0], *cell] for row in rows[1:] for cell in zip(heading[1:], row[1:], strict=True))]
+        place = keys
+    elif variable.name in heading[keys:]:
         place = keys + heading[keys:].index(variable.name)
     elif alone and keys and len(heading) == keys + 1 and variable.shape[-1] != keys:
         place = keys
     else:
         return None
     names = [name[len(variable.name) + 1 : -1] for name in variable.entry_names()]
-    pairs = [(",".join(cell.strip() for cell in row[:keys]), row[place]) for row in rows]
+    pairs = [(",".join(cell.strip() for cell in row[:keys]), row[min(place, len(row) - 1)]) for row in rows]
     pairs = pairs if pairs[0][0] in names and keys else pairs[1:]
     # Labels that match only as dates or numbers are left to the reader of tables.
     known = set(names)

@@ -29,7 +29,10 @@ def test_choice_and_rates_on_the_ball(name):
     assert np.linalg.norm(x - 1) <= 1 + 1e-12 and np.allclose(chosen(choice), x)
     assert np.allclose(x, expected, atol=0.002 if name == "best" else 0.02)
     normal = 1 - np.array(expected)
-    assert choice.rates["f[1]"]["f[2]"] == pytest.approx(-normal[1] / normal[0], rel=0.08)
+    trade = choice.trades[0]
+    assert (trade.objective, trade.other, trade.rise) == ("f[1]", "f[2]", choice.rates["f[1]"]["f[2]"])
+    assert trade.fall <= trade.rise + 1e-9
+    assert (trade.rise + trade.fall) / 2 == pytest.approx(-normal[1] / normal[0], rel=0.08)
 
 
 def test_senses_and_units_do_not_change_the_decision():
@@ -42,7 +45,7 @@ def test_senses_and_units_do_not_change_the_decision():
     for name, rule in rules.items():
         choice, tidy = result.pick(**rule), BALL.pick(**RULES[name][0])
         assert np.allclose(choice.variables["x"], tidy.variables["x"], atol=1e-6)
-        assert choice.rates["f[1]"]["f[2]"] == pytest.approx(-1e15 * tidy.rates["f[1]"]["f[2]"], rel=1e-4)
+        assert choice.rates["f[1]"]["f[2]"] == pytest.approx(-1e15 * tidy.trades[0].fall, rel=1e-4)
 
 
 @pytest.mark.parametrize("seed", range(10))

@@ -58,7 +58,7 @@ def fail(error):
 
 def test_solve_then_verify_pick_and_export(cli):
     done = cli("solve m.cvop --eps 0.05 -o a.json -o a.csv")
-    assert done.status == 0 and "status   solved" in done.out and "f[3]" in done.out
+    assert done.status == 0 and "status solved" in " ".join(done.out.split()) and "f[3]" in done.out
     assert np.allclose(np.linalg.norm(np.loadtxt("a.csv", delimiter=",", skiprows=1)[:, 3:] - 1, axis=1), 1)
     assert cli("verify m.cvop a.json").status == 0
     choice = json.loads(cli("pick a.json --weights 1,2,2 --json").out)

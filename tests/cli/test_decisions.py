@@ -71,7 +71,7 @@ def test_reports_reach_the_file_the_tables_and_the_choices(cli):
 def test_decide_says_what_binds_and_prints_a_matrix_as_a_table(cli):
     done = cli("decide m.cvop --best risk --where gain>=2.2 --where spread<=5")
     words = " ".join(done.out.split())
-    assert "Front =a b,c 007 1 0.233 0.333 0.433 2 0.467 0.667 0.867" in words
+    assert "Front =a b,c 007 1 0.2333 0.3333 0.4333 2 0.4667 0.6667 0.8667" in words
     assert "gain>=2.2: risk changes by +0.2." in words and "spread<=5 does not bind" in words
     assert cli("decide m.cvop --best risk --where gain>=9").status == 3
     assert cli("decide m.cvop --knee --time-limit 1e-9").status == 4
@@ -98,7 +98,8 @@ def test_fronts_are_laid_over_each_other_and_a_held_decision_is_marked(cli):
     cli("pick b.json --knee -o held.csv")
     assert cli("export a.json b.json --against held.csv --model m.cvop -o both.svg").status == 0
     assert all(f"<!-- {text} -->" in Path("both.svg").read_text() for text in ("cap = 0.5", "default cap", "held"))
-    assert cli("export a.json b.json -o both.csv").status == cli("export a.json r.json -o both.png").status == 2
+    assert cli("export a.json b.json -o both.csv").status == 2
+    assert "other objectives" in cli("export a.json r.json -o both.png").err
     assert "would overwrite" in cli("decide m.cvop --knee --against held.csv -o held.csv").err
 
 
@@ -113,4 +114,4 @@ def test_notes_reach_stderr_in_every_command(cli):
     Path("s.csv").write_text(",A,B\nA,0.04,0\nB,0.03,0.09\n")
     Path("m.cvop").write_text('var x[2] >= 0\nminimize f: quad_form(x, load("s.csv"))\nsum(x) == 1')
     for line in ("check m.cvop", "solve m.cvop -o a.json", "verify m.cvop a.json", "decide m.cvop --best f"):
-        assert cli(line).err.count("note: ") == 1, line
+        assert cli(line).err.count("note: s.csv") == 1, line

@@ -165,7 +165,7 @@ SHARES = """
     report size: sqrt(risk)
     report twice: 2 * x
     sum(x) == 1
-    y == x[1]"""
+    y == x["a"]"""
 
 
 @pytest.fixture(scope="module")
@@ -204,12 +204,14 @@ def test_a_link_reopens_the_choice_the_pins_and_the_locks(report, shares):
     page.wait_for_function("() => location.hash.split('pin=').length === 2")
 
 
-@pytest.mark.parametrize("fragment", ["at=0:1&of=other", "at=999:1&of={}", "at=0:2,1:-1&of={}", "at=0:1&pin=%&of={}"])
-def test_an_address_that_is_not_of_this_front_is_refused(report, fragment):
+def test_an_address_that_is_not_of_this_front_is_refused(report):
     page = report(result := fronts.ball(2))
-    page.evaluate("text => { location.hash = text }", fragment.format(page.evaluate("explorer.front.key")))
-    page.wait_for_selector("#stale")
-    assert_same(page, result.pick(knee=True))
+    key = page.evaluate("explorer.front.key")
+    for fragment in ["at=0:1&of=other", "at=999:1&of={}", "at=0:2,1:-1&of={}", "at=0:1&pin=%&of={}"]:
+        for text, state in (("at=0:1&of={}", "hidden"), (fragment, "visible")):
+            page.evaluate("text => { location.hash = text }", text.format(key))
+            page.wait_for_selector("#stale", state=state)
+        assert np.allclose(page.evaluate("explorer.values()"), result.pick(knee=True).values)
 
 
 def test_nothing_overflows_a_phone(report, shares):

@@ -8,7 +8,7 @@ from typing import Any
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from cvopdsl.errors import OptionError
+from cvopdsl.errors import ResultError
 from cvopdsl.results.record import Record
 from cvopdsl.results.text import counted, shortened
 from cvopdsl.showing import shapes
@@ -23,9 +23,9 @@ def draw_overlay(figure: Figure, results: Sequence[Record], names: Sequence[str]
     first, names = results[0], names or [f"front {k + 1}" for k in range(len(results))]
     for result, name in zip(results, names, strict=True):
         if result.objectives != first.objectives:
-            raise OptionError(f"{name} has other objectives than {names[0]}, so they cannot share a picture")
+            raise ResultError(f"{name} has other objectives than {names[0]}, so they cannot share a picture")
     if len(first.objectives) < 2:
-        raise OptionError("a front of one objective is a number, and there is nothing to lay over it")
+        raise ResultError("a front of one objective is a number, and there is nothing to lay over it")
     shown = list(itertools.combinations(range(len(first.objectives)), 2))[:MOST_PANELS]
     across, down = min(3, len(shown)), math.ceil(len(shown) / 3)
     if across > 1:
