@@ -91,6 +91,12 @@ def test_closed_forms_through_any_rewriting(text, prices):
     assert not choice.not_unique
 
 
+def test_a_rewritten_constraint_beside_an_auxiliary_variable():
+    text = "var x[2] >= 0\nminimize f: evar([1, 2, 4] * x[1] + x[2], 0.5)\narea: x[1] * x[2] >= 9"
+    choice = cvopdsl.parse(text).decide(best="f")
+    assert choice.prices["area"] == pytest.approx(choice.objectives["f"] / 18, rel=1e-3)  # f grows as a root
+
+
 def test_a_family_is_labelled_in_the_order_of_its_loop():
     text = """
         set S = ["a", "b"]
