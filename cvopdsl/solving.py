@@ -51,7 +51,9 @@ def _with_shortfalls(result: Result, run: Run) -> Result:
 
     limits = Limits(run.problem, run.pool.compiled.form)
     found = shortfalls(limits, result.conflict or [], run.monitor.deadline)
-    return replace(result, message=" ".join(explanation(limits, result.conflict or [], found)), shortfalls=found)
+    return replace(
+        result, message=" ".join(explanation(limits, result.conflict or [], found)), shortfalls=found
+    )
 
 
 def decide(problem: Problem, rule: Rule, options: Options, front: bool = False) -> Choice:

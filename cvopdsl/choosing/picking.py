@@ -5,7 +5,6 @@ good, in the order of the cone, as the same mixture of the stored values. Nothin
 report, so a rule that names one looks among the stored points.
 """
 
-
 import numpy as np
 
 from cvopdsl.arrays import Floats

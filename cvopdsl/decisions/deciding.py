@@ -172,7 +172,9 @@ class Decider:
             holds = [_no_worse(limits, values, "knee")[i] for i in traded[1:]]
             holding, first = replace(limits, holds=[*limits.holds, *holds]), axes[traded[0]]
             with suppress(Ended):
-                listed = prices(holding, self._sum(holding, first)[1], _sign(problem, first), self._monitor.deadline)
+                listed = prices(
+                    holding, self._sum(holding, first)[1], _sign(problem, first), self._monitor.deadline
+                )
                 held = [one for one in listed if one.entries.name in [hold.name for hold in holds]]
                 return tuple(_trade(_name(problem, first), one) for one in held)
         return ()

@@ -11,8 +11,8 @@ import numpy as np
 
 from cvopdsl import limits
 from cvopdsl.arrays import Floats
-from cvopdsl.data.formats.archive import parsing
 from cvopdsl.data.files import read_table
+from cvopdsl.data.formats.archive import parsing
 from cvopdsl.data.notes import note
 from cvopdsl.data.table import Table
 from cvopdsl.data.text import listing, read_bytes, read_text
@@ -33,7 +33,7 @@ def read_point(path: Path, variables: Sequence[Variable]) -> Floats:
         return named
     parts = []
     for variable in variables:
-        rows = sheets.get(variable.name[:31], first if len(sheets) == 1 else [])
+        rows = first if len(sheets) == 1 else _sheet_of(variable.name, sheets)
         values = _by_key(path, rows, variable, alone=len(variables) == 1)
         parts.append(_from_table(path, variable, len(variables) == 1) if values is None else values)
     return np.concatenate(parts)
@@ -49,6 +49,14 @@ def _sheets(path: Path) -> dict[str, list[list[Any]]]:
 
     book = read_xlsx(read_bytes(path, limits.DATA_BYTES), str(path))
     return {title: sheet.grid.rows for title, sheet in book.sheets.items()}
+
+
+def _sheet_of(name: str, sheets: dict[str, list[list[Any]]]) -> list[list[Any]]:
+    """A title may have been cut short or numbered, so a sheet is known by the name in its heading first."""
+    for title, rows in sheets.items():
+        if name.startswith(title.partition(" (")[0]) and name in (rows[0][0], rows[0][-1]):
+            return rows
+    return sheets.get(name, [])
 
 
 def _by_entry_name(path: Path, rows: list[list[Any]], variables: Sequence[Variable]) -> Floats | None:
@@ -72,8 +80,13 @@ def _by_key(path: Path, rows: list[list[Any]], variable: Variable, alone: bool) 
     if not rows or len({len(row) for row in rows}) > 1:
         return None
     heading, keys = [cell.strip() for cell in rows[0]], len(variable.shape)
-    if keys == 2 and heading[0] == variable.name:  # a matrix with its name in the corner, as workbooks have it
-        rows = [heading, *([row[0], *cell] for row in rows[1:] for cell in zip(heading[1:], row[1:], strict=True))]
+    if (
+        keys == 2 and heading[0] == variable.name
+    ):  # a matrix with its name in the corner, as workbooks have it
+        rows = [
+            heading,
+            *([row[0], *cell] for row in rows[1:] for cell in zip(heading[1:], row[1:], strict=True)),
+        ]
         place = keys
     elif variable.name in heading[keys:]:
         place = keys + heading[keys:].index(variable.name)

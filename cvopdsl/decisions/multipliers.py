@@ -56,9 +56,7 @@ def multipliers(
     own = dual[form.constraints] * worth
     active = np.flatnonzero(form.equality | (slacks <= np.maximum(own, tol.ON_BOUND)))
     own = np.where(np.abs(own) > tol.NO_PRICE, own, 0.0)[active]
-    slopes = _Slopes(
-        form, at.arguments[0], gradients, dual, coefficients * sizes[form.n :] / units[0], units
-    )
+    slopes = _Slopes(form, at.arguments[0], gradients, dual, coefficients * sizes[form.n :] / units[0], units)
     changes = _Changes(form, active, own, slopes, units, sizes, deadline)
     moving = changes.moving()
     ends = own + changes.extremes(moving)
@@ -103,7 +101,9 @@ class _Slopes:
         self.weights = np.where(form.kinds == fn.LINEAR, 0.0, np.maximum(weights, 0.0))
         """The nodes' coefficients, scaled."""
         slopes = np.array(dual)
-        unweighted = form.starts[0] + np.flatnonzero(((self.weights <= tol.NO_PRICE) | (form.kinds == fn.QUAD_FORM))[form.node_of])
+        unweighted = form.starts[0] + np.flatnonzero(
+            ((self.weights <= tol.NO_PRICE) | (form.kinds == fn.QUAD_FORM))[form.node_of]
+        )
         slopes[unweighted] = tangents[unweighted]
         node, u = form.node_of, arguments[form.arguments]
         kinds, s = form.kinds[node], np.nan_to_num(slopes[form.arguments], posinf=0.0, neginf=0.0)

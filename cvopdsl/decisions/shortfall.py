@@ -137,7 +137,9 @@ def explanation(limits: Limits, conflict: Sequence[str], found: Sequence[dict[st
     """A sentence that names the conflict, with the sides of its bounds; then one on each shortfall."""
     records = {record.name: record for record in limits.records}
     stated = {record.name for record in limits.problem.constraints}
-    sides = [[one["name"] for one in found if records[one["name"]].owner == name] or [name] for name in conflict]
+    sides = [
+        [one["name"] for one in found if records[one["name"]].owner == name] or [name] for name in conflict
+    ]
     yield wording.infeasible([name for names in sides for name in names])
     for one in found:
         name, move, amount, each = one["name"], one["move"], f"{one['total']:.4g}", one["each"]

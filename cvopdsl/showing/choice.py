@@ -184,7 +184,9 @@ def _sentences(one: Prices, choice: Decision) -> Iterator[str]:
 
 
 def _signed(change: float | None) -> str:
-    return "0" if not change else f"{change:+,.0f}" if 1e3 <= abs(change) < PLAIN_SIZES[1] else f"{change:+.4g}"
+    return (
+        "0" if not change else f"{change:+,.0f}" if 1e3 <= abs(change) < PLAIN_SIZES[1] else f"{change:+.4g}"
+    )
 
 
 def _both_ways(name: str, rise: float | None, fall: float | None, other: str) -> str:

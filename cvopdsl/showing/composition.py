@@ -33,7 +33,10 @@ class Composition:
 
 
 def composition(variable: Variable, values: Floats) -> Composition:
-    """Nonnegative amounts stack if they keep their total or are many; a large array by its first index."""
+    """Nonnegative amounts stack if they keep their total or are many.
+
+    A large array stacks as its totals by one index: the first along which they change much.
+    """
     values, title = values.reshape(len(values), variable.size), variable.name
     names, groups = (
         [name[len(title) + 1 : -1] or name for name in variable.entry_names()],
@@ -43,15 +46,13 @@ def composition(variable: Variable, values: Floats) -> Composition:
     largest, totals = np.abs(values).max(), values.sum(axis=1)
     whole = np.ptp(totals) <= NOISE * totals.max() or len(variable.shape) > 1 or variable.size > MOST_PARTS
     stacks = bool(variable.size > 1 and largest > 0 and values.min() >= -NOISE * largest and whole)
-    if stacks and len(variable.shape) > 1 and variable.size > MOST_PARTS and variable.shape[0] > 1:
-        names, groups = (
-            list(map(str, axis_labels(variable)[0])),
-            groups // (variable.size // variable.shape[0]),
-        )
-        values, title = (
-            values.reshape(len(values), len(names), -1).sum(axis=2),
-            f"{title}, summed by first index",
-        )
+    if stacks and len(variable.shape) > 1 and variable.size > MOST_PARTS:
+        cube, axes = values.reshape(-1, *variable.shape), range(len(variable.shape))
+        sums = [cube.sum(axis=tuple(other + 1 for other in axes if other != axis)) for axis in axes]
+        changes = np.array([np.ptp(one, axis=0).sum() + NOISE * largest * (one.shape[1] > 1) for one in sums])
+        axis = int((changes >= changes.max() / 2).argmax())
+        names, groups = list(map(str, axis_labels(variable)[axis])), np.indices(variable.shape)[axis].ravel()
+        values, title = sums[axis], f"{title}, totals by index {axis + 1}"
     sizes = np.abs(values).max(axis=0)
     order = np.argsort(-sizes, kind="stable")[: max(1, int((sizes > NOISE * largest).sum()))]
     has_rest = stacks and len(order) > MOST_PARTS

@@ -73,9 +73,13 @@ def test_rates_at_a_corner_are_those_of_a_small_step(seed):
     for trade in choice.trades:
         for step, rate in ((1e-4, trade.rise), (-1e-4, trade.fall)):
             a, b = trade.objective, trade.other
-            limits = [f"{name} {relations[name]} {y + step * (name == b)}" for name, y in here.items() if name != a]
+            limits = [
+                f"{name} {relations[name]} {y + step * (name == b)}" for name, y in here.items() if name != a
+            ]
             try:
-                measured = pytest.approx((result.pick(best=a, where=limits).objectives[a] - here[a]) / step, abs=1e-4)
+                measured = pytest.approx(
+                    (result.pick(best=a, where=limits).objectives[a] - here[a]) / step, abs=1e-4
+                )
             except cvopdsl.PickError:
                 measured = None
             assert rate == measured

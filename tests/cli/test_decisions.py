@@ -35,7 +35,10 @@ def model(cli):
 
 def test_a_result_remembers_what_was_set(cli):
     Path("d.json").write_text('{"mu": [1, 2, 4]}')
-    assert cli("solve m.cvop --set cap=0.7 --data d.json --where spread<=70% --max-solves 3 -o a.json").status == 4
+    assert (
+        cli("solve m.cvop --set cap=0.7 --data d.json --where spread<=70% --max-solves 3 -o a.json").status
+        == 4
+    )
     Path("d.json").unlink()
     done = cli("solve m.cvop --resume a.json -o a.json")
     assert done.status == 0 and "cap = 0.7" in done.out and "spread<=70%" in done.out
@@ -88,7 +91,9 @@ def test_workbooks(cli):
     book = openpyxl.load_workbook("c.xlsx")
     assert [row[0] for row in book["x"].values] == ["label", "=a", "b,c", "007"]
     assert list(book["Front"].values)[2][1:] == pytest.approx(choice["variables"]["Front"][1])
-    assert next(row[3] for row in book["prices"].values if row[0] == "budget") == pytest.approx(2 / 3, rel=1e-5)
+    assert next(row[3] for row in book["prices"].values if row[0] == "budget") == pytest.approx(
+        2 / 3, rel=1e-5
+    )
     assert all(cell.data_type != "f" for sheet in book for row in sheet.iter_rows() for cell in row)
 
 
@@ -97,7 +102,9 @@ def test_fronts_are_laid_over_each_other_and_a_held_decision_is_marked(cli):
     cli("solve m.cvop --set cap=0.5 -o b.json")
     cli("pick b.json --knee -o held.csv")
     assert cli("export a.json b.json --against held.csv --model m.cvop -o both.svg").status == 0
-    assert all(f"<!-- {text} -->" in Path("both.svg").read_text() for text in ("cap = 0.5", "default cap", "held"))
+    assert all(
+        f"<!-- {text} -->" in Path("both.svg").read_text() for text in ("cap = 0.5", "default cap", "held")
+    )
     assert cli("export a.json b.json -o both.csv").status == 2
     assert "other objectives" in cli("export a.json r.json -o both.png").err
     assert "would overwrite" in cli("decide m.cvop --knee --against held.csv -o held.csv").err

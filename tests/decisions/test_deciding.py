@@ -78,14 +78,19 @@ def test_the_best_that_is_no_worse_than_what_is_held():
     held = pd.Series({"d": 0.2, "a": 0.2, "b,c": 0.6})
     choice = SHARES.decide(best="gain", against=held)
     assert choice.against.objectives == pytest.approx({"risk": 0.44, "gain": 2})
-    assert choice.objectives == pytest.approx({"risk": 0.44, "gain": 2 + (2 * (0.44 - 1 / 3)) ** 0.5}, rel=1e-6)
+    assert choice.objectives == pytest.approx(
+        {"risk": 0.44, "gain": 2 + (2 * (0.44 - 1 / 3)) ** 0.5}, rel=1e-6
+    )
     assert choice.to_dict()["against"]["changes"][0]["name"] == "x[d]"
     again = SHARES.decide(best="risk", against=choice)
     assert again.point == pytest.approx(choice.point, abs=1e-3)
 
 
 def test_a_held_decision_that_breaks_a_limit(caplog):
-    with caplog.at_level(logging.WARNING), pytest.raises(cvopdsl.PickError, match=r"against\.gain would have to fall"):
+    with (
+        caplog.at_level(logging.WARNING),
+        pytest.raises(cvopdsl.PickError, match=r"against\.gain would have to fall"),
+    ):
         SHARES.decide(best="risk", against=[0, 0.3, 0.9])
     assert "budget by 0.2" in caplog.text and "x.upper[d] by 0.1" in caplog.text
 
@@ -95,7 +100,9 @@ def test_a_saved_choice_is_read_back(tmp_path, ending):
     for model in (ARRAYS, SHARES):
         choice = model.decide(weights=[1, 1])
         choice.save(path := tmp_path / f"c.{ending}")
-        assert model.decide(weights=[2, 1], against=path).against.point == pytest.approx(choice.point, abs=1e-12)
+        assert model.decide(weights=[2, 1], against=path).against.point == pytest.approx(
+            choice.point, abs=1e-12
+        )
 
 
 @pytest.mark.parametrize(

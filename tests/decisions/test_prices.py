@@ -26,13 +26,13 @@ def moved(problem, name, amounts):
     return other
 
 
-def slope(problem, best, here, name, amounts):
-    """Of the best value, for a step of `amounts`; None if that is infeasible."""
+def slope(problem, best, here, step):
+    """Of the best value, for a step that led to this problem; None if that is infeasible."""
     try:
-        there = cvopdsl.Model(moved(problem, name, amounts)).decide(best=best).objectives[best]
+        there = cvopdsl.Model(problem).decide(best=best).objectives[best]
     except cvopdsl.PickError:
         return None
-    return (there - here) / amounts.sum()
+    return (there - here) / step
 
 
 def differences(model, best, where, entries, seed=0):
@@ -46,8 +46,10 @@ def differences(model, best, where, entries, seed=0):
             step = min(step, 1e-5 * abs(here / one.values[k])) if one.values[k] else step
             for sign, stated in ((1, one.rises[k]), (-1, one.falls[k])):
                 amounts = sign * step * np.eye(1, record.size, k).reshape(record.shape)
-                measured = slope(problem, best, here, record.name, amounts)
-                yield record.entry_names()[k], stated, measured, 2e-8 * abs(here) / step
+                other = moved(problem, record.name, amounts)
+                if other.check().verdict == "convex":  # a bound may be what keeps a power convex
+                    measured = slope(other, best, here, sign * step)
+                    yield record.entry_names()[k], stated, measured, 2e-8 * abs(here) / step
 
 
 def halfway(model, first=0):
@@ -78,8 +80,14 @@ def test_bundled_models(path):
         ("var x >= 0.1\nminimize f: x^2\nc: log(x) == 1", {"c": 2 * np.e**2}),
         ("var x[2]\nminimize f: sum_squares(x)\nc: 1000 * sum(x) == 4000", {"c": 0.004}),
         ("var x\nminimize f: x\nc: x >= 3\nidle: x <= 1e9", {"c": 1, "idle": 0}),
-        ("var x[2]\nmaximize f: x[1] - 2*x[2]\nc: 1 <= x <= [3, inf]", {"c.lower": [0, -2], "c.upper": [1, 0]}),
-        ("var x[3]\nmaximize f: [1, 2, 3]' * x\nc: [1, 0, 1] .* x <= 1\nd: x[2] <= 5", {"c": [1, 0, 3], "d": 2}),
+        (
+            "var x[2]\nmaximize f: x[1] - 2*x[2]\nc: 1 <= x <= [3, inf]",
+            {"c.lower": [0, -2], "c.upper": [1, 0]},
+        ),
+        (
+            "var x[3]\nmaximize f: [1, 2, 3]' * x\nc: [1, 0, 1] .* x <= 1\nd: x[2] <= 5",
+            {"c": [1, 0, 3], "d": 2},
+        ),
         ("var x[2]\nmaximize f: x[1] + 2*x[2]\nc: log(1 + norm(x, 1)) <= 1", {"c": 2 * np.e}),
         ("var x >= 0, <= 2\nmaximize f: x\nc: -1 <= x^2 <= 1", {"c.lower": 0, "c.upper": 0.5}),
     ],
@@ -122,7 +130,9 @@ def test_a_price_that_is_not_unique_has_both_sides():
 
 def test_a_kink_of_the_objective_makes_a_price_one_sided():
     choice = cvopdsl.parse("var x\nminimize f: max(x, 3*x - 2)\nc: x == 1").decide(best="f")
-    assert choice.not_unique["c"] == pytest.approx({"rise": 3, "fall": 1}) and choice.prices["c"] == pytest.approx(3)
+    assert choice.not_unique["c"] == pytest.approx({"rise": 3, "fall": 1}) and choice.prices[
+        "c"
+    ] == pytest.approx(3)
 
 
 def test_a_limit_that_cannot_rise_gives_the_price_of_a_fall():
@@ -150,7 +160,16 @@ def test_models_from_cvxpy_and_vlp(tmp_path):
     model = cvopdsl.from_cvxpy([cp.Maximize(x[0]), cp.Minimize(x[1])], [cp.norm(x) <= 5])
     prices = model.decide(best="f1", where="f2 <= -3").prices
     assert prices == pytest.approx({"constraint 1": 5 / 4, "f2 <= -3": 3 / 4}, rel=1e-4)
-    lines = ["p vlp min 2 2 3 2 2", "a 1 1 1", "a 1 2 2", "a 2 2 1", "o 1 1 1", "o 2 2 1", "i 1 d 4 9", "i 2 u 1"]
+    lines = [
+        "p vlp min 2 2 3 2 2",
+        "a 1 1 1",
+        "a 1 2 2",
+        "a 2 2 1",
+        "o 1 1 1",
+        "o 2 2 1",
+        "i 1 d 4 9",
+        "i 2 u 1",
+    ]
     (tmp_path / "m.vlp").write_text("\n".join([*lines, "j 1 l 0", "j 2 l 0", "e"]))
     prices = cvopdsl.load(tmp_path / "m.vlp").decide(best="f1").prices
     assert [prices[name] for name in ("row 1.lower", "row 1.upper", "row 2")] == pytest.approx([1, 0, -2])

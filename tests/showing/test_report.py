@@ -178,7 +178,9 @@ def test_reports_and_composition_follow_the_choice(report, shares):
     enter(page, 1, 3)
     x = shares.pick(best="risk", where="gain >= 3").variables["x"]
     assert page.locator(".keys").first.locator(".key").all_inner_texts()[-1] == f"<i>c {100 * x[2]:.1f}%"
-    shown = dict(zip(*(page.locator(f"#reports {tag}").all_inner_texts() for tag in ("dt", "dd")), strict=True))
+    shown = dict(
+        zip(*(page.locator(f"#reports {tag}").all_inner_texts() for tag in ("dt", "dd")), strict=True)
+    )
     assert float(shown["size"].removeprefix("≈ ")) == pytest.approx(np.linalg.norm([1, 2, 3] * x), rel=0.01)
     assert json.loads(downloaded(page, "json"))["reports"]["twice"] == pytest.approx(2 * x, abs=1e-7)
     assert page.locator(".matrix tr th:first-child").all_inner_texts() == ["", "1,1", "1,2", "2,1", "2,2"]
@@ -193,7 +195,13 @@ def test_a_link_reopens_the_choice_the_pins_and_the_locks(report, shares):
     control(page, 0, "checkbox").check()
     page.wait_for_function("() => location.hash.includes('lock=0')")
     address, table, choice = page.url, page.inner_text("#comparison"), downloaded(page, "json")
-    assert page.locator("#comparison tbody tr").nth(1).inner_text().split() == ["gain", "3.500", "2.000", "3.000", "2.100"]
+    assert page.locator("#comparison tbody tr").nth(1).inner_text().split() == [
+        "gain",
+        "3.500",
+        "2.000",
+        "3.000",
+        "2.100",
+    ]
     page.goto("about:blank")
     page.goto(address)
     assert (page.inner_text("#comparison"), downloaded(page, "json")) == (table, choice)

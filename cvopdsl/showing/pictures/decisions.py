@@ -13,9 +13,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from cvopdsl.arrays import Floats, Ints
+from cvopdsl.results.ranges import spread
 from cvopdsl.results.record import Record
 from cvopdsl.results.text import column, shortened
-from cvopdsl.results.ranges import spread
 from cvopdsl.showing import shapes
 from cvopdsl.showing.composition import SERIES, Composition, composition
 from cvopdsl.showing.pictures import style
@@ -59,7 +59,11 @@ def draw_decisions(figure: Figure, result: Record) -> None:
 def _paths(result: Record) -> list[tuple[int, int, Ints]]:
     """The objective along the axis, the one traded against it, and the points in order."""
     pairs, units = itertools.combinations(range(len(result.objectives)), 2), spread(result)
-    paths = [(i, j, path) for i, j in itertools.islice(pairs, MOST_PAIRS) if len(path := shapes.pair_front(result, i, j)) > 1]
+    paths = [
+        (i, j, path)
+        for i, j in itertools.islice(pairs, MOST_PAIRS)
+        if len(path := shapes.pair_front(result, i, j)) > 1
+    ]
     extents = np.array([(np.ptp(result.values[path], axis=0) / units)[[i, j]].min() for i, j, path in paths])
     widest = np.argsort(-extents.round(1), kind="stable")[: min(MOST_PATHS, len(units) - 1)]
     found = [paths[k] for k in np.sort(widest)]

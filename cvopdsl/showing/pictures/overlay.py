@@ -39,7 +39,10 @@ def draw_overlay(figure: Figure, results: Sequence[Record], names: Sequence[str]
                     if across == 1
                     else values[shapes.pair_front(result, i, j)][:, [i, j]]
                 )
-                look: dict[str, Any] = {"markersize": 0.8 * pairs.marker_size(result), "rasterized": len(values) > style.MANY}
+                look: dict[str, Any] = {
+                    "markersize": 0.8 * pairs.marker_size(result),
+                    "rasterized": len(values) > style.MANY,
+                }
                 axes.plot(*values[:, [i, j]].T, "o", color=colour, alpha=0.55, markeredgewidth=0, **look)
                 axes.plot(*line.T, color=colour, linewidth=1.5)
         pairs.label_pair(axes, first, i, j)

@@ -199,6 +199,6 @@ class CompositionView {
     const keys = this.shares(decision).flatMap((share, k) =>
       share < 0.0005 ? [] : [element("span", "key", this.painted("swatch", k), this.caption(k, share))],
     );
-    return [element("h3", "", this.title), this.bar(decision), element("div", "keys", ...keys)];
+    return [element("h3", "", this.title, element("small", "", "as shares")), this.bar(decision), element("div", "keys", ...keys)];
   }
 }
