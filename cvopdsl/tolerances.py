@@ -187,6 +187,6 @@ SAME_PRICE = 1e-6
 AT_KINK = 1e-4
 """A slope this far inside the range of a function's slopes shows that its argument is at a kink."""
 NUDGE = 1e-6
-"""The step, as a share of each variable, over which a rewritten constraint is compared with the stated one."""
+"""The step, as a share of each variable, that compares a rewritten constraint with the stated one."""
 SAME_ROW = 1e-5
 """If the two change alike to within this share, the constraint was not rescaled."""

@@ -118,7 +118,7 @@ class Decision(Position):
 
     @cached_property
     def labels(self) -> dict[str, list[Any]]:
-        """For each variable, and each array among the reports and prices: each dimension's labels, or None."""
+        """For each variable, and each array of reports or prices: each dimension's labels, or None."""
         arrays = [*(one.entries for one in self.price_list), *self.report_declarations]
         return {
             array.name: [None if axis is None else list(axis) for axis in array.labels]

@@ -12,7 +12,8 @@ from cvopdsl.cli.shared import FILE, Decorator, together
 from cvopdsl.cli.terminal import Exit, complain, report, say, say_json
 from cvopdsl.errors import ResultError
 from cvopdsl.results.files import check_writable
-from cvopdsl.showing.forms import CHOICE_ENDINGS, ENDINGS, PLOTS, form_of
+from cvopdsl.showing.forms import CHOICE_ENDINGS, ENDINGS, form_of
+from cvopdsl.showing.plots import PLOTS
 
 if TYPE_CHECKING:
     from cvopdsl.result import Choice

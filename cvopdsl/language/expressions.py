@@ -246,9 +246,7 @@ class Interpreter:
         """Whether it plainly is one, before it is worked out."""
         if isinstance(node, syntax.Name):
             return isinstance(meaning := self.scope.get(node.text), Value) and not meaning.shape
-        is_plain = isinstance(
-            node, syntax.Number | syntax.Sum | syntax.Product | syntax.Power | syntax.Prefix
-        )
+        is_plain = isinstance(node, syntax.Number | syntax.Sum | syntax.Product | syntax.Power | syntax.Prefix)
         return is_plain and all(map(self._is_scalar, syntax.children(node)))
 
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from cvopdsl.errors import OptionError
 from cvopdsl.results.files import Content, write_files
+from cvopdsl.showing.plots import PLOTS
 
 if TYPE_CHECKING:
     from cvopdsl.choosing.decision import Decision
@@ -16,7 +17,6 @@ if TYPE_CHECKING:
 PICTURES = (".png", ".svg", ".pdf")
 ENDINGS = (".json", ".csv", ".xlsx", ".html", *PICTURES, ".off", ".sol")
 CHOICE_ENDINGS = (".json", ".csv", ".xlsx", *PICTURES)
-PLOTS = ("front", "decisions", "lower-image", "convergence")
 
 
 def form_of(path: Path, objectives: int | None = None, endings: Sequence[str] = ENDINGS) -> str:

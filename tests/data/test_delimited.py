@@ -10,8 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cvopdsl import DataError
-from cvopdsl.data.files import column_labels, read_table, row_labels
 from cvopdsl.data.formats import delimited
+from cvopdsl.data.files import column_labels, read_table, row_labels
 
 CLEAN = "item,price,stock\nBär,1.5,10\nCafé,-2,20\nC,1200,35\n"
 VALUES = [[1.5, 10], [-2, 20], [1200, 35]]

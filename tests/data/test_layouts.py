@@ -69,7 +69,7 @@ def test_a_long_table_on_a_second_sheet():
 
 
 @pytest.mark.parametrize(
-    "spelling", ["%Y-%m-%d", "%m/%d/%Y", "%d.%m.%Y", "%b %d, %Y", "%Y%m%d", "%Y-%m-%d 00:00:00-05:00"]
+    "spelling", ["%Y-%m-%d", "%m/%d/%Y", "%d.%m.%Y", '%b %d, %Y', "%Y%m%d", "%Y-%m-%d 00:00:00-05:00"]
 )
 @pytest.mark.parametrize("order", [[0, 1, 2, 3, 4, 5], [5, 4, 3, 2, 1, 0], [2, 0, 1, 5, 3, 4]])
 def test_returns_follow_the_dates(spelling, order, caplog):
@@ -84,14 +84,10 @@ def test_returns_follow_the_dates(spelling, order, caplog):
 @pytest.mark.parametrize("by_ticker", [False, True])
 @pytest.mark.parametrize("ending", ["csv", "xlsx", "parquet"])
 def test_fields_above_tickers(tickers, by_ticker, ending):
-    table = pd.concat(
-        {"Open": PRICES[tickers] + 1, "Close": PRICES[tickers]}, axis=1, names=["Price", "Ticker"]
-    )
+    table = pd.concat({"Open": PRICES[tickers] + 1, "Close": PRICES[tickers]}, axis=1, names=["Price", "Ticker"])
     table = table.swaplevel(axis=1).sort_index(axis=1) if by_ticker else table
     getattr(table, {"xlsx": "to_excel"}.get(ending, f"to_{ending}"))(f"p.{ending}")
-    assert value(f'returns(load("p.{ending}", "Close"))').ravel() == pytest.approx(
-        RETURNS[:, : len(tickers)].ravel()
-    )
+    assert value(f'returns(load("p.{ending}", "Close"))').ravel() == pytest.approx(RETURNS[:, : len(tickers)].ravel())
     assert labels(f'columns("p.{ending}", "Close")') == tuple(tickers)
     assert labels(f'rows("p.{ending}")')[0] == "2024-01-10"
     with pytest.raises(cvopdsl.Error, match="Close"):
@@ -141,11 +137,7 @@ def test_gaps(saved, caplog):
     assert value(f'load("t.csv", {codes}, blanks=0)')[1].tolist() == [4, 0, 0]
     assert labels('columns("t.csv", missing="ND", blanks="drop_columns")') == ("A", "C")
     assert labels(f'rows("t.csv", "C", {codes}, blanks="drop_rows")') == ("mon", "wed")
-    for expression, words in [
-        ("", "ND"),
-        (", blanks=0", "'ND' is not"),
-        (', "C", missing=-999', "tue.*blanks="),
-    ]:
+    for expression, words in [("", "ND"), (", blanks=0", "'ND' is not"), (', "C", missing=-999', "tue.*blanks=")]:
         with pytest.raises(cvopdsl.Error, match=words):
             value(f'load("t.csv"{expression})')
     np.save("t.npy", [[1, np.nan], [2, 3]])
@@ -155,11 +147,7 @@ def test_gaps(saved, caplog):
 @pytest.mark.parametrize("data", ['load("t.csv", "d")', 'load("t.csv", "d") * 1', "raw"])
 @pytest.mark.parametrize(
     ("heading", "cells", "members"),
-    [
-        ("year", "2040 2030", "[2030, 2040]"),
-        ("x", "600519 000001", '["000001", "600519"]'),
-        ("bus", "2 1", "1..2"),
-    ],
+    [("year", "2040 2030", "[2030, 2040]"), ("x", "600519 000001", '["000001", "600519"]'), ("bus", "2 1", "1..2")],
 )
 def test_numbers_as_row_keys(saved, data, heading, cells, members):
     saved("{},d\n{},20\n{},10\n".format(heading, *cells.split()))
@@ -175,10 +163,7 @@ def test_a_column_that_may_be_data_is_not_taken_for_keys(saved, caplog):
 def test_a_column_of_months(saved, caplog):
     saved("month,A,B\n202401,1,2\n202402,3,4\n")
     assert value('load("t.csv", by="month")').tolist() == [[1, 2], [3, 4]]
-    assert labels('columns("t.csv", by="month")') == ("A", "B") and labels('rows("t.csv")') == (
-        202401,
-        202402,
-    )
+    assert labels('columns("t.csv", by="month")') == ("A", "B") and labels('rows("t.csv")') == (202401, 202402)
     assert not caplog.text
     assert value('load("t.csv")').shape == (2, 3) and 'by="month"' in caplog.text
 
@@ -193,12 +178,7 @@ def test_one_triangle(saved, caplog, gap):
 
 
 def test_inf_as_a_heading(saved, caplog):
-    for text in (
-        "GDP,INF\n1,2\n3,4\n",
-        "date,INF\n2024-01-01,2\n2024-01-02,4\n",
-        "INF\n2\n4\n",
-        "n,INF\na,2\nb,4\n",
-    ):
+    for text in ("GDP,INF\n1,2\n3,4\n", "date,INF\n2024-01-01,2\n2024-01-02,4\n", "INF\n2\n4\n", "n,INF\na,2\nb,4\n"):
         saved(text)
         assert value('load("t.csv", "INF")').tolist() == [2, 4]
     saved("name,cap\nKO,INF\nPG,3\n")
@@ -236,9 +216,7 @@ def test_a_formula_without_a_value_is_no_gap():
 
 
 def test_parquet(saved, monkeypatch):
-    pd.DataFrame({"k": ["u", "v"], "y": [2030, 2030], "c": [1.5, None]}).set_index(["k", "y"]).to_parquet(
-        "t.parquet"
-    )
+    pd.DataFrame({"k": ["u", "v"], "y": [2030, 2030], "c": [1.5, None]}).set_index(["k", "y"]).to_parquet("t.parquet")
     assert value('load("t.parquet", "c", by=["y", "k"], blanks=0)').tolist() == [[1.5, 0]]
     saved(b"PAR1 damaged PAR1", "bad.parquet")
     with pytest.raises(cvopdsl.Error, match="damaged"):

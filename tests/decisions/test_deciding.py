@@ -21,7 +21,8 @@ ARRAYS = cvopdsl.parse("""
     var t
     var M[S, 3]
     var T[2, S, 2]
-    minimize f: (t - 1)^2 + sum_squares(M - [[1, 2, 3], [4, 5, 6]]) + sum_squares(T[1] - 7) + sum_squares(T[2])
+    let near = (t - 1)^2 + sum_squares(M - [[1, 2, 3], [4, 5, 6]])
+    minimize f: near + sum_squares(T[1] - 7) + sum_squares(T[2])
     minimize g: t""")
 
 

@@ -45,9 +45,7 @@ def reported(expression, head="var x[2, 5, 3]", x=CUBE, **params):
 )
 def test_arrays_agree_with_numpy(expression, truth):
     assert reported(expression) == pytest.approx(np.array(truth))
-    assert reported(
-        expression.replace("x[", "c[").replace("(x", "(c"), "param c\nvar x[2, 5, 3]", c=CUBE
-    ) == pytest.approx(np.array(truth))
+    assert reported(expression.replace("x[", "c[").replace("(x", "(c"), "param c\nvar x[2, 5, 3]", c=CUBE) == pytest.approx(np.array(truth))
 
 
 @pytest.mark.parametrize("length", [1, 2, 3, 6, 7, 33, 250])
@@ -74,13 +72,8 @@ def test_a_join_finds_what_a_scan_finds(condition, seed):
     random = np.random.default_rng(seed)
     arcs = list(dict.fromkeys(map(tuple, random.integers(1, 7, (15, 2)).tolist())))
     x = random.normal(size=len(arcs))
-    found = reported(
-        f"sum(x[i, j] for (i, j) in arcs if {condition}) for n in 1..7", f"set arcs = {arcs}\nvar x[arcs]", x
-    )
-    truth = [
-        sum(v for v, arc in zip(x, arcs, strict=True) if FILTERS[condition](*arc, n, arcs))
-        for n in range(1, 8)
-    ]
+    found = reported(f"sum(x[i, j] for (i, j) in arcs if {condition}) for n in 1..7", f"set arcs = {arcs}\nvar x[arcs]", x)
+    truth = [sum(v for v, arc in zip(x, arcs, strict=True) if FILTERS[condition](*arc, n, arcs)) for n in range(1, 8)]
     assert found == pytest.approx(truth)
 
 
@@ -119,20 +112,10 @@ def test_else_is_not_reserved():
 
 
 def keyed_values():
-    series = pd.Series(
-        np.arange(8.0), pd.MultiIndex.from_product([["a", "b"], [2030, 2040], ["u", "v"]], names=list("IJK"))
-    )
+    series = pd.Series(np.arange(8.0), pd.MultiIndex.from_product([["a", "b"], [2030, 2040], ["u", "v"]], names=list("IJK")))
     nested = {i: {j: dict(series[i, j]) for j in (2040, 2030)} for i in "ba"}
     shuffled = series.sample(frac=1, random_state=0)
-    return [
-        shuffled,
-        shuffled.to_dict(),
-        shuffled.swaplevel(),
-        series.unstack(),
-        nested,
-        series.to_xarray().T,
-        series.to_numpy().reshape(2, 2, 2).tolist(),
-    ]
+    return [shuffled, shuffled.to_dict(), shuffled.swaplevel(), series.unstack(), nested, series.to_xarray().T, series.to_numpy().reshape(2, 2, 2).tolist()]
 
 
 @pytest.mark.parametrize("value", keyed_values())
@@ -154,9 +137,7 @@ def test_a_matrix_and_a_vector_over_pairs_fit_each_other():
     assert reported("e", head, [0]).tolist() == [10, 20]
 
 
-@pytest.mark.parametrize(
-    "given", [{}, {"kind": {"c": "oil", "b": "gas", "a": "oil"}}, {"kind": ["oil", "gas", "oil"]}]
-)
+@pytest.mark.parametrize("given", [{}, {"kind": {"c": "oil", "b": "gas", "a": "oil"}}, {"kind": ["oil", "gas", "oil"]}])
 def test_params_of_text(given):
     head = """set S = ["a", "b", "c"]
         set K = ["gas", "oil"]
@@ -168,11 +149,7 @@ def test_params_of_text(given):
     assert reported("sum(x[s] for s in S if kind[s] == k) for k in K", head, x, **given).tolist() == [2, 4]
     assert reported("tax[kind]' * x", head, x, **given) == 42
     assert reported("[x[mode[2, k]] for k in K]", head, x, **given).tolist() == [3, 1]
-    assert reported('[tax["gas" if s == "a" else kind[s]] for s in S]', head, x, **given).tolist() == [
-        1,
-        1,
-        10,
-    ]
+    assert reported('[tax["gas" if s == "a" else kind[s]] for s in S]', head, x, **given).tolist() == [1, 1, 10]
 
 
 def entropic(losses, level):

@@ -54,9 +54,7 @@ def supply(ship, deliver):
 
 
 def traffic(flow):
-    start, end, km, minutes, capacity = np.loadtxt(
-        DATA["traffic_roads.csv"].splitlines()[1:], delimiter=","
-    ).T
+    start, end, km, minutes, capacity = np.loadtxt(DATA["traffic_roads.csv"].splitlines()[1:], delimiter=",").T
     volume, trips = flow.sum(axis=0), np.loadtxt(DATA["traffic_trips.csv"].splitlines()[1:], delimiter=",")
     for place in np.unique(start):
         net = trips[trips[:, 1] == place, 2].sum() - trips[trips[:, 0] == place, 2].sum()

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from cvopdsl.arrays import Floats
 from cvopdsl.errors import OptionError
 from cvopdsl.results.record import Record
-from cvopdsl.showing.forms import PLOTS
+from cvopdsl.showing.plots import PLOTS
 from cvopdsl.showing.pictures.convergence import draw_convergence
 from cvopdsl.showing.pictures.decisions import draw_decisions
 from cvopdsl.showing.pictures.front import draw_front
