@@ -88,7 +88,7 @@ def _least_point(limits: Limits, form: ConvexForm, deadline: Deadline) -> Floats
 
 
 def _elastic(form: ConvexForm, rows: Ints, even: bool) -> ConvexForm:
-    """Minimise the sum of new variables, by which these constraints may be missed: one each, or one for all."""
+    """Minimise the sum of new variables by which these rows may be missed: one each, or one for all."""
     n, count = form.n, 1 if even else len(rows)
     form = forms.with_variables(form, count, lower=0.0)
     matrix, offset, width = form.matrix[form.constraints], form.offset[form.constraints], form.matrix.shape[1]

@@ -10,7 +10,6 @@ from matplotlib.figure import Figure
 from cvopdsl.arrays import Floats
 from cvopdsl.errors import OptionError
 from cvopdsl.results.record import Record
-from cvopdsl.showing.plots import PLOTS
 from cvopdsl.showing.pictures.convergence import draw_convergence
 from cvopdsl.showing.pictures.decisions import draw_decisions
 from cvopdsl.showing.pictures.front import draw_front
@@ -18,6 +17,7 @@ from cvopdsl.showing.pictures.lower_image import draw_lower_image
 from cvopdsl.showing.pictures.overlay import draw_overlay
 from cvopdsl.showing.pictures.pairs import marks_of
 from cvopdsl.showing.pictures.style import SIZE, styled
+from cvopdsl.showing.plots import PLOTS
 
 DOTS_PER_INCH = 150
 
