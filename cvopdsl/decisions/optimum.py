@@ -54,12 +54,17 @@ def optimum(problem: Problem, solver: str | None, monitor: Monitor) -> Optimum |
     box = declared.box_beyond(Box.around(first.points))
     frame = replace(_frame(compiled, size), box=box, landmarks=first.points)
     first.bounds = Checker(compiled.form, box).check(first.duals).bounds
-    second = CertifiedSolver(declared).solve(Subproblems(1 / size[None]), frame, monitor.deadline)
+    second = CertifiedSolver(declared).solve(_sum(np.ones(1), size), frame, monitor.deadline)
     monitor.check_deadline()
     best = min((first, second), key=_gap)
     dual = best.duals[0].copy()
     dual[: compiled.form.starts[0]] /= best.weights[0, 0]  # slopes do not scale with the goal
     return Optimum(compiled, best.points[0], dual, _gap(best), float(size[0]))
+
+
+def _sum(shares: Floats, sizes: Floats) -> Subproblems:
+    """The weighted sum of goals that have these sizes."""
+    return Subproblems((shares / sizes)[None], spreads=tuple(sizes))
 
 
 def _gap(one: Answers) -> float:
@@ -76,9 +81,7 @@ def least_point(problem: Problem, deadline: Deadline) -> Floats | None:
     """A minimiser of one objective that is bounded; None if none is found, for whatever reason."""
     compiled = Compiled(problem)
     sizes = compiled.term_sizes[0]
-    found = CertifiedSolver(compiled).solve(
-        Subproblems(1 / sizes[None]), _frame(compiled, sizes, True), deadline
-    )
+    found = CertifiedSolver(compiled).solve(_sum(np.ones(1), sizes), _frame(compiled, sizes, True), deadline)
     return found.points[0] if _gap(found) <= tol.STILL * max(sizes[0], abs(found.values[0, 0])) else None
 
 
@@ -92,8 +95,8 @@ def undominated(problem: Problem, found: Optimum, deadline: Deadline) -> Floats:
     frame, solver = replace(_frame(compiled, sizes), landmarks=found.point[None]), CertifiedSolver(compiled)
     before, noise = problem.evaluate(found.point[None])[0] / sizes, max(tol.TIE[1], found.gap / found.size)
     for tilt in TILTS:
-        mix = np.append(1.0, np.full(len(sizes) - 1, tilt)) / sizes
-        tilted = solver.solve(Subproblems(mix[None]), frame, deadline)
+        shares = np.append(1.0, np.full(len(sizes) - 1, tilt))
+        tilted = solver.solve(_sum(shares, sizes), frame, deadline)
         if not tilted.has_point[0]:
             continue
         change = tilted.values[0] / sizes - before
