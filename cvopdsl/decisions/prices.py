@@ -63,7 +63,7 @@ def _factors(limits: Limits, form: ConvexForm, point: Floats, sizes: Floats) -> 
     """
     entries = limits.entries
     plain = np.where(limits.senses[entries] < 0, -1.0, 1.0)
-    if form.n > len(limits.problem.lower) or not len(entries):  # only a cvxpy model, which is never rewritten
+    if not len(entries):
         return plain
     lengths = tol.NUDGE * np.where(np.abs(point) > tol.STILL * sizes, np.minimum(np.abs(point), sizes), sizes)
     steps = lengths * np.random.default_rng(0).uniform(-1, 1, (NUDGES, form.n))
@@ -75,7 +75,10 @@ def _factors(limits: Limits, form: ConvexForm, point: Floats, sizes: Floats) -> 
     clearest = np.where(np.isfinite(rows / stated), np.abs(stated), 0.0).argmax(axis=0)
     factors = (rows / stated)[clearest, np.arange(len(entries))]
     factors = np.where(np.abs(np.abs(factors) - 1) <= tol.SAME_ROW, np.sign(factors), factors)
-    return np.where(np.isfinite(factors) & (factors != 0), factors, plain)
+    # A row that reads an auxiliary variable only bounds the stated one, so the two cannot be compared.
+    lifted = point + np.where(np.arange(form.n) < len(limits.problem.lower), 0.0, steps[0])
+    before, after = form.values(form.evaluate(np.array([point, lifted])).slots)[:, form.constraints]
+    return np.where(np.isfinite(factors) & (factors != 0) & (before == after), factors, plain)
 
 
 def _matrix_prices(form: ConvexForm, record: StatedConstraint, dual: Floats, weights: Floats) -> Floats:

@@ -88,7 +88,7 @@ def _least_point(limits: Limits, form: ConvexForm, deadline: Deadline) -> Floats
 
 
 def _elastic(form: ConvexForm, rows: Ints, even: bool) -> ConvexForm:
-    """Minimise the sum of new variables, by which these constraints may be missed: one each, or one for all."""
+    """Minimise the sum of new variables by which these rows may be missed: one each, or one for all."""
     n, count = form.n, 1 if even else len(rows)
     form = forms.with_variables(form, count, lower=0.0)
     matrix, offset, width = form.matrix[form.constraints], form.offset[form.constraints], form.matrix.shape[1]
@@ -137,7 +137,9 @@ def explanation(limits: Limits, conflict: Sequence[str], found: Sequence[dict[st
     """A sentence that names the conflict, with the sides of its bounds; then one on each shortfall."""
     records = {record.name: record for record in limits.records}
     stated = {record.name for record in limits.problem.constraints}
-    sides = [[one["name"] for one in found if records[one["name"]].owner == name] or [name] for name in conflict]
+    sides = [
+        [one["name"] for one in found if records[one["name"]].owner == name] or [name] for name in conflict
+    ]
     yield wording.infeasible([name for names in sides for name in names])
     for one in found:
         name, move, amount, each = one["name"], one["move"], f"{one['total']:.4g}", one["each"]

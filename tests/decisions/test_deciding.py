@@ -21,7 +21,8 @@ ARRAYS = cvopdsl.parse("""
     var t
     var M[S, 3]
     var T[2, S, 2]
-    minimize f: (t - 1)^2 + sum_squares(M - [[1, 2, 3], [4, 5, 6]]) + sum_squares(T[1] - 7) + sum_squares(T[2])
+    let near = (t - 1)^2 + sum_squares(M - [[1, 2, 3], [4, 5, 6]])
+    minimize f: near + sum_squares(T[1] - 7) + sum_squares(T[2])
     minimize g: t""")
 
 
@@ -78,14 +79,19 @@ def test_the_best_that_is_no_worse_than_what_is_held():
     held = pd.Series({"d": 0.2, "a": 0.2, "b,c": 0.6})
     choice = SHARES.decide(best="gain", against=held)
     assert choice.against.objectives == pytest.approx({"risk": 0.44, "gain": 2})
-    assert choice.objectives == pytest.approx({"risk": 0.44, "gain": 2 + (2 * (0.44 - 1 / 3)) ** 0.5}, rel=1e-6)
+    assert choice.objectives == pytest.approx(
+        {"risk": 0.44, "gain": 2 + (2 * (0.44 - 1 / 3)) ** 0.5}, rel=1e-6
+    )
     assert choice.to_dict()["against"]["changes"][0]["name"] == "x[d]"
     again = SHARES.decide(best="risk", against=choice)
     assert again.point == pytest.approx(choice.point, abs=1e-3)
 
 
 def test_a_held_decision_that_breaks_a_limit(caplog):
-    with caplog.at_level(logging.WARNING), pytest.raises(cvopdsl.PickError, match=r"against\.gain would have to fall"):
+    with (
+        caplog.at_level(logging.WARNING),
+        pytest.raises(cvopdsl.PickError, match=r"against\.gain would have to fall"),
+    ):
         SHARES.decide(best="risk", against=[0, 0.3, 0.9])
     assert "budget by 0.2" in caplog.text and "x.upper[d] by 0.1" in caplog.text
 
@@ -95,7 +101,9 @@ def test_a_saved_choice_is_read_back(tmp_path, ending):
     for model in (ARRAYS, SHARES):
         choice = model.decide(weights=[1, 1])
         choice.save(path := tmp_path / f"c.{ending}")
-        assert model.decide(weights=[2, 1], against=path).against.point == pytest.approx(choice.point, abs=1e-12)
+        assert model.decide(weights=[2, 1], against=path).against.point == pytest.approx(
+            choice.point, abs=1e-12
+        )
 
 
 @pytest.mark.parametrize(

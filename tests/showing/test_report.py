@@ -165,7 +165,7 @@ SHARES = """
     report size: sqrt(risk)
     report twice: 2 * x
     sum(x) == 1
-    y == x[1]"""
+    y == x["a"]"""
 
 
 @pytest.fixture(scope="module")
@@ -178,7 +178,9 @@ def test_reports_and_composition_follow_the_choice(report, shares):
     enter(page, 1, 3)
     x = shares.pick(best="risk", where="gain >= 3").variables["x"]
     assert page.locator(".keys").first.locator(".key").all_inner_texts()[-1] == f"<i>c {100 * x[2]:.1f}%"
-    shown = dict(zip(*(page.locator(f"#reports {tag}").all_inner_texts() for tag in ("dt", "dd")), strict=True))
+    shown = dict(
+        zip(*(page.locator(f"#reports {tag}").all_inner_texts() for tag in ("dt", "dd")), strict=True)
+    )
     assert float(shown["size"].removeprefix("≈ ")) == pytest.approx(np.linalg.norm([1, 2, 3] * x), rel=0.01)
     assert json.loads(downloaded(page, "json"))["reports"]["twice"] == pytest.approx(2 * x, abs=1e-7)
     assert page.locator(".matrix tr th:first-child").all_inner_texts() == ["", "1,1", "1,2", "2,1", "2,2"]
@@ -193,7 +195,13 @@ def test_a_link_reopens_the_choice_the_pins_and_the_locks(report, shares):
     control(page, 0, "checkbox").check()
     page.wait_for_function("() => location.hash.includes('lock=0')")
     address, table, choice = page.url, page.inner_text("#comparison"), downloaded(page, "json")
-    assert page.locator("#comparison tbody tr").nth(1).inner_text().split() == ["gain", "3.500", "2.000", "3.000", "2.100"]
+    assert page.locator("#comparison tbody tr").nth(1).inner_text().split() == [
+        "gain",
+        "3.500",
+        "2.000",
+        "3.000",
+        "2.100",
+    ]
     page.goto("about:blank")
     page.goto(address)
     assert (page.inner_text("#comparison"), downloaded(page, "json")) == (table, choice)
@@ -204,12 +212,14 @@ def test_a_link_reopens_the_choice_the_pins_and_the_locks(report, shares):
     page.wait_for_function("() => location.hash.split('pin=').length === 2")
 
 
-@pytest.mark.parametrize("fragment", ["at=0:1&of=other", "at=999:1&of={}", "at=0:2,1:-1&of={}", "at=0:1&pin=%&of={}"])
-def test_an_address_that_is_not_of_this_front_is_refused(report, fragment):
+def test_an_address_that_is_not_of_this_front_is_refused(report):
     page = report(result := fronts.ball(2))
-    page.evaluate("text => { location.hash = text }", fragment.format(page.evaluate("explorer.front.key")))
-    page.wait_for_selector("#stale")
-    assert_same(page, result.pick(knee=True))
+    key = page.evaluate("explorer.front.key")
+    for fragment in ["at=0:1&of=other", "at=999:1&of={}", "at=0:2,1:-1&of={}", "at=0:1&pin=%&of={}"]:
+        for text, state in (("at=0:1&of={}", "hidden"), (fragment, "visible")):
+            page.evaluate("text => { location.hash = text }", text.format(key))
+            page.wait_for_selector("#stale", state=state)
+        assert np.allclose(page.evaluate("explorer.values()"), result.pick(knee=True).values)
 
 
 def test_nothing_overflows_a_phone(report, shares):
