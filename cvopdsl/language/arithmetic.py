@@ -123,7 +123,11 @@ def multiply(recorder: Recorder, left: Value, right: Value) -> Value:
             return form.holding(left.data.multiply(right.data).tocsr())
         factors = right.dense().reshape(-1, right.shape[-1] if right.shape else 1)
         return form.holding(left.data.multiply(factors).tocsr())
-    return form.holding(form.constant(left) * form.constant(right))
+    result = form.holding(form.constant(left) * form.constant(right))
+    for matrix, number in ((left, right), (right, left)):
+        if matrix.root is not None and number.size == number.batch == 1 and number.dense().item() > 0:
+            result.root = matrix.root * np.sqrt(number.dense().item())
+    return result
 
 
 def scaled(recorder: Recorder, value: Value, factor: float) -> Value:

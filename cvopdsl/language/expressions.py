@@ -91,12 +91,18 @@ class Interpreter:
         return arithmetic.add(self.recorder, terms, form)
 
     def _product(self, node: syntax.Product, frame: Frame) -> Meaning:
-        result = self.value(node.operands[0], frame)
-        for operator, operand in zip(node.operators, node.operands[1:], strict=True):
+        result, middle = self.value(node.operands[0], frame), None
+        following = (*node.operators[1:], None)
+        for operator, operand, after in zip(node.operators, node.operands[1:], following, strict=True):
             factor = self.value(operand, frame)
             self.recorder.span = span = (node.operands[0].span[0], operand.span[1])
             try:
-                result = self._combine(result, operator, factor)
+                if middle is not None:
+                    result, middle = matrices.quadratic_form(self.recorder, result, middle, factor), None
+                elif factor.root is not None and operator == after == "*" and result.is_row:
+                    middle = factor
+                else:
+                    result = self._combine(result, operator, factor)
             except FAILURES as failure:
                 raise as_fault(failure).at(span) from None
         return result

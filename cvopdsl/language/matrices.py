@@ -53,6 +53,16 @@ def product(recorder: Recorder, left: Value, right: Value, operator: str = "*") 
     return result
 
 
+def quadratic_form(recorder: Recorder, row: Value, matrix: Value, column: Value) -> Value:
+    """`row * matrix * column`. Through the matrix's root, if it has one, x'Sx is a short sum of squares."""
+    root, sides = matrix.root, (row, column)
+    if root is None or not row.is_row or column.is_row or any(side.shape != root.shape[1:] for side in sides):
+        return product(recorder, product(recorder, row, matrix), column)
+    factor = Value.of(root, (None, matrix.axes[1]))
+    left, right = (product(recorder, factor, side.plain()) for side in sides)
+    return product(recorder, transpose(left), right)
+
+
 def _watch_triangles(left: Value, right: Value, result: Value) -> None:
     """In x'Ax, a covariance with one triangle filled counts half. In (Lx)'(Lx), L is a factor."""
     if left.is_constant != right.is_constant:

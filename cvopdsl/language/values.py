@@ -56,6 +56,8 @@ class Value:
     """Whether these numbers are labels read from a file."""
     has_one_triangle: bool = False
     """Whether it is a variable times a matrix with one triangle filled."""
+    root: Floats | None = None
+    """For a large constant matrix of low rank: a wide F, such that the matrix is F'F."""
 
     def __post_init__(self) -> None:
         self.axes = self.axes or (None,) * len(self.shape)
@@ -136,7 +138,7 @@ class Value:
         if self.batch == 1:
             return self
         data = self.gather(self.places()[chosen]).data if isinstance(self.data, Affine) else self.data[chosen]
-        return replace(self, data=data, batch=len(chosen))
+        return replace(self, data=data, batch=len(chosen), root=None)
 
     def describe(self) -> str:
         if len(self.shape) >= 2:

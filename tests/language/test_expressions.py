@@ -138,3 +138,12 @@ def test_value(expression, keyword):
 def test_function_of_constants(expression):
     expected = np.asarray(CONSTANT_CASES[expression])
     assert computed(expression, expected.shape, "param", A) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("risk", ["4 * x' * S * x", "quad_form(2 * x, S)", "x' * (4 * S) * x"])
+def test_a_covariance_of_few_observations_stays_factored(risk):
+    R, x = np.random.default_rng(0).normal(size=(8, 1200)), np.linspace(0, 1, 1200)
+    model = cvopdsl.parse(f"param R\nparam S = cov(R)\nvar x[1200]\nminimize {risk}", {"R": R})
+    assert model.evaluate({"x": x})[0] == pytest.approx(4 * np.var(R @ x, ddof=1))
+    form = model._problem.convex_form()
+    assert form.matrix.nnz + len(form.data) < 10 * 1200

@@ -52,10 +52,11 @@ class WorkingSet(Backend):
         self, subproblems: Subproblems, accuracy: float, deadline: Deadline, starts: Floats | None = None
     ) -> Candidates:
         found, n = Candidates.none(self.form, subproblems), len(self._program.lower)
+        spreads = subproblems.spreads or (1.0,) * self.form.goals
         for k, mix in enumerate(subproblems.mixes):
             if deadline.passed or self._balance < 0:
                 break
-            start, shares = self._neighbours.between(mix, subproblems.spreads), mix * subproblems.spreads
+            start, shares = self._neighbours.between(mix, spreads), mix * spreads
             needed = min(accuracy / 2, tol.RESOLVED * shares[shares > 0].min())
             scale = float(mix @ self._pulls) or 1.0
             operator = Operator.of(self._program, self._matrix, mix / scale)

@@ -21,6 +21,9 @@ SINGULAR = 1e-14
 NEGATIVE_EIGENVALUE = 1e-10
 """An eigenvalue is negative, and not round-off, if it is below minus this share of the largest."""
 
+FACTORED_FROM = 1000
+"""A covariance of more columns than this, and of far fewer observations, keeps its factor."""
+
 
 def _filled(fill: float, *dimensions: Meaning) -> Value:
     check_dimensions(len(dimensions))
@@ -77,9 +80,12 @@ def _cov(context: Context, observations: Value) -> Value:
     data = observations.dense().reshape(observations.batch, count, math.prod(observations.shape[1:]))
     centred = data - data.mean(axis=1, keepdims=True)
     covariance = centred.swapaxes(1, 2) @ centred / (count - 1)
-    return Value(
+    matrix = Value(
         covariance.reshape(observations.batch, *shape), shape, observations.batch, observations.axes[1:] * 2
     )
+    if observations.batch == 1 and data.shape[2] > max(2 * count, FACTORED_FROM):
+        matrix.root = centred[0] / math.sqrt(count - 1)
+    return matrix
 
 
 def _square(matrix: Value, name: str) -> Floats:

@@ -92,8 +92,7 @@ def _quad_form(context: Context, x: Value, matrix: Value) -> Value:
     if len(x.shape) >= 2 or matrix.shape != x.shape * 2:
         given = f"{x.describe()} and {matrix.describe()}"
         raise Fault(f"`quad_form` needs a vector and a square matrix of its size, not {given}")
-    row = matrices.product(context.recorder, matrices.transpose(x), matrix)
-    return matrices.product(context.recorder, row, x)
+    return matrices.quadratic_form(context.recorder, matrices.transpose(x), matrix, x)
 
 
 @function(TO_SCALAR, "quad_over_lin(x, y)", "convex", "sum_squares(x) / y; keeps the scalar y >= 0")
