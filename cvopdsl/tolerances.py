@@ -33,8 +33,8 @@ SIMPLEX = 1e-9
 """Of primal and dual feasibility."""
 NEWTON = 1e-8
 """How far the Lagrangian's tangent may still fall when Newton steps end."""
-ROW_FEASIBLE = 1e-9
-"""A row holds, for interior-point steps on a working set, when it is off by this."""
+ROW_FEASIBLE = (1e-11, 1e-9)
+"""The finest and the coarsest tolerance on a row, for interior-point steps on a working set."""
 PROXIMAL = (1e-12, 1e-8, 1e-7)
 """What those steps add to their system's diagonal: at least if dense, at least if sparse, and at most."""
 ROW_PROXIMAL = 1e-6

@@ -161,8 +161,8 @@ def _compacted(
     form, presolved = compiled.form, compiled.presolver.initial
     effects = np.abs(duals - tangents) / presolved.factors
     if len(rows := np.flatnonzero(effects[:, form.arguments].any(axis=1))):
-        factors = np.abs(checker.check(duals[rows]).residuals * presolved.units.slots)
-        factors = factors[:, form.n + form.node_of]
+        factors = np.abs(checker.of_nodes.check(duals[rows]).residuals * presolved.units.slots[form.n :])
+        factors = factors[:, form.node_of]
         effects[rows, form.arguments] = np.where(factors == 0, 0.0, effects[rows, form.arguments] * factors)
     effects /= duals[:, : form.goals] @ compiled.goal_sizes[0][:, None]
     effects[:, : form.goals] = np.inf

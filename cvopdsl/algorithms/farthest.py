@@ -14,7 +14,7 @@ BATCH_SHARE = 0.5
 """A batch may hold this share of the cuts so far. Its vertices lie apart, so few of its solves are wasted."""
 FAR_SHARE = 0.95
 """A batch takes a vertex that is at least this share as far as the farthest."""
-IDLE_SHARE = 0.5
+IDLE_SHARE = 0.25
 """The same when a worker would otherwise be idle."""
 TASKS_EACH = 3
 PROGRESS = 0.999

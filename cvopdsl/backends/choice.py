@@ -1,5 +1,6 @@
 """Which back ends to use for a form. Each solver's library is imported only when it is needed."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -35,28 +36,34 @@ def conic(form: ConvexForm, solver: str | None, cautious: bool = False) -> Backe
     return ConicBackend(form, partial(_solver, solver, cautious))
 
 
-def in_order(form: ConvexForm, solver: str | None, exact: bool) -> list[Backend]:
-    """Those for a weighted sum, the cheapest first. Each takes what the earlier ones fail on.
+class Choice:
+    """The back ends for weighted sums of a form. Threads share this, and each makes its own from it.
 
-    An `exact` run needs vertices, as only the simplex method gives them.
+    An `exact` run needs vertices, as only the simplex method gives them. A row may be off by `feasibility`.
     """
-    last = [conic(form, solver)]
-    if solver is not None or exact:
-        return last
-    if len(form.kinds) and form.matrix.nnz + len(form.data) + form.n > LARGE:
-        from cvopdsl.backends.saddle.program import saddle_program
-        from cvopdsl.backends.saddle.working_set import WorkingSet
 
-        if (program := saddle_program(form)) is not None:
-            last.insert(0, WorkingSet(form, program))
-            terms = program.rows.shares.any(axis=1) & (np.diff(program.matrix.indptr) > 1)
-            if form.n**2 * (terms.sum() + (0 if program.is_quadratic else form.n / 3)) > NEWTON_WORK:
-                return last
-    if (smooth := smooth_form(form)) is None:
-        return last
-    from cvopdsl.backends.newton import Newton
+    def __init__(self, form: ConvexForm, solver: str | None, exact: bool, feasibility: float) -> None:
+        self._makers: list[Callable[[], Backend]] = [partial(conic, form, solver)]
+        if solver is not None or exact:
+            return
+        if len(form.kinds) and form.matrix.nnz + len(form.data) + form.n > LARGE:
+            from cvopdsl.backends.saddle.neighbours import Neighbours
+            from cvopdsl.backends.saddle.program import saddle_program
+            from cvopdsl.backends.saddle.working_set import WorkingSet
 
-    return [Newton(form, smooth), *last]
+            if (program := saddle_program(form)) is not None:
+                self._makers.insert(0, partial(WorkingSet, program, Neighbours(len(program.lower)), feasibility))
+                terms = program.rows.shares.any(axis=1) & (np.diff(program.matrix.indptr) > 1)
+                if form.n**2 * (terms.sum() + (0 if program.is_quadratic else form.n / 3)) > NEWTON_WORK:
+                    return
+        if (smooth := smooth_form(form)) is not None:
+            from cvopdsl.backends.newton import Newton
+
+            self._makers.insert(0, partial(Newton, form, smooth))
+
+    def in_order(self) -> list[Backend]:
+        """The cheapest first, and a conic one last. Each takes what the earlier ones fail on."""
+        return [make() for make in self._makers]
 
 
 def fallbacks(form: ConvexForm, solver: str | None) -> list[Backend]:

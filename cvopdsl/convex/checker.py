@@ -1,6 +1,7 @@
 """The checker: a dual vector in, a lower bound out. `kernels/checker.py` has the argument and the loop."""
 
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -52,6 +53,12 @@ class Checker:
         scratch = np.empty((2, len(form.offset))), np.empty((slots + 1, 3))
         kernel.bounds(form.nodes, self._signed, *self.box, work, given, *scratch, bounds, residuals)
         return Check(bounds, duals, *residuals)
+
+    @cached_property
+    def of_nodes(self) -> "Checker":
+        """Without the variables. Its bounds mean nothing, but it finds the nodes' coefficients cheaply."""
+        form, none = self.form, Box(*np.zeros((2, 0)))
+        return Checker(replace(form, lower=none.lower, upper=none.upper, matrix=form.matrix[:, form.n :]), none)
 
     def round_off(self, check: Check) -> Floats:
         """About how much each bound has lost to round-off in its reduced costs, over a finite box."""

@@ -29,7 +29,7 @@ class _Backends:
 
     def __init__(self, presolved: Presolved, compiled: Compiled) -> None:
         self.presolved = presolved
-        self.in_order = choice.in_order(presolved.form, compiled.solver, compiled.exact)
+        self.in_order = compiled.choice(presolved).in_order()
 
 
 class CertifiedSolver:

@@ -6,11 +6,12 @@ import numpy as np
 
 from cvopdsl import tolerances as tol
 from cvopdsl.arrays import Floats
+from cvopdsl.backends.choice import Choice
 from cvopdsl.convex.box import Box, implied
 from cvopdsl.convex.form import PIECEWISE_LINEAR
 from cvopdsl.geometry.least_squares import nonnegative_fit
 from cvopdsl.kernels import functions as fn
-from cvopdsl.presolve.presolver import Presolver
+from cvopdsl.presolve.presolver import Presolved, Presolver
 from cvopdsl.presolve.rows import row_maxima
 from cvopdsl.problem import Problem
 from cvopdsl.scalarization.messages import Frame
@@ -32,6 +33,18 @@ class Compiled:
         tidy = Box(*np.where(np.abs(self.implied) < tol.UNDERFLOW, 0.0, self.implied))
         self.limits = Box(*np.clip(tidy, self.form.lower, self.form.upper))
         """What a solver's point is clipped to."""
+
+    def choice(self, presolved: Presolved) -> Choice:
+        """Its back ends. Those of the first presolve are chosen once, for all threads."""
+        return self._first_choice if presolved is self.presolver.initial else self._chosen(presolved)
+
+    @cached_property
+    def _first_choice(self) -> Choice:
+        return self._chosen(self.presolver.initial)
+
+    def _chosen(self, presolved: Presolved) -> Choice:
+        feasibility = tol.FEASIBLE / 4 * presolved.factors[self.form.constraints].min(initial=1.0)
+        return Choice(presolved.form, self.solver, self.exact, feasibility)
 
     @property
     def attains(self) -> bool:

@@ -36,6 +36,7 @@ class Measure(NamedTuple):
     """How the duality gap of a point is judged."""
 
     accuracy: float
+    feasibility: float
     reach: float
     """The checker's box ends about this far from a point, where no bound is nearer."""
 
@@ -47,7 +48,7 @@ class Measure(NamedTuple):
             columns := operator.lengths[1]
         ):  # the checker shortens a slope that is too long, at every variable's cost
             gaps[columns[values[columns] < 0]] *= operator.n
-        return gaps, max(float(gaps.sum()) / self.accuracy, violation / tol.ROW_FEASIBLE)
+        return gaps, max(float(gaps.sum()) / self.accuracy, violation / self.feasibility)
 
 
 def units(operator: Operator, v: Floats, values: Floats) -> tuple[Floats, Floats]:

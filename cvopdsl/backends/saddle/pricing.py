@@ -62,9 +62,9 @@ def _kinks(operator: Operator, v: Floats) -> tuple[Ints, Ints, Floats]:
     return rows[nearest], matrix.columns[nearest], places[nearest]
 
 
-def in_doubt(operator: Operator, v: Floats) -> Flags:
+def in_doubt(operator: Operator, v: Floats, values: Floats) -> Flags:
     """Flags the coordinates that are off their bounds and kinks, and those that are least pressed on them."""
-    n, values = operator.n, operator.at(v)[0]
+    n = operator.n
     sizes, rates = units(operator, v, values)
     sides = _nearest_sides(operator, v)
     distances, pressures = (
@@ -114,11 +114,19 @@ def priced(operator: Operator, v: Floats, free: Flags) -> tuple[Floats, Floats]:
         return values, curvatures
     steps = np.where(np.abs(values[singles]) > tol.CANCELLED, values[singles] / curvatures[singles], 0.0)
     moved = np.clip(v[singles] - steps, operator.lower[singles], operator.upper[singles])
-    v[singles] = np.where(np.isfinite(moved), moved, v[singles])
-    values = operator.at(v)[0]
+    _move_singles(operator, v, values, curvatures, singles, np.where(np.isfinite(moved), moved, v[singles]))
     rows, columns, places = _kinks(operator, v)
     on = ~free[columns] & (v[columns] == places)
     rows, columns = rows[on], columns[on]
     entries = operator.matrix.entries[rows - len(v) + len(operator.matrix.columns)]
-    v[rows] = np.clip(v[rows] - values[columns] / entries, operator.lower[rows], operator.upper[rows])
-    return operator.at(v)
+    moved = np.clip(v[rows] - values[columns] / entries, operator.lower[rows], operator.upper[rows])
+    _move_singles(operator, v, values, curvatures, rows, moved)
+    return operator.at(v) if operator.smooth else (values, curvatures)
+
+
+def _move_singles(operator: Operator, v: Floats, values: Floats, curvatures: Floats, rows: Ints, to: Floats) -> None:
+    """Change the slopes of some rows with one entry, and F with them, in place."""
+    matrix, changes, v[rows] = operator.matrix, to - v[rows], to
+    own = rows - len(v) + len(matrix.columns)
+    values[rows] += curvatures[rows] * changes
+    values[: operator.n] += np.bincount(matrix.columns[own], matrix.entries[own] * changes, operator.n)

@@ -10,7 +10,6 @@ from cvopdsl.backends.saddle.neighbours import Neighbours
 from cvopdsl.backends.saddle.operator import Matrix, Operator
 from cvopdsl.backends.saddle.path_following import VECTOR_WORK, Measure, Progress, follow
 from cvopdsl.backends.saddle.program import SaddleProgram
-from cvopdsl.convex.form import ConvexForm
 
 MOST = 0.8
 """A working set with more than this share of the coordinates takes them all."""
@@ -29,17 +28,20 @@ BLAS_SPEED = 8.0
 
 
 class WorkingSet(Backend):
+    """A row may be off by `feasibility`. Threads may share the `neighbours`."""
+
     path = "working_set"
 
-    def __init__(self, form: ConvexForm, program: SaddleProgram) -> None:
-        super().__init__(form)
+    def __init__(self, program: SaddleProgram, neighbours: Neighbours, feasibility: float) -> None:
+        super().__init__(program.form)
+        self._feasibility = float(np.clip(feasibility, *tol.ROW_FEASIBLE))
         self._program, self._matrix = program, Matrix.of(program)
         entries, (kind, self._step_work) = program.matrix, kkt.cheapest(self._matrix, program.is_quadratic)
         self._sparse = (
             kind is kkt.SparseLdl and not program.is_quadratic and entries.nnz < FEW * sum(entries.shape)
         )
         self._systems: dict[bytes, kkt.System] = {}
-        self._neighbours, self._balance = Neighbours(len(program.lower)), LOST_SOLVES * self.conic_work
+        self._neighbours, self._balance = neighbours, LOST_SOLVES * self.conic_work
         sizes = abs(entries).sum(axis=1) / np.sqrt(np.maximum(np.diff(entries.indptr), 1))
         traces = [0.0 if hessian is None else hessian.trace() for hessian in program.hessians]
         self._pulls = (
@@ -69,16 +71,19 @@ class WorkingSet(Backend):
                 found.points[k], found.duals[k] = v[: self.form.n], self._program.duals(mix, v[:n], v[n:])
             if error * needed < accuracy:
                 self._neighbours.add(mix, v)
+                found.efficient[k] = operator.is_strongly_convex(self.form.n)
         return found
 
     def _minimise(
         self, operator: Operator, start: Floats | None, accuracy: float, deadline: Deadline
     ) -> Progress:
         movable, v, work = operator.lower < operator.upper, pricing.inside(operator, start), 0.0
-        measure = Measure(accuracy, REACH * max(1.0, float(np.abs(v[: operator.n]).max())))
+        measure = Measure(accuracy, self._feasibility, REACH * max(1.0, float(np.abs(v[: operator.n]).max())))
         inner = measure._replace(accuracy=0.7 * accuracy)  # the rest is for the coordinates left out
-        free, first = movable if start is None or self._sparse else pricing.in_doubt(operator, v), v
-        first_gap = measure.gaps(operator, v, *operator.at(v))[0].sum() if free is not movable else np.inf
+        free, first, first_gap = movable, v, np.inf
+        if start is not None and not self._sparse:
+            values, curvatures = operator.at(v)
+            free, first_gap = pricing.in_doubt(operator, v, values), measure.gaps(operator, v, values, curvatures)[0].sum()
         step_work = self._step_work + VECTOR_WORK * len(v)
         for turn in range(ROUNDS + 1):
             if turn == ROUNDS or free.sum() > MOST * movable.sum() or work > WASTED_STEPS * step_work:
@@ -87,10 +92,11 @@ class WorkingSet(Backend):
             part = operator.restricted(places, v)
             reached = follow(part, self._system(part, free), v[places], inner, deadline)
             v[places], work = reached.v, work + reached.work
-            gaps, error = measure.gaps(operator, v, *pricing.priced(operator, v, free))
+            values, curvatures = pricing.priced(operator, v, free)
+            gaps, error = measure.gaps(operator, v, values, curvatures)
             if error <= 1 or deadline.passed or free is movable:
                 break
-            wanted = pricing.in_doubt(operator, v) | (gaps > 0.1 * accuracy / len(v))
+            wanted = pricing.in_doubt(operator, v, values) | (gaps > 0.1 * accuracy / len(v))
             free = pricing.with_their_rows(operator, free | wanted) if reached.error <= 1 else movable
             v = v if reached.error <= 1 and gaps.sum() < first_gap else first
         return Progress(v, error, work)
