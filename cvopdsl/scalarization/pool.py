@@ -5,6 +5,7 @@ import os
 import platform
 import threading
 import uuid
+import warnings
 from collections import OrderedDict
 from collections.abc import Callable, Iterator
 from concurrent import futures
@@ -18,6 +19,7 @@ from cvopdsl.errors import Error
 from cvopdsl.options import Options
 from cvopdsl.problem import Problem
 from cvopdsl.scalarization.compiled import Compiled
+from cvopdsl.scalarization.heap import reusing_memory
 from cvopdsl.scalarization.messages import Answers, Frame, Queries
 from cvopdsl.scalarization.oracle import Oracle
 from cvopdsl.scalarization.polishing import grazes
@@ -37,6 +39,7 @@ _models_lock = threading.Lock()
 _thread = threading.local()
 
 
+@reusing_memory()
 def work(
     token: str,
     model: tuple[Problem, str | None, bool] | None,
@@ -133,7 +136,9 @@ class ExecutorPool(Pool):
         if self._executor is None:
             return None
         try:
-            return self._executor.submit(work, self.token, model, queries, frame, deadline)
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Sending large graph")  # the model goes to each process once
+                return self._executor.submit(work, self.token, model, queries, frame, deadline)
         except Exception as error:
             self._abandon(f"The workers take no more tasks ({error})")
             return None
