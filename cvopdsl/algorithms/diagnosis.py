@@ -23,6 +23,7 @@ def diagnose(table: PayoffTable, anchors: Answers) -> tuple[Answers, Floats | No
     Raises `Ended` if there is no front to find.
     """
     compiled, deadline, moves = table.pool.compiled, table.monitor.deadline, None
+    table.look_beyond(anchors)
     if deadline.passed or not len(rows := np.flatnonzero(~anchors.is_solved | leans(compiled, anchors))):
         return anchors, None
     start = _feasible_point(table, anchors)

@@ -22,6 +22,7 @@ from cvopdsl.scalarization.compiled import BOX_FACTOR
 from cvopdsl.scalarization.messages import Answers, Frame, Queries
 from cvopdsl.scalarization.polishing import bring_near, polish_sums
 from cvopdsl.scalarization.pool import Pool
+from cvopdsl.scalarization.unboundedness import beyond_box
 
 SHRINKAGE = 10.0
 """Solves are repeated while they shrink a range by this factor, since their accuracy is relative to it."""
@@ -119,6 +120,36 @@ class PayoffTable:
             )
             beaten = anchors.bounds[rows] > anchors.levels[rows]  # it held in a smaller box
             anchors.take_cuts(rows, new, beaten | (new.bounds > shares * anchors.bounds[rows]))
+
+    def look_beyond(self, anchors: Answers) -> None:
+        """Where an anchor leans on its box, solve again in a wider one, and keep what does better, in place."""
+        compiled = self.pool.compiled
+        for k in np.flatnonzero(anchors.is_solved).tolist():
+            for _ in range(PASSES):
+                one = anchors[k : k + 1]
+                gain = float(
+                    np.abs(one.weights[0]) @ np.maximum(np.abs(one.values[0]), compiled.term_sizes[0])
+                )
+                if self.monitor.deadline.passed or (probe := beyond_box(compiled, one, gain)) is None:
+                    break
+                points = np.vstack([probe, one.points])
+                frame = self.normaliser.provisional(compiled.term_sizes[0])
+                new = self._ask(
+                    one.weights,
+                    replace(
+                        frame,
+                        box=Box.around(points) | compiled.box_beyond(Box.around(one.points)),
+                        landmarks=points,
+                    ),
+                    "retries",
+                )
+                if not (
+                    better := new.is_solved
+                    & (new.values @ one.weights[0] < one.bounds - tol.UNATTAINED * gain)
+                )[0]:
+                    break
+                anchors.take_points(np.array([k]), new, better)
+                anchors.take_cuts(np.array([k]), new, better)
 
     def _choose_box(self, anchors: Answers) -> None:
         """One box for the rest of the run, as wide as round-off allows. So far each anchor had its own."""

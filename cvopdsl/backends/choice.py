@@ -52,7 +52,9 @@ class Choice:
             from cvopdsl.backends.saddle.working_set import WorkingSet
 
             if (program := saddle_program(form)) is not None:
-                self._makers.insert(0, partial(WorkingSet, program, Neighbours(len(program.lower)), feasibility))
+                self._makers.insert(
+                    0, partial(WorkingSet, program, Neighbours(len(program.lower)), feasibility)
+                )
                 terms = program.rows.shares.any(axis=1) & (np.diff(program.matrix.indptr) > 1)
                 if form.n**2 * (terms.sum() + (0 if program.is_quadratic else form.n / 3)) > NEWTON_WORK:
                     return

@@ -46,6 +46,13 @@ class Box(NamedTuple):
     def is_empty(self) -> bool:
         return bool((self.lower > self.upper).any())
 
+    def opened_beyond(self, inner: "Box") -> "Box":
+        """With the sides that `inner` cuts off moved to infinity."""
+        return Box(
+            np.where(inner.lower > self.lower, -np.inf, self.lower),
+            np.where(inner.upper < self.upper, np.inf, self.upper),
+        )
+
     def holds(self, points: Floats) -> bool:
         return bool((self.lower <= points).all() and (points <= self.upper).all())
 

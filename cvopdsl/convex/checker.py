@@ -58,7 +58,9 @@ class Checker:
     def of_nodes(self) -> "Checker":
         """Without the variables. Its bounds mean nothing, but it finds the nodes' coefficients cheaply."""
         form, none = self.form, Box(*np.zeros((2, 0)))
-        return Checker(replace(form, lower=none.lower, upper=none.upper, matrix=form.matrix[:, form.n :]), none)
+        return Checker(
+            replace(form, lower=none.lower, upper=none.upper, matrix=form.matrix[:, form.n :]), none
+        )
 
     def round_off(self, check: Check) -> Floats:
         """About how much each bound has lost to round-off in its reduced costs, over a finite box."""

@@ -93,8 +93,10 @@ def proves_infeasible(form: ConvexForm, certificate: Floats, within: Box | None)
     """Whether no point is feasible; or none `within` a box, and beyond it only by round-off in the data."""
     if (box := implied(form)).is_empty:
         return True
-    check = Checker(form, box if within is None else box & within).check(certificate[None])
-    return bool(not form.goals and check.bounds[0] > 0 and not leaning(check, box, tol.BALANCED).any())
+    inner = box if within is None else box & within
+    check = Checker(form, inner).check(certificate[None])
+    leans = leaning(check, box.opened_beyond(inner), tol.BALANCED).any()
+    return bool(not form.goals and not inner.is_empty and check.bounds[0] > 0 and not leans)
 
 
 @np.errstate(all="ignore")

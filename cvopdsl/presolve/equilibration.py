@@ -182,6 +182,10 @@ def _offsets(form: ConvexForm, offsets: Floats) -> tuple[Floats, Floats]:
     sizes = np.abs(offsets)
     sizes[: form.goals] = 0.0
     sizes[sizes < tol.CANCELLED * np.abs(form.offset)] = 0.0
+    # An offset is noise if some other row needs one of its variables to be vastly larger.
+    entries, needed = sp.coo_array(abs(form.matrix[:, : form.n])), np.zeros(form.n)
+    np.maximum.at(needed, entries.col, (sizes * ~slack)[entries.row] / entries.data)
+    sizes[sizes < tol.CANCELLED**1.5 * (entries @ needed)] = 0.0
     weights = np.where(slack[:, None], SLACK, OFFSET)
     weights[slack & (sizes >= tol.INFINITE_BOUND)] = HUGE_WIDTH
     return sizes, weights

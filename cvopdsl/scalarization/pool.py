@@ -137,7 +137,9 @@ class ExecutorPool(Pool):
             return None
         try:
             with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "Sending large graph")  # the model goes to each process once
+                warnings.filterwarnings(
+                    "ignore", "Sending large graph"
+                )  # the model goes to each process once
                 return self._executor.submit(work, self.token, model, queries, frame, deadline)
         except Exception as error:
             self._abandon(f"The workers take no more tasks ({error})")

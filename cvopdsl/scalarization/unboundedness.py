@@ -30,16 +30,44 @@ RAY_STEPS = np.array([0.0, 1e10, 1e30, 1e50, 1e70])
 @np.errstate(all="ignore")
 def leans(compiled: Compiled, answers: Answers) -> Flags:
     """Flags the sums whose bound rests on an open side, with or without their faintest multipliers."""
-    presolved, box, goals = compiled.presolver.initial, compiled.implied, compiled.form.goals
-    if box.is_finite:
+    if compiled.implied.is_finite:
         return np.zeros(len(answers), bool)
+    return np.asarray((_pulls(compiled, answers, compiled.implied) != 0).any(axis=2).all(axis=0))
+
+
+def _pulls(compiled: Compiled, answers: Answers, box: Box) -> Floats:
+    """The reduced costs that point to an open side, with and without the faintest multipliers: (2, k, n).
+
+    They are NaN where there is no bound at all.
+    """
+    presolved, goals = compiled.presolver.initial, compiled.form.goals
     faint = np.abs(answers.duals - presolved.shears) < tol.ON_BOUND * presolved.factors
-    faint[:, :goals], leaned = False, np.ones(len(answers), bool)
+    faint[:, :goals], pulls = False, []
     checker = Checker(compiled.form, Box.around(np.nan_to_num(answers.points)))
     for duals in (answers.duals, np.where(faint, presolved.shears, answers.duals)):
         check = checker.check(duals)
-        leaned &= leaning(check, box, tol.LEANING).any(axis=1) | (check.bounds == -np.inf)
-    return leaned
+        pulls.append(np.where(leaning(check, box, tol.LEANING), check.residuals[:, : compiled.form.n], 0.0))
+        pulls[-1][check.bounds == -np.inf] = np.nan
+    return np.array(pulls)
+
+
+@np.errstate(all="ignore")
+def beyond_box(compiled: Compiled, one: Answers, gain: float) -> Floats | None:
+    """A point outside one sum's own box at which its reduced costs promise this `gain`, if there is one.
+
+    That is the sign of a variable whose unit was chosen far too small, so that no solver has moved it.
+    """
+    box = compiled.box_beyond(Box.around(one.points))
+    pulls = _pulls(compiled, one, compiled.implied.opened_beyond(box))[:, 0]
+    if not (pulled := (pulls != 0).all(axis=0) & np.isfinite(pulls[0])).any():
+        return None
+    probe = np.clip(one.points[0] - np.where(pulled, gain / pulls[0], 0.0), *compiled.implied)
+    promised = pulls[0, pulled] @ (one.points[0] - probe)[pulled]
+    return (
+        probe
+        if np.isfinite(probe).all() and promised > tol.SIGNIFICANT * gain and not box.holds(probe)
+        else None
+    )
 
 
 class Descent(NamedTuple):

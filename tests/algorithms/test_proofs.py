@@ -75,3 +75,20 @@ def test_a_model_with_no_proof_either_way_is_not_called_infeasible():
     result = cvopdsl.parse("var x\nvar y\nminimize x\nminimize y\nexp(x) <= y\ny <= 0").solve(time_limit=60)
     assert result.status != "solved" or np.exp(result.variables["x"]).max() <= 1e-6
     assert result.status != "infeasible" or result.proof.certificate is not None
+
+
+NOISY = [
+    "var z[3]\nminimize sum_squares(z)\nnorm(x - 1) <= 1\nx - z <= e",
+    "var z[3]\nminimize norm(z)\nminimize norm(x - [1, 2, 3])\nx - z == e",
+    "var z[3]\nminimize sum(z)\nminimize z[1]\nnorm(x - 1) <= 0.5\nx - z <= e\nz <= 5",
+]
+
+
+@pytest.mark.parametrize("text", NOISY)
+@pytest.mark.parametrize("noise", [1e-11, 1e-17, 1e-30])
+def test_a_constant_that_is_only_noise_changes_nothing(text, noise):
+    clean, noisy = (
+        cvopdsl.parse(f"param e\nvar x[3]\n{text}", {"e": [5 * e, -e / 10, 0]}).solve() for e in (0, noise)
+    )
+    assert noisy.status == "solved"
+    assert noisy.values.min(axis=0) == pytest.approx(clean.values.min(axis=0), abs=1e-4)

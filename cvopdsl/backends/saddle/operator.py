@@ -115,7 +115,9 @@ class Operator:
     def is_strongly_convex(self, count: int) -> bool:
         """Whether each of the first `count` variables has a square of its own, so that no two minimisers differ."""
         singles = slice(len(self.lower) - len(self.matrix.columns), None)
-        squares = (self._curvatures[singles] > 0) & np.isinf([self.lower[singles], self.upper[singles]]).all(axis=0)
+        squares = (self._curvatures[singles] > 0) & np.isinf([self.lower[singles], self.upper[singles]]).all(
+            axis=0
+        )
         return bool(np.bincount(self.matrix.columns[squares], minlength=count)[:count].all())
 
     def at(self, v: Floats) -> tuple[Floats, Floats]:

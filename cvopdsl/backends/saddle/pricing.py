@@ -124,7 +124,9 @@ def priced(operator: Operator, v: Floats, free: Flags) -> tuple[Floats, Floats]:
     return operator.at(v) if operator.smooth else (values, curvatures)
 
 
-def _move_singles(operator: Operator, v: Floats, values: Floats, curvatures: Floats, rows: Ints, to: Floats) -> None:
+def _move_singles(
+    operator: Operator, v: Floats, values: Floats, curvatures: Floats, rows: Ints, to: Floats
+) -> None:
     """Change the slopes of some rows with one entry, and F with them, in place."""
     matrix, changes, v[rows] = operator.matrix, to - v[rows], to
     own = rows - len(v) + len(matrix.columns)

@@ -83,7 +83,10 @@ class WorkingSet(Backend):
         free, first, first_gap = movable, v, np.inf
         if start is not None and not self._sparse:
             values, curvatures = operator.at(v)
-            free, first_gap = pricing.in_doubt(operator, v, values), measure.gaps(operator, v, values, curvatures)[0].sum()
+            free, first_gap = (
+                pricing.in_doubt(operator, v, values),
+                measure.gaps(operator, v, values, curvatures)[0].sum(),
+            )
         step_work = self._step_work + VECTOR_WORK * len(v)
         for turn in range(ROUNDS + 1):
             if turn == ROUNDS or free.sum() > MOST * movable.sum() or work > WASTED_STEPS * step_work:
