@@ -76,7 +76,8 @@ def memory() -> Rows:
     for name in ("tail", "scenarios", "elastic_net", "lighting", "dispatch"):
         peaks = []
         for job in jobs:
-            script = f"import fronts; w = fronts.large_models.{name}(); {job}; print(open('/proc/self/status').read())"
+            script = f"import fronts; w = fronts.large_models.{name}(); {job}"
+            script += "; print(open('/proc/self/status').read())"
             status = subprocess.check_output(
                 [sys.executable, "-c", script], cwd=Path(__file__).parent, text=True
             )
@@ -118,7 +119,8 @@ def linear() -> Rows:
         "HiGHS, dual form",
         _sweep(dual, lambda k: [dual.changeRowBounds(j, -inf, -levels[k] * mean[j]) for j in range(n)]),
     )
-    text = f"param R\nvar x[{n}] >= 0, <= 0.08\nminimize cvar(-R * x, 0.95)\nmaximize mean(R, 1)' * x\nsum(x) == 1"
+    text = f"param R\nvar x[{n}] >= 0, <= 0.08\nsum(x) == 1\n"
+    text += "minimize cvar(-R * x, 0.95)\nmaximize mean(R, 1)' * x"
     seconds, result = quickest(lambda: cvopdsl.parse(text, {"R": R}).solve(rel_eps=1e-3), 1)
     yield "working set, with all other work", f"{1e3 * seconds / result.stats['paths']['working_set']:.0f} ms"
 

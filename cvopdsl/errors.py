@@ -8,7 +8,8 @@ class Error(Exception):
 class ModelError(Error):
     """A fault in a model, shown as `path:line:column: error: cause`, an excerpt and a remedy.
 
-    `line` and `column` count from 1, and are 0 where the fault has no place in a text.
+    `line` and `column` count from 1, and are 0 where the fault has no place in a text. `length` is that
+    of the text at fault.
     """
 
     def __init__(
@@ -19,10 +20,11 @@ class ModelError(Error):
         column: int = 0,
         excerpt: str = "",
         remedy: str = "",
+        length: int = 0,
     ) -> None:
-        super().__init__(cause, path, line, column, excerpt, remedy)
+        super().__init__(cause, path, line, column, excerpt, remedy, length)
         self.cause, self.path, self.line, self.column = cause, path, line, column
-        self.excerpt, self.remedy = excerpt, remedy
+        self.excerpt, self.remedy, self.length = excerpt, remedy, length
 
     def __str__(self) -> str:
         place = f"{self.path}:{self.line}:{self.column}" if self.line else self.path

@@ -122,7 +122,7 @@ class PayoffTable:
             anchors.take_cuts(rows, new, beaten | (new.bounds > shares * anchors.bounds[rows]))
 
     def look_beyond(self, anchors: Answers) -> None:
-        """Where an anchor leans on its box, solve again in a wider one, and keep what does better, in place."""
+        """Where an anchor leans on its box, solve again in a wider one, and keep what does better."""
         compiled = self.pool.compiled
         for k in np.flatnonzero(anchors.is_solved).tolist():
             for _ in range(PASSES):

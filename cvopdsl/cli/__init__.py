@@ -9,7 +9,7 @@ from typing import NoReturn
 import click
 
 from cvopdsl import __version__
-from cvopdsl.cli import check, compare, decide, examples, export, pick, solve, verify
+from cvopdsl.cli import check, compare, decide, examples, export, lsp, pick, solve, verify
 from cvopdsl.cli.precompile import allow_uncompiled_runs
 from cvopdsl.cli.progress import notes_on_stderr
 from cvopdsl.cli.terminal import Exit, report, tolerate_any_character
@@ -40,6 +40,7 @@ commands.add_command(export.export)
 commands.add_command(verify.verify)
 commands.add_command(compare.compare)
 commands.add_command(examples.examples)
+commands.add_command(lsp.lsp)
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:

@@ -62,6 +62,10 @@ class Scope:
     def get(self, text: str) -> Meaning | None:
         return self._meanings.get(text)
 
+    def value_of(self, text: str) -> Meaning | None:
+        """Of any name that has one, those of objectives and reports included."""
+        return self._meanings.get(text) or self._offered.get(text)
+
     def is_free(self, text: str) -> bool:
         """Whether the model declares no such name, here or further down."""
         return text not in self._meanings and text not in self._places and text not in self._later

@@ -64,6 +64,13 @@ def _problem(source: Source, folder: Path, params: Mapping[str, Any]) -> "TreePr
     )
 
 
+@np.errstate(all="ignore")
+def convexity_error(model: CheckedModel) -> ModelError | None:
+    """None if it is proved convex."""
+    outcome = decide(model).outcome
+    return outcome if isinstance(outcome, ModelError) else None
+
+
 @dataclass(frozen=True)
 class _Recipe:
     """What a model was made from."""

@@ -1,5 +1,6 @@
-"""Each fault in diagnostics.txt is a title, a faulty model and the exact message."""
+"""Each fault in diagnostics.txt and advice.txt is a title, a faulty model and the exact message."""
 
+import re
 from pathlib import Path
 
 import pytest
@@ -7,7 +8,10 @@ import pytest
 import cvopdsl
 from cvopdsl.language.overrides import Written
 
-BLOCKS = ("\n" + Path(__file__).with_name("diagnostics.txt").read_text(encoding="utf-8")).split("\n=== ")[1:]
+FILES = (
+    Path(__file__).with_name(name).read_text(encoding="utf-8") for name in ("diagnostics.txt", "advice.txt")
+)
+BLOCKS = "\n".join(["", *FILES]).split("\n=== ")[1:]
 CASES = {title: body.rstrip("\n").split("\n---\n") for title, body in (b.split("\n", 1) for b in BLOCKS)}
 
 
@@ -63,3 +67,12 @@ def test_unreadable_override():
 def test_absent_model_file(tmp_path):
     with pytest.raises(cvopdsl.ModelError, match=r"m\.cvop: error: no such file"):
         cvopdsl.load(tmp_path / "m.cvop")
+
+
+def test_the_advice_on_a_ratio_finds_the_best_one():
+    head = "param mu = [0.1, 0.2]\nparam S = [[1, 0], [0, 4]]\nvar x[2] >= 0\nsum(x) == 1\n"
+    advice = (
+        cvopdsl.parse(head + "maximize mu' * x / sqrt(x' * S * x)").check().reason.rpartition("help: ")[2]
+    )
+    result = cvopdsl.parse(head + "\n".join(re.findall("`(.*?)`", advice)[:3])).solve(rel_eps=1e-4)
+    assert result.pick(best="ratio").reports["ratio"] == pytest.approx(0.02**0.5, rel=1e-4)

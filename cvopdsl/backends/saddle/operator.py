@@ -113,7 +113,7 @@ class Operator:
         return rows, columns, rows * self.n + columns
 
     def is_strongly_convex(self, count: int) -> bool:
-        """Whether each of the first `count` variables has a square of its own, so that no two minimisers differ."""
+        """Whether each of the first `count` variables has a square of its own, which makes it unique."""
         singles = slice(len(self.lower) - len(self.matrix.columns), None)
         squares = (self._curvatures[singles] > 0) & np.isinf([self.lower[singles], self.upper[singles]]).all(
             axis=0

@@ -64,6 +64,23 @@ _FOREIGN = {
     "read_csv": 'load("file.csv")',
     "csvread": 'load("file.csv")',
     "readmatrix": 'load("file.csv")',
+    "readtable": 'load("file.csv")',
+    "xlsread": 'load("book.xlsx")',
+    "norm_1": "norm(e, 1)",
+    "norm_2": "norm(e)",
+    "sumproduct": "a' * b",
+    "mmult": "A * B",
+    "minverse": "inv(A)",
+    "sumsq": "sum_squares(e)",
+    "sumif": "sum(e for i in S if condition)",
+    "vlookup": 'p["label"]',
+    "xlookup": 'p["label"]',
+    "stdev": "norm(e - mean(e)) / sqrt(len(e) - 1)",
+    "count": "len(e)",
+    "if": "a if condition else b",
+    "ifelse": "a if condition else b",
+    "round": "floor(c + 0.5)",
+    "sign": "1 if c >= 0 else -1",
 }
 
 
@@ -147,7 +164,9 @@ def find(name: str, declared: Meaning | None) -> Function:
         raise Fault(f"`{shown}` is {declared.describe()}, not a function", remedy)
     if name in ("cone", "dual_cone"):
         raise Fault(f"`{name}` has no value", f"it stands only in `order by {name}(...)`")
-    remedy = f"write `{_FOREIGN[name]}`" if name in _FOREIGN else did_you_mean(name, FUNCTIONS)
+    remedy = (
+        f"write `{spelling}`" if (spelling := _FOREIGN.get(name.lower())) else did_you_mean(name, FUNCTIONS)
+    )
     raise Fault(f"there is no function `{shown}`", remedy)
 
 
