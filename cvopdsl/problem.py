@@ -7,13 +7,13 @@ import itertools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cvopdsl.arrays import Floats, Labels, Sparse
+from cvopdsl.arrays import Flags, Floats, Labels, Sparse
 from cvopdsl.errors import OptionError
 
 if TYPE_CHECKING:
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
     from cvopdsl.convex.form import ConvexForm
     from cvopdsl.geometry.ordering import OrderingCone
+    from cvopdsl.language.queries.stated import Stated
     from cvopdsl.symbolic.sides import Sides
 
 
@@ -44,10 +45,26 @@ class Variable:
     name: str
     shape: tuple[int, ...]
     labels: tuple[Labels, ...]
+    integer: bool | tuple[int, ...] = field(default=False, kw_only=True)
+    """Whether its entries are whole numbers; or, if only some are, their row-major places."""
 
     @property
     def size(self) -> int:
         return math.prod(self.shape)
+
+    @property
+    def integrality(self) -> Flags:
+        """Flags the entries that are whole numbers, row-major."""
+        if isinstance(self.integer, bool):
+            return np.full(self.size, self.integer)
+        return np.isin(np.arange(self.size), self.integer)
+
+    @property
+    def cvxpy_integer(self) -> bool | list[tuple[int, ...]]:
+        """The `integer` argument of its counterpart in cvxpy."""
+        if isinstance(self.integer, bool):
+            return self.integer
+        return [tuple(axis.tolist()) for axis in np.unravel_index(self.integer, self.shape)]
 
     def entry_names(self) -> list[str]:
         """`x`, `x[1]`, `ship[Lyon,A]`: a name for each entry, row-major."""
@@ -55,6 +72,11 @@ class Variable:
             return [self.name]
         axes = [labels or range(1, n + 1) for labels, n in zip(self.labels, self.shape, strict=True)]
         return [f"{self.name}[{','.join(map(str, index))}]" for index in itertools.product(*axes)]
+
+
+def integrality_of(variables: Sequence[Variable]) -> Flags:
+    """Flags the entries of a flat point that are whole numbers."""
+    return np.concatenate([np.zeros(0, bool), *(variable.integrality for variable in variables)])
 
 
 Relation: TypeAlias = Literal["<=", ">=", "==", ">>"]
@@ -161,6 +183,11 @@ class Problem(ABC):
         """Those that the model states, then the conditions. Bounds are not among them."""
         return self._sides.records
 
+    @property
+    def stated(self) -> "Sequence[Stated]":
+        """For each of `constraints`, its rows as they were recorded."""
+        return self._sides._stated
+
     def constraint_values(self, point: Floats) -> dict[str, Floats]:
         """Each constraint's left side less its right, in its shape."""
         return self._sides.values(point)
@@ -192,6 +219,11 @@ class Problem(ABC):
     @property
     def signs(self) -> Floats:
         return signs_of(self.objectives)
+
+    @property
+    def integrality(self) -> Flags:
+        """Flags the whole numbers of a flat point. `violation` and `convex_form` are of the relaxation."""
+        return integrality_of(self.variables)
 
     @property
     def owners(self) -> NDArray[np.str_]:

@@ -23,7 +23,7 @@ def row_entries(problem: Problem, form: ConvexForm) -> Ints:
     """For each constraint of the problem's form, its place among the entries of all stated constraints."""
     links: dict[str, list[_Link]] = {}
     first = 0
-    for record, stated in zip(problem.constraints, problem._sides._stated, strict=True):
+    for record, stated in zip(problem.constraints, problem.stated, strict=True):
         if record.relation != ">>":
             links.setdefault(record.owner, []).append(
                 (record, stated, first + np.argsort(stated.family.order()))

@@ -18,6 +18,8 @@ REPEATED_NODES = 2_000_000
 
 def fingerprint(model: Snapshot, objectives: tuple[Objective, ...], rays: Floats) -> str:
     digest = hashlib.sha256(repr((objectives, [v.shape for v in model.declarations])).encode())
+    if any(integer := [v.integer for v in model.declarations]):
+        digest.update(repr(integer).encode())
     written = {id(variable): f"x{k}" for k, variable in enumerate(model.variables)}
     once = _repeats(model) > REPEATED_NODES
     pending: list[Any] = [[model.lower, model.upper, rays, model.terms, list(model.rules.values())]]

@@ -11,13 +11,13 @@ from cvxpy.atoms.affine.wraps import Wrap, nonneg_wrap, nonpos_wrap, nsd_wrap, p
 from cvxpy.atoms.quad_form import QuadForm
 
 from cvopdsl import limits
-from cvopdsl.arrays import Floats
+from cvopdsl.arrays import Flags, Floats
 from cvopdsl.interop.linear import fixed_value
 from cvopdsl.interop.trees import postorder, substituted, title
 from cvopdsl.language.source import Fault
 from cvopdsl.problem import Variable
 
-_UNSUPPORTED = ("complex", "imag", "hermitian", "boolean", "integer", "sparsity", "diag")
+_UNSUPPORTED = ("complex", "imag", "hermitian", "sparsity", "diag")
 
 _WRAPS = {
     "nonneg": nonneg_wrap,
@@ -166,12 +166,25 @@ def _declarations(variables: list[Any]) -> tuple[Variable, ...]:
         if counts[name] > 1:
             raise Fault(f"two variables are named {name}; results go by name, so rename one")
         if kinds := [kind for kind in _UNSUPPORTED if variable.attributes[kind]]:
-            raise Fault(f"{name} is declared {kinds[0]}, but variables must be real, continuous and dense")
+            raise Fault(f"{name} is declared {kinds[0]}, but variables must be real and dense")
         if variable.ndim > limits.DIMENSIONS:
             raise Fault(f"{name} has {variable.ndim} dimensions, and the limit is {limits.DIMENSIONS}")
         if variable.ndim > 2 and any(variable.attributes[kind] for kind in ("symmetric", "PSD", "NSD")):
             raise Fault(f"{name} has {variable.ndim} dimensions, but only a matrix can be symmetric")
-    return tuple(Variable(v.name(), v.shape, (None,) * v.ndim) for v in variables)
+    return tuple(Variable(v.name(), v.shape, (None,) * v.ndim, integer=_integer(v)) for v in variables)
+
+
+def _flagged(variable: Any, attribute: str) -> Flags:
+    """The entries that are `integer` or `boolean`, row-major. cvxpy lists them by an array for each axis."""
+    flags = np.zeros(max(variable.shape, (1,)), bool)
+    if variable.attributes[attribute]:
+        flags[tuple(getattr(variable, f"{attribute}_idx"))] = True
+    return flags.ravel()
+
+
+def _integer(variable: Any) -> bool | tuple[int, ...]:
+    flags = _flagged(variable, "integer") | _flagged(variable, "boolean")
+    return tuple(np.flatnonzero(flags).tolist()) if flags.any() != flags.all() else bool(flags.any())
 
 
 def _bounds(variable: Any) -> Floats:
@@ -181,6 +194,7 @@ def _bounds(variable: Any) -> Floats:
         if (value := default if side is None else getattr(side, "value", side)) is None:
             raise Fault(f"a parameter in the bounds of {variable.name()} has no value")
         sides.append(np.broadcast_to(value, variable.shape).astype(float).ravel())
+    sides = list(np.where(_flagged(variable, "boolean"), [np.maximum(sides[0], 0), np.minimum(sides[1], 1)], sides))
     lower = np.maximum(sides[0], 0.0) if variable.is_nonneg() else sides[0]
     return np.array([lower, np.minimum(sides[1], 0.0) if variable.is_nonpos() else sides[1]])
 

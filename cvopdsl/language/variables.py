@@ -1,4 +1,4 @@
-"""A `var` statement: its bounds, and `symmetric` or `psd`."""
+"""A `var` statement: its bounds, `integer` or `binary`, and `symmetric` or `psd`."""
 
 from dataclasses import dataclass
 
@@ -14,8 +14,13 @@ from cvopdsl.language.loops import Frame
 from cvopdsl.language.source import Fault, nearest, shorten
 from cvopdsl.problem import Variable
 
-_DISCRETE = ("integer", "int", "binary", "bin", "boolean", "bool")
+_WHOLE = ("integer", "binary")
+_MATRIX = ("symmetric", "psd")
 _FOREIGN = {
+    "int": "integer",
+    "bin": "binary",
+    "bool": "binary",
+    "boolean": "binary",
     "nonneg": ">= 0",
     "nonnegative": ">= 0",
     "positive": ">= 0",
@@ -51,17 +56,20 @@ def declare(interpreter: Interpreter, statement: syntax.VarStatement, form: Form
         except Fault as fault:
             raise fault.at(attribute.span) from None
     structure = []
-    if words:
+    if words.intersection(_MATRIX):
         structure.append(
             Constraint(name.text, "==", asymmetry(Affine.of_slots(slots), form.shape[0]), name.span)
         )
     if "psd" in words:
         structure.append(Constraint(name.text, "psd", Affine.of_slots(slots), name.span))
-    variable = Variable(name.text, form.shape, tuple(axis.labels if axis else None for axis in form.axes))
+    labels = tuple(axis.labels if axis else None for axis in form.axes)
+    variable = Variable(name.text, form.shape, labels, integer=bool(words.intersection(_WHOLE)))
     lower, upper = (
         bounds.get(">=", np.full(len(slots), -np.inf)),
         bounds.get("<=", np.full(len(slots), np.inf)),
     )
+    if "binary" in words:
+        lower, upper = np.maximum(lower, 0.0), np.minimum(upper, 1.0)
     return Declared(variable, slots, lower, upper, [one for one in structure if one.rows.size])
 
 
@@ -75,15 +83,14 @@ def asymmetry(matrices: Affine, side: int) -> Affine:
 
 
 def _word(word: str, form: Form) -> str:
-    if word.lower() in _DISCRETE:
-        raise Fault(
-            "integer variables are not supported: the feasible set would not be convex",
-            "use a real variable with bounds, such as `>= 0, <= 1`",
-        )
-    if word not in ("symmetric", "psd"):
-        spelling = _FOREIGN.get(word) or nearest(word, ("symmetric", "psd"))
+    if word not in (*_WHOLE, *_MATRIX):
+        spelling = _FOREIGN.get(word) or _FOREIGN.get(word.lower()) or nearest(word, (*_WHOLE, *_MATRIX))
         remedy = f"write `{spelling}`" if spelling else "declare each variable with its own `var`"
-        raise Fault(f"expected a bound, `symmetric` or `psd`, but found `{shorten(word)}`", remedy)
+        raise Fault(
+            f"expected a bound, `integer`, `binary`, `symmetric` or `psd`, but found `{shorten(word)}`", remedy
+        )
+    if word in _WHOLE:
+        return word
     if len(form.shape) != 2 or form.shape[0] != form.shape[1]:
         raise Fault(
             f"only a square matrix can be `{word}`, but this is {form.holding(np.zeros(0)).describe()}"
