@@ -9,6 +9,7 @@ from cvopdsl.algorithms.archive import findings
 from cvopdsl.algorithms.driver import Run
 from cvopdsl.algorithms.indicators import named, of_whole_image, outer_vertices, primal_error
 from cvopdsl.arrays import Floats
+from cvopdsl.errors import OptionError
 from cvopdsl.geometry.enclosure import Enclosure
 from cvopdsl.geometry.hypervolume import PRECISION, Box, Shell
 from cvopdsl.options import Options
@@ -70,6 +71,11 @@ def compare(
     problem: Problem, options: Options, algorithms: Sequence[str], begin: Callable[[str], object] = str
 ) -> list[Result]:
     """A result for each algorithm, up to one that ends the comparison. `begin` is told each one's name."""
+    if problem.integrality.any():
+        raise OptionError(
+            "the algorithms that `compare` runs are for convex fronts, and this model has whole-number "
+            "variables; use `solve --indicators`"
+        )
     if (options.time_limit or options.max_solves) and not (options.eps or options.rel_eps):
         options = replace(options, rel_eps=OPEN_ENDED)
     results: list[Result] = []

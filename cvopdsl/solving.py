@@ -13,6 +13,7 @@ from cvopdsl.algorithms.driver import Run
 from cvopdsl.algorithms.monitor import Monitor
 from cvopdsl.algorithms.outcome import Outcome
 from cvopdsl.algorithms.watch import catching_signals
+from cvopdsl.arrays import Floats
 from cvopdsl.choosing.rule import Rule, conditions_of
 from cvopdsl.convex.box import Box
 from cvopdsl.convex.form import ConvexForm
@@ -24,7 +25,7 @@ from cvopdsl.result import Choice, Result, load_result
 from cvopdsl.results.record import Cuts, flat_reports
 from cvopdsl.results.region import by_variable, flat_sides
 from cvopdsl.scalarization.compiled import Compiled
-from cvopdsl.scalarization.pool import open_pool
+from cvopdsl.scalarization.pool import Pool, open_pool
 from cvopdsl.showing.settings import setting_rows
 
 RANGE_SOLVES = 60
@@ -40,17 +41,29 @@ def solve(problem: Problem, options: Options) -> Result:
 
         against = {"objectives": held_decision(problem, options.against).objectives}
     where = conditions_of(options.where) or (() if saved is None else saved.where or ())
-    with prepared(problem.restricted(where), replace(options, resume=saved)) as run:
-        result = replace(result_of(run, run.execute()), against=against)
-        return _with_shortfalls(result, run) if result.conflict else result
+    problem, options = problem.restricted(where), replace(options, resume=saved)
+    return replace(_front(problem, options), against=against)
 
 
-def _with_shortfalls(result: Result, run: Run) -> Result:
+def _front(problem: Problem, options: Options) -> Result:
+    if not problem.integrality.any():
+        with prepared(problem, options) as run:
+            return _with_shortfalls(result_of(run, run.execute()), run.pool, run.monitor)
+    from cvopdsl.integers.driver import IntegerRun, check_options
+
+    check_options(problem, replace(options, solver=_solver(options)))
+    with _opened(problem, options) as (pool, monitor, saved):
+        return _with_shortfalls(IntegerRun(pool, options, monitor, saved).execute(), pool, monitor)
+
+
+def _with_shortfalls(result: Result, pool: Pool, monitor: Monitor) -> Result:
+    if not result.conflict:
+        return result
     from cvopdsl.decisions.limits import Limits
     from cvopdsl.decisions.shortfall import explanation, shortfalls
 
-    limits = Limits(run.problem, run.pool.compiled.form)
-    found = shortfalls(limits, result.conflict or [], run.monitor.deadline)
+    limits = Limits(pool.compiled.problem, pool.compiled.form)
+    found = shortfalls(limits, result.conflict or [], monitor.deadline)
     return replace(
         result, message=" ".join(explanation(limits, result.conflict or [], found)), shortfalls=found
     )
@@ -68,14 +81,18 @@ def decide(problem: Problem, rule: Rule, options: Options, front: bool = False) 
         monitor.check_deadline()
         left = monitor.deadline.left if options.time_limit else None
         solves = RANGE_SOLVES * len(part.cone.dual_rays)
-        with prepared(part, Options(time_limit=left, max_solves=solves, solver=solver)) as run:
-            result = result_of(run, run.execute())
+        result = _front(part, Options(time_limit=left, max_solves=solves, solver=solver))
         if result.status == "interrupted":
             raise KeyboardInterrupt
         return result
 
+    def best_point(derived: Problem) -> Floats:
+        from cvopdsl.integers import choice
+
+        return choice.best_point(derived, solver, monitor)
+
     with catching_signals(monitor.deadline):
-        return Choice.of(Decider(monitor, solver, front_of).decide(problem, rule, held, front))
+        return Choice.of(Decider(monitor, solver, front_of, best_point).decide(problem, rule, held, front))
 
 
 def _solver(options: Options) -> str | None:
@@ -87,12 +104,21 @@ def _solver(options: Options) -> str | None:
 
 
 @contextmanager
-def prepared(problem: Problem, options: Options) -> Iterator[Run]:
-    """A run that is ready to execute, with its workers up and signals caught."""
+def _opened(problem: Problem, options: Options) -> Iterator[tuple[Pool, Monitor, Result | None]]:
+    """With the workers up and signals caught; and the result to resume."""
     monitor = Monitor(options)
     saved, solver = _loaded(options.resume), _solver(options)
     if saved is not None:
         _check_resumable(problem, saved)
+    with catching_signals(monitor.deadline), ExitStack() as stack:
+        with monitor.timing("setup"):
+            pool = stack.enter_context(open_pool(Compiled(problem, solver, options.exact), options))
+        yield pool, monitor, saved
+
+
+@contextmanager
+def prepared(problem: Problem, options: Options) -> Iterator[Run]:
+    """A run on a continuous model that is ready to execute."""
 
     def save(outcome: Outcome) -> None:
         assert options.checkpoint is not None
@@ -101,9 +127,7 @@ def prepared(problem: Problem, options: Options) -> Iterator[Run]:
         except ResultError as error:
             logging.getLogger("cvopdsl").info("The run goes on without its checkpoint: %s", error)
 
-    with catching_signals(monitor.deadline), ExitStack() as stack:
-        with monitor.timing("setup"):
-            pool = stack.enter_context(open_pool(Compiled(problem, solver, options.exact), options))
+    with _opened(problem, options) as (pool, monitor, saved):
         earlier = None if saved is None else _outcome_of(saved, pool.compiled.form)
         run = Run(pool, options, monitor, earlier, None if options.checkpoint is None else save)
         yield run

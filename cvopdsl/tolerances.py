@@ -190,3 +190,31 @@ NUDGE = 1e-6
 """The step, as a share of each variable, that compares a rewritten constraint with the stated one."""
 SAME_ROW = 1e-5
 """If the two change alike to within this share, the constraint was not rescaled."""
+
+# Whole numbers
+
+WHOLE_FEASIBLE = 1e-12
+"""The violation that round-off explains, at a decision that is all whole numbers."""
+INTEGRALITY = (1e-9, 1e-6)
+"""The finest and the coarsest distance from a whole number that branch and bound is told to accept."""
+LEAKAGE = 0.01
+"""Between those, it is what moves a row of whole numbers by this share of its least step."""
+ON_LATTICE = 1e-14
+"""A coefficient this near a multiple of a step, as a share of its size, is that multiple."""
+FINEST_STEP = 1e-9
+"""The least step between an objective's values that is used, as a share of its largest coefficient."""
+RESOLUTION = (1e-8, 1e-6)
+"""Values off a lattice are told apart to these shares of the largest and of the smallest coefficient."""
+MILP_BOUND = 1e-6
+"""What is taken off a bound from branch and bound, in the units that its objective was given in."""
+LOOSE_TANGENT = (1e-8, 1e-3)
+"""A function gets a new tangent where those it has are lower by this share of its size: at a point that
+branch and bound proposed, and at any other."""
+PINNED = 1e-14
+"""A variable whose implied range is below this share of its size has one value."""
+SAME_OUTCOME = 1e-13
+"""Values that differ by this share of their size are equal, when dominated points are dropped."""
+HULL_ROUND_OFF = 1e-9
+"""The error of a distance to a patch's facets, as a share of the front's extent."""
+BEST_ASSIGNMENT = 1e-7
+"""How near the best value of one objective a choice of whole numbers must come, as a share of its size."""

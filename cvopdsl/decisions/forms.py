@@ -105,14 +105,14 @@ def row_violations(form: ConvexForm, points: Floats) -> Floats:
 
 
 class Derived(Problem):
-    """Minimise the goals of a form over the variables of `base`, then any that the form adds.
+    """Minimise the goals of a form over the variables of `base`, if any, then any that the form adds.
 
-    `values` and `violations` measure points of the form. It is solved in this process, and never shown.
+    `values` and `violations` measure points of the form. It is solved in one process, and never shown.
     """
 
     def __init__(
         self,
-        base: Problem,
+        base: Problem | None,
         form: ConvexForm,
         values: Callable[[Floats], Floats],
         violations: Callable[[Floats], Floats],
@@ -123,7 +123,8 @@ class Derived(Problem):
         self._form, self._values, self._violations = form, values, violations
         first = Objective(name, "maximize" if maximised else "minimize")
         self.objectives = (first, *(Objective(f"goal {k}", "minimize") for k in range(1, form.goals)))
-        self.variables = (*base.variables, Variable(AUXILIARY, (form.n - len(base.lower),), (None,)))
+        own = () if base is None else base.variables
+        self.variables = (*own, Variable(AUXILIARY, (form.n - sum(v.size for v in own),), (None,)))
         self.lower, self.upper, self.cone = form.lower, form.upper, OrderingCone.orthant(form.goals)
 
     def evaluate(self, points: Floats) -> Floats:

@@ -13,10 +13,11 @@ from cvopdsl.problem import split
 
 if TYPE_CHECKING:
     from cvopdsl.convex.proof import Proof
-    from cvopdsl.results.record import Record
+    from cvopdsl.results.record import LowerBounds, Record
 
 FORMAT = "cvopdsl-result"
-VERSION = 1
+VERSION = 2
+"""The newest. It is written only for whole numbers, whose points an older reader would mix."""
 
 BLOCK_ENTRIES = 50_000
 """The numbers turned into text at a time, so that writing needs little memory."""
@@ -26,7 +27,7 @@ def document(result: "Record") -> dict[str, Any]:
     """The keys of the file, with its large parts still numpy arrays."""
     always = {
         "format": FORMAT,
-        "version": VERSION,
+        "version": VERSION if result.has_integers else 1,
         "status": result.status,
         "message": result.message,
         "algorithm": result.algorithm,
@@ -55,6 +56,7 @@ def document(result: "Record") -> dict[str, Any]:
         "where": result.where,
         "against": result.against,
         "shortfalls": result.shortfalls,
+        "lower_bounds": result.lower_bounds and _lower_bounds(result.lower_bounds),
     }
     known = always | {key: value for key, value in sometimes.items() if value is not None}
     if result.proof is not None or result.proved_within is not None:
@@ -62,6 +64,17 @@ def document(result: "Record") -> dict[str, Any]:
     if result.proof is not None:
         known["proof"] = _proof(result.proof)
     return _merged(known, result.unknown)
+
+
+def _lower_bounds(bounds: "LowerBounds") -> dict[str, Any]:
+    return {
+        "rest_on": "branch and bound",
+        "direction": bounds.direction,
+        "counts": [len(piece) for piece in bounds.pieces],
+        "vertices": np.vstack([bounds.voids[:0], *bounds.pieces]),
+        "voids": plain(bounds.voids),
+        "excluded": bounds.excluded,
+    }
 
 
 def _proof(proof: "Proof") -> dict[str, Any]:
@@ -77,6 +90,9 @@ def _variables(result: "Record") -> dict[str, Any]:
         v.name: {"shape": v.shape, "labels": v.labels, "values": result.variables[v.name]}
         for v in result.declarations
     }
+    for variable in result.declarations:
+        if variable.integer:
+            entries[variable.name]["integer"] = variable.integer
     if result.point_directions is not None:
         for name, directions in split(result.declarations, result.point_directions).items():
             entries[name]["directions"] = directions

@@ -36,6 +36,10 @@ class Duality:
     def __init__(self, result: Record) -> None:
         if not len(result.values):
             raise ResultError(f"this result has no front, since its status is {result.status}")
+        if result.has_integers:
+            raise ResultError(
+                "duality describes a convex front by its weighted sums, and this one has whole-number variables"
+            )
         self._result, self._norm = result, Norm(result.norm)
         self._centre, self._units = result.values.mean(axis=0), spread(result)
         self._directions = result.cone.rays if result.point_directions is None else result.directions

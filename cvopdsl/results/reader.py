@@ -16,9 +16,9 @@ from cvopdsl.arrays import Floats, Ints, Labels
 from cvopdsl.errors import ResultError
 from cvopdsl.geometry.ordering import OrderingCone
 from cvopdsl.options import NORMS
-from cvopdsl.problem import Objective, Variable
+from cvopdsl.problem import Objective, Variable, integrality_of
 from cvopdsl.results.document import FORMAT, VERSION, document, surplus
-from cvopdsl.results.record import LARGEST, Cuts, Record
+from cvopdsl.results.record import LARGEST, Cuts, LowerBounds, Record
 from cvopdsl.results.region import AUXILIARY
 
 if TYPE_CHECKING:
@@ -181,6 +181,12 @@ def from_dict(content: Any, kind: type[R]) -> R:
     result = _result(root, kind)
     if result.gap is not None and not len(result.values):
         root["gap"].refuse("null in a result without points")
+    if result.has_integers and version < VERSION:
+        root["version"].refuse(f"{VERSION} in a result with whole-number variables")
+    if result.has_integers:
+        result = replace(result, lower_bounds=_lower_bounds(root.optional("lower_bounds"), result))
+    elif version == VERSION:
+        root["variables"].refuse(f"partly `integer` in a result of version {VERSION}")
     unknown = surplus(content, document(result))
     _Node(unknown, "").check_free_form()
     return replace(result, unknown=unknown)
@@ -229,6 +235,24 @@ def _result(root: _Node, kind: type[R]) -> R:
         where=[text.text() for text in root["where"].items()] if root.optional("where").given else None,
         against=_against(root.optional("against"), objectives),
         shortfalls=_shortfalls(root.optional("shortfalls")),
+    )
+
+
+def _lower_bounds(node: _Node, result: Record) -> LowerBounds | None:
+    if not node.given:
+        return None if result.gap is None else node.refuse("given with a gap")
+    goals, whole = len(result.cone.dual_rays), int(integrality_of(result.declarations).sum())
+    counts = [count.count() for count in node["counts"].items()]
+    if 0 in counts:
+        node["counts"].refuse("positive")
+    vertices, excluded = node["vertices"].array(sum(counts), goals), node["excluded"].array(None, whole)
+    if (excluded != excluded.round()).any():
+        node["excluded"].refuse("made of whole numbers")
+    return LowerBounds(
+        node["direction"].array(len(result.objectives)),
+        np.split(vertices, np.cumsum(counts)[:-1]) if counts else [],
+        np.nan_to_num(node["voids"].array(None, goals, gaps=True), nan=np.inf),
+        excluded,
     )
 
 
@@ -330,10 +354,19 @@ def _declarations(node: _Node) -> tuple[Variable, ...]:
         axes = node[name]["labels"].items()
         if len(axes) != len(shape):
             node[name]["labels"].refuse("a list or null for each dimension")
-        variables.append(Variable(name, shape, tuple(map(_labels, axes, shape))))
+        integer = _integer(node[name].optional("integer"), math.prod(shape))
+        variables.append(Variable(name, shape, tuple(map(_labels, axes, shape)), integer=integer))
     if sum(variable.size for variable in variables) > limits.VARIABLE_ENTRIES:
         node.refuse(f"at most {limits.VARIABLE_ENTRIES:,} entries in all")
     return tuple(variables)
+
+
+def _integer(node: _Node, size: int) -> bool | tuple[int, ...]:
+    if not node.given or isinstance(node.value, bool):
+        return bool(node.value)
+    if not isinstance(node.value, list) or max((place.count() for place in node.items()), default=0) >= size:
+        node.refuse("true, or the places of some of the variable's entries")
+    return tuple(node.value)
 
 
 def _labels(node: _Node, length: int) -> Labels:

@@ -1,14 +1,14 @@
 """What a run leaves, in the user's own signs and units: the data of a result, and nothing that uses it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cvopdsl.arrays import Floats
+from cvopdsl.arrays import Floats, Ints
 from cvopdsl.geometry.ordering import OrderingCone
-from cvopdsl.problem import Objective, Problem, Variable, signs_of, split
+from cvopdsl.problem import Objective, Problem, Variable, integrality_of, signs_of, split
 
 if TYPE_CHECKING:
     from cvopdsl.convex.proof import Proof
@@ -23,6 +23,19 @@ class Cuts:
 
     weights: Floats
     bounds: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class LowerBounds:
+    """Of a model with whole numbers, on the word of branch and bound. Vectors g are `cone.dual_rays @ y`."""
+
+    direction: Floats
+    """The vector of objectives that the gap is measured along."""
+    pieces: list[Floats]
+    """Each attainable g is no less than a mixture of the rows of one piece."""
+    voids: Floats
+    excluded: Floats
+    """To resume from: no g is below a void in every entry, unless its whole numbers are among the excluded."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -62,6 +75,8 @@ class Record:
     """None if the cuts hold for every feasible decision. Otherwise `[lower, upper]` for each variable."""
     proof: "Proof | None" = None
     """What `verify` checks the cuts and the status from. None in a result saved without it."""
+    lower_bounds: LowerBounds | None = None
+    """What takes the place of the cuts if some variables are whole numbers."""
     report_declarations: tuple[Variable, ...] = ()
     report_values: Floats | None = None
     """The reports' entries, flat like `points`. NaN where a report has no finite value."""
@@ -82,6 +97,24 @@ class Record:
     def variables(self) -> dict[str, Floats]:
         """An array for each variable, with one row for each point."""
         return split(self.declarations, self.points)
+
+    @cached_property
+    def has_integers(self) -> bool:
+        """Whether some variables are whole numbers, so that points may be mixed only within `patches`."""
+        return bool(integrality_of(self.declarations).any())
+
+    @cached_property
+    def patches(self) -> list[Ints]:
+        """The points, in groups that agree in every whole-number variable."""
+        groups: dict[bytes, list[int]] = {}
+        for k, assignment in enumerate(self.points[:, integrality_of(self.declarations)] + 0.0):
+            groups.setdefault(assignment.tobytes(), []).append(k)
+        return [np.array(rows) for rows in groups.values()]
+
+    def part(self, rows: Ints) -> "Record":
+        """With just these points."""
+        reports = None if self.report_values is None else self.report_values[rows]
+        return replace(self, values=self.values[rows], points=self.points[rows], report_values=reports)
 
     @property
     def report_rows(self) -> Floats:

@@ -7,9 +7,10 @@ import threading
 import uuid
 import warnings
 from collections import OrderedDict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent import futures
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -33,6 +34,8 @@ TASKS_EACH = 4
 """A batch is split into at most this many tasks for each worker, so that they finish together."""
 MODELS_KEPT = 2
 """How many compiled models a worker process remembers."""
+
+T = TypeVar("T")
 
 _models: OrderedDict[str, Compiled] = OrderedDict()
 _models_lock = threading.Lock()
@@ -73,6 +76,10 @@ class Pool:
     def answer(self, queries: Queries, frame: Frame, deadline: Deadline) -> Answers:
         return self._oracle.answer(queries, frame, deadline)
 
+    def map(self, function: Callable[..., T], tasks: Sequence[tuple[Any, ...]], deadline: Deadline) -> list[T]:
+        """`function(*task, deadline)` for each task. It must return soon after the deadline."""
+        return [function(*task, deadline) for task in tasks]
+
 
 class ExecutorPool(Pool):
     """Spreads each batch over an executor. Tasks that it loses are solved here instead."""
@@ -96,6 +103,16 @@ class ExecutorPool(Pool):
             done[k] = super().answer(tasks[k], frame, deadline)
             done[k].tally["lost"] += 0 if deadline.passed else len(tasks[k])
         return Answers.join([done[k] for k in range(len(tasks))])
+
+    def map(self, function: Callable[..., T], tasks: Sequence[tuple[Any, ...]], deadline: Deadline) -> list[T]:
+        running: list[futures.Future[T]] = []
+        if self._executor is not None and len(tasks) > 1:
+            with suppress(RuntimeError):  # as when the executor is broken, or shut down
+                running.extend(self._executor.submit(function, *task, deadline) for task in tasks)
+        while futures.wait(running, POLL_SECONDS).not_done and not deadline.passed and self._staffed():
+            pass
+        done = {k: one.result() for k, one in enumerate(running) if not one.cancel() and one.done() and not one.exception()}
+        return [done[k] if k in done else function(*task, deadline) for k, task in enumerate(tasks)]
 
     def _gather(self, tasks: list[Queries], frame: Frame, deadline: Deadline) -> dict[int, Answers]:
         """A task that a worker turned away goes out again with the model, or waits for one that has."""

@@ -1,0 +1,189 @@
+"""A convex form as linear rows that every feasible decision meets (Duran and Grossmann's outer approximation).
+
+Each slot is a column. Piecewise-linear functions are stated exactly, and the others by tangents. A quadratic
+form is first split into squares, since tangents of each square are far stronger than those of the sum.
+"""
+
+import numpy as np
+import scipy.sparse as sp
+
+from cvopdsl import tolerances as tol
+from cvopdsl.arrays import Flags, Floats, Ints, Sparse
+from cvopdsl.convex.box import Box
+from cvopdsl.convex.form import PIECEWISE_LINEAR, ConvexForm
+from cvopdsl.kernels import functions as fn
+
+LARGEST_ENTRY = 1024.0
+"""A row of whole numbers is scaled down to this."""
+STEEPEST = 1e7
+"""A tangent with a larger slope, in the columns' units, would do a solver more harm than good."""
+
+_PERSPECTIVES = (fn.POWER_OVER_LIN, fn.EXP_PERSPECTIVE, fn.REL_ENTROPY, fn.QUAD_OVER_LIN)
+_HOMOGENEOUS = (*_PERSPECTIVES, fn.NORM, fn.NEG_GEO_MEAN, fn.LAMBDA_MAX, fn.SIGMA_MAX, fn.NUCLEAR_NORM)
+"""Their tangents pass through the origin, wherever they were taken."""
+_GLOBAL = (
+    *_HOMOGENEOUS,
+    *(fn.HUBER, fn.POWER, fn.EXP, fn.NEG_LOG, fn.NEG_ENTROPY, fn.LOGISTIC, fn.LOG_SUM_EXP, fn.NEG_LOG_DET),
+)
+"""Convex over their whole domains. Any other function is trusted only at feasible points."""
+
+
+class OuterApproximation:
+    """Columns are in the model's units here. `units` are their sizes, which a solver sees as 1."""
+
+    def __init__(self, form: ConvexForm, box: Box, integer: Flags, units: Floats) -> None:
+        """`box` and `integer` are of the form's variables, and `units` of all its slots."""
+        self.form, slots = form, len(units)
+        self.integer = np.append(integer, np.zeros(slots - form.n, bool))
+        self.units = np.where(self.integer, 1.0, np.exp2(np.round(np.log2(units))))
+        sides = np.where(np.abs(box) < tol.INFINITE_BOUND, box, [[-np.inf], [np.inf]])
+        sides = np.where(np.abs(sides) < tol.UNDERFLOW, 0.0, sides)
+        sides = np.where(integer, [np.ceil(sides[0] - tol.CLEAN), np.floor(sides[1] + tol.CLEAN)], sides)
+        self.lower = np.append(sides[0], np.full(slots - form.n, -np.inf))
+        self.upper = np.append(sides[1], np.full(slots - form.n, np.inf))
+        self._blocks: list[tuple[Sparse, Floats, Floats]] = []
+        self._squares: list[tuple[int, Floats, Ints, Ints]] = []
+        """For each quadratic form: its node, a factor, and the columns of the roots and of their squares."""
+        self._tangents: list[tuple[Sparse, Floats, Ints]] = []
+        """Rows whose values, with the offsets, are how far each lies below the function of some column."""
+        levels = -form.offset[form.constraints]
+        self.add_rows(form.matrix[form.constraints], np.where(form.equality, levels, -np.inf), levels)
+        self._state_nodes()
+
+    @property
+    def width(self) -> int:
+        return len(self.lower)
+
+    def add_columns(self, units: Floats, lower: float, upper: float = np.inf, integer: bool = False) -> Ints:
+        count = len(units)
+        self.units = np.append(self.units, np.exp2(np.round(np.log2(units))))
+        self.lower = np.append(self.lower, np.full(count, lower))
+        self.upper = np.append(self.upper, np.full(count, upper))
+        self.integer = np.append(self.integer, np.full(count, integer))
+        return np.arange(self.width - count, self.width)
+
+    def add_rows(self, matrix: Sparse, lower: Floats | float, upper: Floats | float) -> None:
+        self._blocks.append(scaled(widened(matrix, self.width), lower, upper, self.units, self.integer))
+
+    def rows(self) -> tuple[Sparse, Floats, Floats]:
+        """All of them, in the solver's units."""
+        matrices, lower, upper = zip(*self._blocks, strict=True)
+        matrix = sp.vstack([widened(one, self.width) for one in matrices], format="csr")
+        self._blocks = [(matrix, np.concatenate(lower), np.concatenate(upper))]
+        return self._blocks[0]
+
+    def _columns(self, columns: Ints) -> Sparse:
+        """A row for each of these columns."""
+        count = len(columns)
+        return sp.csr_array((np.ones(count), columns, np.arange(count + 1)), (count, self.width))
+
+    def _arguments(self, rows: Ints | slice) -> tuple[Sparse, Floats]:
+        return widened(self.form.matrix[rows], self.width), self.form.offset[rows]
+
+    def _state_nodes(self) -> None:
+        form = self.form
+        kinds, first = form.kinds[form.node_of], form.arguments.start
+        for kind, sign in ((fn.LINEAR, 1), (fn.MAX, 1), (fn.ABS, 1), (fn.ABS, -1)):
+            rows = np.flatnonzero(kinds == kind)
+            matrix, offset = self._arguments(first + rows)
+            above = self._columns(form.n + form.node_of[rows]) - sign * matrix
+            self.add_rows(above, sign * offset, offset if kind == fn.LINEAR else np.inf)
+        lost = form.n + np.flatnonzero(form.kinds == fn.ROUND_OFF)
+        self.lower[lost] = self.upper[lost] = 0.0
+        powers = (form.kinds == fn.POWER) & ((form.parameters > 1) | (form.parameters < 0))
+        norms = (form.kinds == fn.NORM) & (form.parameters > 1)
+        others = np.isin(form.kinds, (fn.HUBER, fn.EXP, fn.LOGISTIC, fn.QUAD_OVER_LIN, fn.POWER_OVER_LIN))
+        self.lower[form.n + np.flatnonzero(powers | norms | others)] = 0.0
+        for node in np.flatnonzero(form.kinds == fn.SUM_LARGEST).tolist():
+            self._state_largest(node)
+        for node in np.flatnonzero(form.kinds == fn.QUAD_FORM).tolist():
+            self._state_squares(node)
+
+    def _state_largest(self, node: int) -> None:
+        """The sum of the k largest is the least k·level + Σ max(u − level, 0)."""
+        form, slot, count = self.form, self.form.n + node, int(self.form.widths[node])
+        unit = self.units[slot] / max(form.parameters[node], 1.0)
+        level, excess = self.add_columns(np.array([unit]), -np.inf), self.add_columns(np.full(count, unit), 0.0)
+        matrix, offset = self._arguments(form.rows_of(node))
+        self.add_rows(self._columns(excess) + self._columns(level.repeat(count)) - matrix, offset, np.inf)
+        self._state_sum(slot, np.append(level, excess), np.append(form.parameters[node], np.ones(count)))
+
+    def _state_squares(self, node: int) -> None:
+        form, slot = self.form, self.form.n + node
+        matrix = form.matrix_of(node)
+        sizes = np.sqrt(np.where(matrix.diagonal() > 0, matrix.diagonal(), 1.0))
+        values, vectors = np.linalg.eigh(matrix / sizes / sizes[:, None])
+        kept = values > tol.SAME_OUTCOME * values.max(initial=0.0)
+        factor = (vectors[:, kept] * np.sqrt(values[kept])).T * sizes
+        share = np.full(len(factor), self.units[slot] / max(len(factor), 1))
+        roots, squares = self.add_columns(np.sqrt(share), -np.inf), self.add_columns(share, 0.0)
+        arguments, offset = self._arguments(form.rows_of(node))
+        self.add_rows(self._columns(roots) - sp.csr_array(factor) @ arguments, factor @ offset, factor @ offset)
+        self._state_sum(slot, squares, np.ones(len(squares)))
+        self._squares.append((node, factor, roots, squares))
+
+    def _state_sum(self, slot: int, columns: Ints, factors: Floats) -> None:
+        total = sp.csr_array(factors[None]) @ self._columns(columns)
+        self.add_rows(self._columns(np.array([slot])) - total, 0.0, np.inf)
+
+    @np.errstate(all="ignore")
+    def add_tangents(self, point: Floats, looseness: float, feasible: bool) -> int:
+        """At a point of the form's variables, for each function that is `looseness` above its tangents there."""
+        form, nodes = self.form, self.form.node_of
+        if form.is_linear:
+            return 0
+        at = form.evaluate(point[None])
+        arguments, slopes = at.arguments[0, form.arguments], at.slopes[0, form.arguments]
+        true = np.append(at.slots[0], np.zeros(self.width - at.slots.shape[1]))
+        usable = ~np.isin(form.kinds, (*PIECEWISE_LINEAR, fn.QUAD_FORM)) & (np.isin(form.kinds, _GLOBAL) | feasible)
+        usable[nodes[(form.kinds[nodes] == fn.NEG_GEO_MEAN) & ~(arguments > 0)]] = False
+        mixing = sp.csr_array((slopes, (nodes, np.arange(len(nodes)))), (len(usable), len(nodes)))
+        heights = np.where(np.isin(form.kinds, _HOMOGENEOUS), 0.0, at.slots[0, form.n :] - mixing @ arguments)
+        (matrix, offset), mixing, slots = self._arguments(form.arguments), mixing[usable], form.n + np.flatnonzero(usable)
+        parts = [(self._columns(slots) - mixing @ matrix, -heights[usable] - mixing @ offset, slots)]
+        for node, factor, roots, squares in self._squares:
+            true[roots] = factor @ at.arguments[0, form.rows_of(node)]
+            true[squares] = true[roots] ** 2
+            rows = self._columns(squares) - sp.diags_array(2 * true[roots]) @ self._columns(roots)
+            parts.append((rows, true[squares], squares))
+        rows, offsets, columns = self._joined(parts)
+        below = true - self.lower
+        if self._tangents:
+            self._tangents = [self._joined(self._tangents)]
+            known, levels, owners = self._tangents[0]
+            np.fmin.at(below, owners, known @ true + levels)
+        steepness = np.fmax(abs(rows) @ self.units, 0.0) / self.units[columns]
+        new = (below[columns] > looseness * self.units[columns]) & (steepness < STEEPEST) & np.isfinite(offsets)
+        if new.any():
+            self._tangents.append((rows[new], offsets[new], columns[new]))
+            self.add_rows(rows[new], -offsets[new], np.inf)
+        return int(new.sum())
+
+    def _joined(self, parts: list[tuple[Sparse, Floats, Ints]]) -> tuple[Sparse, Floats, Ints]:
+        rows, offsets, columns = zip(*parts, strict=True)
+        matrix = sp.vstack([widened(one, self.width) for one in rows], format="csr")
+        return matrix, np.concatenate(offsets), np.concatenate(columns)
+
+
+def widened(matrix: Sparse, width: int) -> Sparse:
+    """With further columns of zeros."""
+    rows = sp.csr_array(matrix)
+    return sp.csr_array((rows.data, rows.indices, rows.indptr), (rows.shape[0], width))
+
+
+def scaled(
+    matrix: Sparse, lower: Floats | float, upper: Floats | float, units: Floats, integer: Flags
+) -> tuple[Sparse, Floats, Floats]:
+    """Rows in the columns' units, each divided by a power of two.
+
+    A row is sized by its continuous terms, so that a large constant on a switch does not drown them.
+    """
+    entries, count = matrix.data * units[matrix.indices], matrix.shape[0]
+    rows, (continuous, whole) = np.arange(count).repeat(np.diff(matrix.indptr)), np.zeros((2, count))
+    for sizes, chosen in ((continuous, ~integer[matrix.indices]), (whole, integer[matrix.indices])):
+        np.maximum.at(sizes, rows[chosen], np.abs(entries[chosen]))
+    sizes = np.where(whole > 1, np.maximum(whole / LARGEST_ENTRY, 1.0), np.where(whole > 0, whole, 1.0))
+    sizes = np.where(continuous > 0, np.maximum(continuous, tol.FINEST_STEP * whole), sizes)
+    sizes = np.exp2(np.floor(np.log2(sizes)))
+    rescaled = sp.csr_array((entries / sizes[rows], matrix.indices, matrix.indptr), matrix.shape)
+    return rescaled, lower / sizes, upper / sizes

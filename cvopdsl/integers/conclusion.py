@@ -1,0 +1,74 @@
+"""From what a search has learnt to a front, its lower bounds, and the gap between them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cvopdsl import tolerances as tol
+from cvopdsl.arrays import Floats
+from cvopdsl.geometry.norm import Norm
+from cvopdsl.geometry.ordering import unit_rows
+from cvopdsl.integers.hulls import Union
+from cvopdsl.integers.patches import goals_at
+from cvopdsl.integers.region import local_lower_bounds
+from cvopdsl.integers.search import Search
+from cvopdsl.integers.trimming import trim
+from cvopdsl.problem import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Ruler:
+    """Distances are measured along `direction`, a vector inside the cone whose length in the gap's norm is 1."""
+
+    scale: Floats
+    direction: Floats
+    step: Floats
+    """The goals of that direction."""
+
+    @staticmethod
+    def of(problem: Problem, norm: Norm, scale: Floats) -> "Ruler":
+        inward = unit_rows(problem.cone.rays / scale).sum(axis=0)
+        direction = scale * inward / norm.of(inward)
+        return Ruler(scale, direction, problem.cone.dual_rays @ direction)
+
+
+def ranges_of(values: Floats) -> Floats:
+    """Each objective's range. One that does not vary gets the size of its value, or 1 if that is zero."""
+    extent, size = np.ptp(values, axis=0), np.abs(values).max(axis=0)
+    return np.where(extent > tol.BEST_ASSIGNMENT * size, extent, np.where(size > 0, size, 1.0))
+
+
+@dataclass(frozen=True, eq=False)
+class Front:
+    """With the maximised objectives negated."""
+
+    points: Floats
+    values: Floats
+    ruler: Ruler
+    pieces: list[Floats]
+    """Sets of goal vectors. Each attainable g is no better than a mixture within one set."""
+    gap: float | None
+    inner: Union
+
+
+def conclude(search: Search, norm: Norm, relative: bool, cover: Floats) -> Front:
+    """Of a search that has a point. Trimming may lose `cover` in each goal."""
+    problem, patches = search.problem, {key: one for key, one in search.patches.items() if len(one.goals)}
+    kept = trim([*patches.values()], cover, lambda points: search.lattice.nearest(goals_at(problem, points)))
+    points = kept.points[np.lexsort(kept.goals.T[::-1]), : len(problem.lower)]
+    values = problem.signs * problem.evaluate(points)
+    ruler = Ruler.of(problem, norm, ranges_of(values) if relative else np.ones(values.shape[1]))
+    inner, corners = kept.union(ruler.step), local_lower_bounds(search.region.voids)
+    if not np.isfinite(corners).all():
+        return Front(points, values, ruler, [], None, inner)
+    nothing = np.full(search.goals, np.nan)
+    margins = np.array([one.margin if key in search.excluded else nothing for key, one in patches.items()])
+    faces = (kept.faces - margins[kept.face_owners, None])[~np.isnan(margins[kept.face_owners, 0])]
+    gap = np.append(inner.cover(corners[:, None]), inner.cover(faces)).max(initial=0.0)
+    sizes = tol.SAME_OUTCOME * np.abs(kept.goals).max(axis=0)
+    if not search.is_pure:
+        gap += ((sizes + tol.HULL_ROUND_OFF * np.ptp(kept.goals, axis=0)) / ruler.step).max()
+    elif search.lattice.exact.all() and gap <= (sizes / ruler.step).max() < (search.lattice.steps / ruler.step).min() / 2:
+        gap = 0.0
+    pieces = [*corners[:, None], *(np.unique(face, axis=0) for face in faces)]
+    return Front(points, values, ruler, pieces, float(gap), inner)
