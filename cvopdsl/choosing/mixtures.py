@@ -4,13 +4,14 @@ Coordinates z have every objective minimised, with its best stored value at 0 an
 mixture is a vector of shares: those of the points, which sum to 1, then those of the directions.
 """
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import OptimizeResult, linprog
 
-from cvopdsl.arrays import Flags, Floats
+from cvopdsl.arrays import Flags, Floats, Ints
 from cvopdsl.choosing.conditions import Limit
 from cvopdsl.errors import ResultError
 from cvopdsl.geometry.least_squares import nearest_to_origin
@@ -64,6 +65,16 @@ class Mixtures:
             rays, self._moves = result.directions[moving] / lengths, result.point_directions[moving] / lengths
         self.columns = np.vstack([result.values - self.origin, rays]) / self.unit
         self._is_point = np.arange(len(self.columns)) < len(result.values)
+
+    def among(self, rows: Ints) -> "Mixtures":
+        """Those of some points alone, in the same coordinates."""
+        part = copy.copy(self)
+        part.columns, part._points, part._is_point = self.columns[rows], self._points[rows], self._is_point[rows]
+        return part
+
+    def about(self, shares: Floats) -> "Mixtures | None":
+        """Those that a small step from a mixture can lead to; None if it stands alone."""
+        return self
 
     @property
     def decisions(self) -> Floats:

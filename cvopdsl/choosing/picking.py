@@ -2,7 +2,8 @@
 
 The model is convex, so a mixture of stored solutions is feasible, and its objectives are at least as
 good, in the order of the cone, as the same mixture of the stored values. Nothing of the kind holds for a
-report, so a rule that names one looks among the stored points.
+report, so a rule that names one looks among the stored points. With whole numbers, only points that agree in
+them are mixed.
 """
 
 import numpy as np
@@ -11,9 +12,11 @@ from cvopdsl.arrays import Floats
 from cvopdsl.choosing.conditions import Limit, find_objective, read_limits
 from cvopdsl.choosing.decision import Decision, Trade
 from cvopdsl.choosing.mixtures import Mixtures, Region
+from cvopdsl.choosing.patchwork import mixtures_of
 from cvopdsl.choosing.rule import Rule
 from cvopdsl.choosing.stored import best_stored, column_names, split_sense
 from cvopdsl.errors import PickError
+from cvopdsl.problem import integrality_of
 from cvopdsl.results.ranges import is_flat
 from cvopdsl.results.record import Record, flat_reports
 from cvopdsl.results.text import column, printable
@@ -39,7 +42,7 @@ def pick(result: Record, rule: Rule) -> Decision:
     weights = rule.weights_on(result.names) if target is None else np.eye(1, len(names), target).ravel()
     if not len(result.values):
         raise PickError(f"there is no point to pick from; the run ended as {result.status}: {result.message}")
-    mixtures, leading = Mixtures(result), 0 if weights is None else int((weights[:q] > 0).argmax())
+    mixtures, leading = mixtures_of(result), 0 if weights is None else int((weights[:q] > 0).argmax())
     if (target or 0) >= q or any(limit.objective >= q for limit in limits):
         point, note = best_stored(result, weights, sense, limits)
         return _decision(result, rule, mixtures, np.eye(1, len(mixtures.columns), point)[0], leading, note)
@@ -87,11 +90,12 @@ def _decision(
     result: Record, rule: Rule, mixtures: Mixtures, shares: Floats, leading: int, note: str
 ) -> Decision:
     point, trades = shares @ mixtures.decisions, _trades(result, mixtures, shares, leading)
+    point = np.where(integrality_of(result.declarations), point.round() + 0.0, point)
     reports, estimated = _reports(result, shares, point)
     notes = [note, *[ESTIMATED] * estimated, *[CORNER] * any(trade.is_corner for trade in trades)]
     return Decision(
         goals=result.objectives,
-        values=mixtures.values(shares),
+        values=shares @ result.values if result.has_integers else mixtures.values(shares),
         declarations=result.declarations,
         point=point,
         report_declarations=result.report_declarations,
@@ -118,12 +122,14 @@ def _reports(result: Record, shares: Floats, point: Floats) -> tuple[Floats, boo
 
 def _trades(result: Record, mixtures: Mixtures, shares: Floats, leading: int) -> tuple[Trade, ...]:
     """Between the objectives that vary, `leading` first."""
+    if (nearby := mixtures.about(shares)) is None:
+        return ()
     z, unit = shares @ mixtures.columns, mixtures.unit
     varying = np.flatnonzero(~is_flat(result) | mixtures.columns[len(result.values) :].any(axis=0))
     traded = sorted(varying.tolist(), key=lambda i: i != leading)
 
     def rate(a: int, b: int, side: int) -> float | None:
-        slope = mixtures.slope(z, a, b, side if unit[b] > 0 else -side)
+        slope = nearby.slope(z, a, b, side if unit[b] > 0 else -side)
         return None if slope is None else float(slope * unit[a] / unit[b]) + 0.0
 
     return tuple(
@@ -136,9 +142,12 @@ def _trades(result: Record, mixtures: Mixtures, shares: Floats, leading: int) ->
 
 def mixing_note(result: Record) -> str:
     """What convexity promises about the true objective values of a mixed decision."""
+    if result.has_integers and len(result.patches) == len(result.values):
+        return "The decision is one of the stored points, since no two of them share their whole numbers."
+    whole = " Only points with the same whole numbers are mixed, and rates hold with those fixed." * result.has_integers
     if (result.cone.rays * result.signs >= 0).all():
-        return "The decision is feasible, and each of its objectives is at least as good as shown."
+        return f"The decision is feasible, and each of its objectives is at least as good as shown.{whole}"
     return (
         "The decision is feasible, and at least as good as shown in the order of the model's cone: the "
-        "values shown, less its true ones, lie in that cone. A single objective may be worse than shown."
+        f"values shown, less its true ones, lie in that cone. A single objective may be worse than shown.{whole}"
     )

@@ -24,15 +24,19 @@ def verify(model: Path, result: Path, settings: Sequence[str], data: Sequence[Pa
     with display("reading the model and the result") as show:
         from cvopdsl.result import load_result
         from cvopdsl.verify.claims import verify_result
+        from cvopdsl.verify.integers import ON_TRUST
 
         loaded = load_result(result)
         findings = verify_result(shared.load_problem(model, settings, data, loaded, result), loaded, show)
     failed = [finding.claim for finding in findings if not finding.holds]
+    trusted = [f.claim for f in findings if f.holds and f.detail.endswith(ON_TRUST)]
     if as_json:
-        say_json({"verified": not failed, "findings": [asdict(finding) for finding in findings]})
+        more = {"on_trust": trusted} if trusted else {}
+        say_json({"verified": not failed, "findings": [asdict(finding) for finding in findings]} | more)
     else:
-        rows = [[f.claim, "ok" if f.holds else "FAILED", f.detail] for f in findings]
-        say("\n".join(table(rows, text_columns=3)) + ("" if failed else f"\n\n{result} is verified."))
+        rows = [[f.claim, "trusted" if f.claim in trusted else "ok" if f.holds else "FAILED", f.detail] for f in findings]
+        but = f", but for its {' and '.join(trusted)}" * bool(trusted)
+        say("\n".join(table(rows, text_columns=3)) + ("" if failed else f"\n\n{result} is verified{but}."))
     if failed:
         complain(f"error: {result} is not verified; failed: {', '.join(failed)}")
     return Exit.FAULT if failed else Exit.DONE

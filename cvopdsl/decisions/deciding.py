@@ -28,25 +28,37 @@ from cvopdsl.results.record import Record, flat_reports
 from cvopdsl.results.text import printable, printable_lines
 
 EXACT = "Solved on the model itself: the figures are this decision's own, and no other dominates it."
+CHOSEN = "That no other whole numbers do better rests on the branch-and-bound solver's word."
+FIXED = "Prices and rates are those with the whole numbers fixed."
+NO_PRICES = "There are no prices, since every variable is a whole number."
 NOT_UNIQUE = "Some prices are not unique: a small rise of the limit has another price than a small fall."
 
 
 @dataclass(frozen=True)
 class _Solved:
-    """`point` is efficient. `optimum` gives the prices, as changes in `weights`·f."""
+    """`point` is efficient. `optimum` gives the prices, as changes in `weights`·f, if any variable is continuous."""
 
     limits: Limits
     weights: Floats
-    optimum: Optimum
+    optimum: Optimum | None
     point: Floats
     trades: tuple[Trade, ...] = ()
 
 
 class Decider:
-    """`front` finds a problem's front, well enough for its ranges."""
+    """`front` finds a problem's front, well enough for its ranges.
 
-    def __init__(self, monitor: Monitor, solver: str | None, front: Callable[[Problem], Record]) -> None:
-        self._monitor, self._solver, self._front = monitor, solver, front
+    `search` finds a point in whole numbers that is best in a derived problem's first goal, then in the rest.
+    """
+
+    def __init__(
+        self,
+        monitor: Monitor,
+        solver: str | None,
+        front: Callable[[Problem], Record],
+        search: Callable[[Problem], Floats],
+    ) -> None:
+        self._monitor, self._solver, self._front, self._search = monitor, solver, front, search
 
     def decide(self, whole: Problem, rule: Rule, held: Held | None, with_front: bool) -> Decision:
         """Raises `PickError` if there is no decision, or none was found."""
@@ -97,6 +109,8 @@ class Decider:
     def _error(self, limits: Limits, ending: Ended) -> BaseException:
         if ending.status == "interrupted":
             return KeyboardInterrupt()
+        if ending.status == "infeasible" and ending.conflict is None:
+            return PickError(printable(ending.message))
         if ending.status == "infeasible":
             found = shortfalls(limits, ending.conflict or [], self._monitor.deadline)
             return PickError(printable_lines("\n  ".join(explanation(limits, ending.conflict or [], found))))
@@ -120,14 +134,16 @@ class Decider:
         return mix, self._optimum(forms.Derived(problem, form, costs, limits.violation, *named))
 
     def _best(self, limits: Limits, weights: Floats) -> _Solved:
+        if limits.has_free_integers:
+            point = self._search(_with_ties(limits, weights))
+            limits = limits.fixed_at(point)
+            if limits.problem.integrality.all():
+                return _Solved(limits, weights, None, point)
         mix, found = self._sum(limits, weights)
         if (mix > 0).all():
             return _Solved(limits, weights, found, found.point)
-        rest = np.eye(len(mix))[mix == 0]
-        form = forms.with_goals(limits.form, *forms.mixed(limits.form, np.vstack([mix, rest])))
-        costs = partial(limits.costs, weights=np.vstack([weights, rest @ limits.problem.cone.dual_rays]))
-        problem = forms.Derived(limits.problem, form, costs, limits.violation)
-        return _Solved(limits, weights, found, undominated(problem, found, self._monitor.deadline))
+        point = undominated(_with_ties(limits, weights), found, self._monitor.deadline)
+        return _Solved(limits, weights, found, point)
 
     def _knee(self, limits: Limits, front: Record | None) -> _Solved:
         """Minimise ‖z‖² over the z with f(x) no worse than ideal + ranges·z, in the order of the cone."""
@@ -150,6 +166,11 @@ class Decider:
             part = forms.with_goals(form, form.matrix[:goals], form.offset[:goals])
             return forms.Derived(problem, part, partial(costs, weights=generators[: goals - 1]), violation)
 
+        if limits.has_free_integers:
+            point = self._search(derived(form.goals))[: own.n]
+            if problem.integrality.all():
+                return _Solved(limits, generators[0], None, point)
+            return self._knee(limits.fixed_at(point), front)
         found = self._optimum(derived(1))
         normal = found.dual[found.compiled.form.constraints][-len(sizes) :]
         traded = normal > tol.TRADED * max(normal.max(), tol.STILL)
@@ -179,14 +200,25 @@ class Decider:
                 return tuple(_trade(_name(problem, first), one) for one in held)
         return ()
 
-    def _decision(self, solved: _Solved, held: Held | None, front: Record | None) -> Decision:
+    def _prices(self, solved: _Solved, name: str) -> tuple[tuple[Prices, ...], list[str]]:
+        """With the notes on them. The bounds of whole numbers have none, since those are fixed."""
         problem, found = solved.limits.problem, solved.optimum
-        point, name = solved.point[: len(problem.lower)] + 0.0, _name(problem, solved.weights)
+        if found is None:
+            return (), [EXACT, CHOSEN, NO_PRICES]
         listed = prices(solved.limits, found, _sign(problem, solved.weights), self._monitor.deadline)
-        self._monitor.check_deadline()
+        fixed = {f"{v.name}.{side}" for v in problem.variables if v.integer is True for side in ("lower", "upper")}
+        listed = tuple(one for one in listed if one.entries.name not in fixed)
         inexact = f"The solvers came only within {found.gap:.2g} of the best {name}, so the prices are rough."
         notes = [EXACT if found.gap <= tol.INEXACT * found.size else inexact]
-        notes += [NOT_UNIQUE] * any(not one.unique.all() for one in listed)
+        notes += [CHOSEN, FIXED] * bool(problem.integrality.any())
+        return listed, notes + [NOT_UNIQUE] * any(not one.unique.all() for one in listed)
+
+    def _decision(self, solved: _Solved, held: Held | None, front: Record | None) -> Decision:
+        problem = solved.limits.problem
+        point, name = solved.point[: len(problem.lower)] + 0.0, _name(problem, solved.weights)
+        point = np.where(problem.integrality, point.round() + 0.0, point)
+        listed, notes = self._prices(solved, name)
+        self._monitor.check_deadline()
         notes += ["The choice is at a corner of the front."] * any(trade.is_corner for trade in solved.trades)
         return Decision(
             goals=problem.objectives,
@@ -199,11 +231,21 @@ class Decider:
             params=problem.overrides,
             where=list(problem.conditions),
             trades=solved.trades,
-            priced=name,
+            priced=None if solved.optimum is None else name,
             price_list=listed,
             against=held,
             front=front,
         )
+
+
+def _with_ties(limits: Limits, weights: Floats) -> Problem:
+    """A weighted sum, and then the goals that it leaves out."""
+    mix, problem = limits.mix(weights), limits.problem
+    assert mix is not None
+    rest = np.eye(len(mix))[mix == 0]
+    form = forms.with_goals(limits.form, *forms.mixed(limits.form, np.vstack([mix, rest])))
+    costs = partial(limits.costs, weights=np.vstack([weights, rest @ problem.cone.dual_rays]))
+    return forms.Derived(problem, form, costs, limits.violation, _name(problem, weights))
 
 
 def _distance_form(own: ConvexForm, normals: Floats, levels: Floats) -> tuple[ConvexForm, Floats]:

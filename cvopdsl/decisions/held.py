@@ -23,6 +23,9 @@ def held_decision(problem: Problem, given: object) -> Held:
     point = _point(problem, given)
     values = problem.evaluate(point[None])[0] if np.isfinite(point).all() else np.full(1, np.nan)
     breaks = _breaks(problem, point) if np.isfinite(point).all() else []
+    if (off := problem.integrality & (np.abs(point - point.round()) > tol.FEASIBILITY)).any():
+        name = [name for variable in problem.variables for name in variable.entry_names()][off.argmax()]
+        breaks.append(f"the held decision has {name} = {point[off.argmax()]:.6g}, which is no whole number")
     for sentence in breaks:
         note(printable(sentence))
     if not np.isfinite(values).all():

@@ -32,6 +32,19 @@ class Limits:
     problem: Problem
     own_form: ConvexForm
     holds: Sequence[Hold] = ()
+    is_fixed: bool = False
+    """Whether the bounds of `own_form` hold every whole number at one value."""
+
+    @property
+    def has_free_integers(self) -> bool:
+        return not self.is_fixed and bool(self.problem.integrality.any())
+
+    def fixed_at(self, point: Floats) -> "Limits":
+        """With the whole numbers of a point."""
+        form, whole = self.own_form, np.flatnonzero(self.problem.integrality)
+        lower, upper = np.array([form.lower, form.upper])
+        lower[whole] = upper[whole] = point[whole]
+        return replace(self, own_form=replace(form, lower=lower, upper=upper), is_fixed=True)
 
     def mix(self, weights: Floats) -> Floats | None:
         """The mix of the form's goals that is a weighted sum of the objectives; None if there is none."""

@@ -99,7 +99,8 @@ class Snapshot:
         return Snapshot(nodes, list(fresh.values()), terms, rules, declarations, lower, upper)
 
     def plain_copy(self) -> "PlainCopy":
-        variables = {id(v): cp.Variable(v.shape, name=v.name()) for v in self.variables}
+        pairs = zip(self.variables, self.declarations, strict=True)
+        variables = {id(v): cp.Variable(v.shape, name=v.name(), integer=own.cvxpy_integer) for v, own in pairs}
         implied = []
 
         def replace(node: Any, new: list[Any]) -> Any:
@@ -121,7 +122,7 @@ class Snapshot:
 
 @dataclass(frozen=True, eq=False)
 class PlainCopy:
-    """Fresh objects over variables without attributes. `implied` defines any auxiliary ones."""
+    """Fresh objects over variables with no attribute but `integer`. `implied` defines any auxiliary ones."""
 
     variables: list[Any]
     terms: list[Any]

@@ -9,14 +9,19 @@ from cvopdsl.arrays import Floats, Ints
 from cvopdsl.errors import ResultError
 from cvopdsl.geometry.least_squares import nearest_to_origin
 from cvopdsl.geometry.ordering import unit_rows
+from cvopdsl.problem import integrality_of
 from cvopdsl.results.ranges import is_flat, spread
 from cvopdsl.results.record import Record
+from cvopdsl.showing.envelope import depth_in, envelope
 
 BEYOND_VIEW = 20.0
 """How many ranges an unbounded polygon is drawn out to."""
 
 MARGIN = 0.08
 """The share of each range that a view adds on both sides."""
+
+BURIED = 0.01
+"""An edge whose middle another patch betters by this share of the ranges is not drawn."""
 
 COPLANAR = 1e-6
 """Planes this close, in ranges of the objectives, are drawn as one."""
@@ -27,7 +32,7 @@ class Band:
     """A front of two objectives: its points in order, and the polygons that enclose the true image."""
 
     chain: Floats
-    """Ends with a far point on each side where the front itself is unbounded."""
+    """Ends with a far point on each side where the front itself is unbounded. A row of NaN is a jump."""
     inner: Floats
     outer: Floats
     """Empty if there is no gap, or the cuts describe no polygon."""
@@ -37,6 +42,8 @@ class Band:
     def within_view(self) -> Floats:
         """The chain, with its far points drawn in to the edge of the view."""
         chain = self.chain.copy()
+        if np.isnan(chain).any():
+            return chain
         for far, near in ((0, 1), (-1, -2)) if len(chain) > 1 else ():
             step, room = chain[far] - chain[near], np.clip(chain[far], *self.view) - chain[near]
             chain[far] = chain[near] + step * (room[step != 0] / step[step != 0]).min(initial=1.0)
@@ -75,6 +82,8 @@ def band(result: Record) -> Band:
     across = np.array([frame.axis[1], -frame.axis[0]])
     points = frame.points[np.argsort(frame.points @ across)]
     first, last = frame.rays[np.argsort(frame.rays @ across)[[0, -1]]]
+    if result.has_integers:
+        return _broken_band(result, frame, np.linalg.inv([first, last]))
     behind = BEYOND_VIEW * unit_rows(frame.axis)
     start, end = points[0] + BEYOND_VIEW * first, points[-1] + BEYOND_VIEW * last
     inner = np.vstack([start + behind, start, points, end, end + behind])
@@ -85,6 +94,33 @@ def band(result: Record) -> Band:
     seen = np.clip(chain, points.min(axis=0) - 0.5, points.max(axis=0) + 0.5)
     view = np.array([seen.min(axis=0) - MARGIN, seen.max(axis=0) + MARGIN])
     return Band(*map(frame.restored, (chain, inner, _outer_polygon(result, frame), view)))
+
+
+def _broken_band(result: Record, frame: _Frame, upright: Floats) -> Band:
+    """Of a front with whole numbers. Multiplying by `upright` makes the cone the orthant."""
+    points, back = frame.points @ upright, np.linalg.inv(upright)
+    chains = [points[rows][np.argsort(points[rows, 0])] for rows in result.patches]
+    inner, outer = envelope(chains, BEYOND_VIEW), np.empty((0, 2))
+    if result.lower_bounds is not None and result.gap is not None:
+        to_values = np.linalg.inv(result.cone.dual_rays).T
+        pieces = [(piece @ to_values - frame.centre) / frame.units @ upright for piece in result.lower_bounds.pieces]
+        outer = envelope(pieces, BEYOND_VIEW)
+    edges = np.vstack([np.stack([chain[:-1], chain[1:], np.nan * chain[1:]], axis=1) for chain in chains])
+    lines = edges[depth_in(inner, edges[:, :2].mean(axis=1)) <= BURIED].reshape(-1, 2)
+    view = np.array([frame.points.min(axis=0) - MARGIN, frame.points.max(axis=0) + MARGIN])
+    chain = np.vstack([lines, np.full(2, np.nan)])
+    return Band(*map(frame.restored, (chain @ back, inner @ back, outer @ back, view)))
+
+
+def joined(result: Record, path: Ints) -> Floats:
+    """The values along a path, with a row of NaN wherever a whole number changes."""
+    return np.insert(result.values[path], jumps(result, path), np.nan, axis=0)
+
+
+def jumps(result: Record, path: Ints) -> Ints:
+    """The places in a path whose points cannot be mixed with the one before."""
+    whole = result.points[path][:, integrality_of(result.declarations)]
+    return 1 + np.flatnonzero(np.diff(whole, axis=0).any(axis=1))
 
 
 def _outer_polygon(result: Record, frame: _Frame) -> Floats:
@@ -101,7 +137,10 @@ def _outer_polygon(result: Record, frame: _Frame) -> Floats:
 
 
 def pair_front(result: Record, i: int, j: int) -> Ints:
-    """The points, in order, whose mixtures are the best trade-off between two objectives alone."""
+    """The points, in order, whose mixtures are the best trade-off between two objectives alone.
+
+    With whole numbers the path has `jumps`.
+    """
     if len(result.objectives) == 2:
         frame = _Frame(result)
         return np.argsort(frame.points @ [frame.axis[1], -frame.axis[0]])
@@ -110,7 +149,7 @@ def pair_front(result: Record, i: int, j: int) -> Ints:
     for k in np.lexsort(costs.T[::-1]).tolist():
         if chain and costs[k, 1] >= costs[chain[-1], 1] - COPLANAR:
             continue
-        while len(chain) > 1 and np.linalg.det(costs[[chain[-1], k]] - costs[chain[-2]]) <= 0:
+        while not result.has_integers and len(chain) > 1 and np.linalg.det(costs[[chain[-1], k]] - costs[chain[-2]]) <= 0:
             chain.pop()
         chain.append(k)
     return np.array(chain)
@@ -122,6 +161,12 @@ def surface(result: Record) -> Surface:
     A projective map brings the directions in from infinity. The hull is then a solid even if the front
     is flat or one point, and a face is bounded if it touches none of them.
     """
+    if len(result.patches) > 1:
+        parts = [(rows, surface(result.part(rows))) for rows in result.patches if len(rows) > 1]
+        return Surface(
+            np.vstack([np.empty((0, 3), int), *(rows[part.triangles] for rows, part in parts)]),
+            np.vstack([np.empty((0, 2), int), *(rows[part.rim] for rows, part in parts)]),
+        )
     frame = _Frame(result)
     points = frame.points - frame.points[(frame.points @ frame.axis).argmin()]
     horizon = frame.rays / (frame.rays @ frame.axis)[:, None]

@@ -72,6 +72,8 @@ def facts(result: Record) -> list[list[str]]:
         rows.append(["proved for", region_text(result.proved_within)])
     elif result.proof is not None and len(result.cuts.bounds) > len(result.proof.unproved):
         rows.append(["proved for", "every feasible decision"])
+    if result.has_integers and result.gap is not None:
+        rows.append(["lower bounds", "on the branch-and-bound solver's word; `verify` rechecks all the rest"])
     rows.append(["work", f"{work} ({result.algorithm})"])
     if (error := indicators.get("primal_error")) is not None:
         rows.append(["primal error", f"{error:.3g}"])
@@ -90,6 +92,8 @@ def gap_text(result: Record) -> str:
 
 
 def _front_text(result: Record) -> str:
+    if result.has_integers:
+        return f"{counted(len(result.values), 'point')}, with {counted(len(result.patches), 'choice')} of the whole numbers"
     text = f"{counted(len(result.values), 'point')}, {counted(len(result.cuts.bounds), 'cut')}"
     if result.point_directions is None:
         return text

@@ -8,6 +8,7 @@ from cvopdsl.results.record import Record
 from cvopdsl.verify.cuts import check_cuts
 from cvopdsl.verify.findings import Finding
 from cvopdsl.verify.gap import check_gap
+from cvopdsl.verify.integers import check_lower_bounds, check_patch_gap, check_whole_numbers
 from cvopdsl.verify.points import check_directions, check_points, check_reports
 from cvopdsl.verify.statements import check_model, check_status
 
@@ -25,8 +26,11 @@ def verify_result(
         check_points(problem, result),
         *([check_reports(problem, result)] if result.report_declarations else []),
         check_directions(problem, result),
-        check_cuts(problem, form, result, show),
     ]
+    if problem.integrality.any():
+        show("measuring the gap", None)
+        return [*findings, check_whole_numbers(problem, result), check_lower_bounds(result), check_patch_gap(result)]
+    findings.append(check_cuts(problem, form, result, show))
     show("measuring the gap", None)
     return [*findings, check_gap(result)]
 
@@ -37,3 +41,5 @@ def _require_same_outline(problem: Problem, result: Record) -> None:
         raise ResultError("the result is of another model: their objectives differ")
     if [(v.name, v.shape) for v in problem.variables] != [(v.name, v.shape) for v in result.declarations]:
         raise ResultError("the result is of another model or other data: their variables differ")
+    if [v.integer for v in problem.variables] != [v.integer for v in result.declarations]:
+        raise ResultError("the result is of another model: they differ in which variables are whole numbers")

@@ -11,6 +11,7 @@ from cvopdsl.results.record import Record
 from cvopdsl.verify.cuts import stated_box
 from cvopdsl.verify.distances import outside_cone
 from cvopdsl.verify.findings import Finding
+from cvopdsl.verify.integers import ON_TRUST
 
 
 def check_model(problem: Problem, result: Record) -> Finding:
@@ -34,6 +35,8 @@ def check_status(problem: Problem, form: ConvexForm, result: Record) -> Finding:
         fault, how = "infeasible, but the model has a feasible point", ""
     elif proof is not None and proof.layout == form.layout():
         fault, how = _fault_in_proof(problem, form, result, proof), ", by the stored proof"
+    elif result.has_integers and not result.conflict:
+        fault, how = None, f"; {ON_TRUST}"
     else:
         from cvopdsl.verify.afresh import fault_in_infeasible, fault_in_unbounded
 

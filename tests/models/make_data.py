@@ -159,6 +159,26 @@ def traffic(random, rows=3, columns=4):
     }
 
 
+def plants(random):
+    """Eight sites and twelve towns on a map 600 km across. The cleaner a plant, the more it costs."""
+    sites = ["Ashby", "Brook", "Calder", "Dunmore", "Eastwick", "Fenton", "Garth", "Holm"]
+    towns = [f"Town {letter}" for letter in "ABCDEFGHIJKL"]
+    places, clean = random.uniform(0, 600, (20, 2)), random.permutation(np.linspace(0, 1, 8))
+    km = np.linalg.norm(places[:8, None] - places[8:], axis=2).round().astype(int)
+    capacity = 5000 * random.randint(8, 17, 8)
+    rows = [
+        f"{site},{size},{round(size * (20 + 14 * share), -4):.0f},{60 + 22 * share + random.uniform(-4, 4):.1f},{0.9 - 0.55 * share:.2f}"
+        for site, size, share in zip(sites, capacity, clean, strict=True)
+    ]
+    distances = [",".join([site, *map(str, row)]) for site, row in zip(sites, km, strict=True)]
+    needs = [f"{town},{500 * random.randint(12, 45)}" for town in towns]
+    return {
+        "plants_sites.csv": "\n".join(["site,capacity,fixed,unit_cost,carbon", *rows, ""]),
+        "plants_km.csv": "\n".join([",".join(["site", *towns]), *distances, ""]),
+        "plants_demand.csv": "\n".join(["town,demand", *needs, ""]),
+    }
+
+
 def files():
     return {
         "prices.csv": prices(RandomState(1)),
@@ -169,6 +189,7 @@ def files():
         **ellipsoid(RandomState(5)),
         **supply_chain(RandomState(6)),
         **traffic(RandomState(7)),
+        **plants(RandomState(8)),
     }
 
 

@@ -23,6 +23,8 @@ from cvopdsl.showing.pictures import style
 MOST_PATHS = 3
 MOST_PAIRS = 45
 MOST_VARIABLES = 4
+BAR = 0.006
+"""Half the width of a lone point's bar, as a share of the axis."""
 
 
 def draw_decisions(figure: Figure, result: Record) -> None:
@@ -37,7 +39,7 @@ def draw_decisions(figure: Figure, result: Record) -> None:
     for row, variable in zip(panels, shown, strict=True):
         parts = composition(variable, result.variables[variable.name])
         for axes, (i, _, path) in zip(row, paths, strict=True):
-            handles = _draw_parts(axes, result.values[path, i], parts, path)
+            handles = _draw_parts(axes, *_broken(result, path, i, parts.values[path]), parts)
         row[0].set_ylabel(style.literal(shortened(parts.title, 40)))
         names = [style.literal(shortened(name, 26)) for name in parts.names]
         turn = -1 if parts.stacks else 1
@@ -71,8 +73,21 @@ def _paths(result: Record) -> list[tuple[int, int, Ints]]:
     return [(i, j, path[np.argsort(result.values[path, i])]) for i, j, path in found]
 
 
-def _draw_parts(axes: Axes, places: Floats, parts: Composition, path: Ints) -> list[Artist]:
-    values, colours = parts.values[path].T, [*SERIES[: len(parts.names) - parts.has_rest], style.SHADOW]
+def _broken(result: Record, path: Ints, along: int, values: Floats) -> tuple[Floats, Floats]:
+    """The places and the values along a path, with NaN at each jump. A point that stands alone becomes a bar."""
+    rows = np.c_[result.values[path, along], values]
+    if result.has_integers:
+        half = np.eye(1, rows.shape[1]) * np.ptp(rows[:, 0]) * min(BAR, 0.25 / len(path))
+        runs = [
+            np.vstack([run[:1] - half, run[:1], run[-1:] + half] if len(run) == 1 else [run])
+            for run in np.split(rows, shapes.jumps(result, path))
+        ]
+        rows = np.vstack([part for run in runs for part in (run, np.nan * half)][:-1])
+    return rows[:, 0], rows[:, 1:].T
+
+
+def _draw_parts(axes: Axes, places: Floats, values: Floats, parts: Composition) -> list[Artist]:
+    colours = [*SERIES[: len(parts.names) - parts.has_rest], style.SHADOW]
     axes.margins(x=0)
     axes.ticklabel_format(axis="y", useOffset=False)
     axes.tick_params(labelsize=8)

@@ -37,7 +37,7 @@ def draw_overlay(figure: Figure, results: Sequence[Record], names: Sequence[str]
                 line = (
                     shapes.band(result).within_view()
                     if across == 1
-                    else values[shapes.pair_front(result, i, j)][:, [i, j]]
+                    else shapes.joined(result, shapes.pair_front(result, i, j))[:, [i, j]]
                 )
                 look: dict[str, Any] = {
                     "markersize": 0.8 * pairs.marker_size(result),

@@ -11,9 +11,9 @@ import numpy as np
 from plotly.offline import get_plotlyjs
 
 from cvopdsl.arrays import Floats
-from cvopdsl.choosing.mixtures import Mixtures
+from cvopdsl.choosing.patchwork import mixtures_of
 from cvopdsl.choosing.picking import mixing_note
-from cvopdsl.problem import Variable
+from cvopdsl.problem import Variable, integrality_of
 from cvopdsl.results.document import plain
 from cvopdsl.results.ranges import is_flat
 from cvopdsl.results.record import Record
@@ -22,7 +22,7 @@ from cvopdsl.showing.composition import SERIES, composition
 from cvopdsl.showing.settings import setting_rows
 from cvopdsl.showing.summary import facts
 
-SCRIPTS = ("surface.js", "plot.js", "views.js", "pins.js", "page.js")
+SCRIPTS = ("surface.js", "patchwork.js", "plot.js", "views.js", "pins.js", "page.js")
 
 
 def report_html(result: Record) -> str:
@@ -60,7 +60,7 @@ def _data(result: Record) -> dict[str, Any]:
 
 def _front(result: Record) -> dict[str, Any]:
     """The coordinates and shares are those of `Mixtures`, so the page and `pick` agree."""
-    mixtures = Mixtures(result)
+    mixtures = mixtures_of(result)
     knee = mixtures.knee(mixtures.region([]))
     figures = zip(result.objectives, mixtures.origin, mixtures.unit, is_flat(result), strict=True)
     return {
@@ -75,6 +75,8 @@ def _front(result: Record) -> dict[str, Any]:
         "colours": SERIES,
         "key": hashlib.sha256(result.values.tobytes()).hexdigest()[:8],
         "points": len(result.values),
+        "patches": result.patches if result.has_integers else None,
+        "whole": np.flatnonzero(integrality_of(result.declarations)),
         "columns": _packed(mixtures.columns.T),
         "decisions": _packed(mixtures.decisions),
         "inward": mixtures.inward,
@@ -86,12 +88,12 @@ def _front(result: Record) -> dict[str, Any]:
 
 
 def _array(array: Variable) -> dict[str, Any]:
-    return {"name": array.name, "shape": array.shape, "labels": array.labels}
+    return {"name": array.name, "shape": array.shape, "labels": array.labels, "whole": array.integer is True}
 
 
 def _composition(result: Record, variable: Variable) -> dict[str, Any] | None:
     """The parts of a variable whose entries are shares of a whole."""
-    if not variable.size or not (found := composition(variable, result.variables[variable.name])).stacks:
+    if not variable.size or variable.integer or not (found := composition(variable, result.variables[variable.name])).stacks:
         return None
     return {"title": found.title, "names": found.names, "parts": found.parts, "rest": found.has_rest}
 

@@ -11,6 +11,7 @@ class Choice {
       return sum;
     };
     Object.assign(this, { mixture, z: surface.at(mixture), decision: mixed(decisions, width) });
+    for (const k of front.whole) this.decision[k] = Math.round(this.decision[k]);
     this.reports = mixed(reported, reportNames.length);
     this.isStored = mixture.some(([column, share]) => column < front.points && share > 1 - 1e-12);
   }
@@ -27,7 +28,7 @@ class Explorer {
     const coordinates = front.objectives.map((_, i) => columns.subarray(i * count, (i + 1) * count));
     const flat = coordinates.map((z, i) => front.objectives[i].flat && !z.subarray(front.points).some(Boolean));
     this.front = front;
-    this.surface = new Surface(coordinates, front.points, front.inward, front.pareto, flat);
+    this.surface = new (front.patches ? Patchwork : Surface)(coordinates, front.points, front.inward, front.pareto, flat, front.patches);
     this.decisions = unpacked(front.decisions);
     this.width = this.decisions.length / count;
     this.locks = new Map();
@@ -57,7 +58,7 @@ class Explorer {
       on ? this.locks.set(i, this.z[i]) : this.locks.delete(i);
       this.remember();
     };
-    return new SliderView(objective, ends, (target) => this.move(i, target), () => (this.anchor = null), lock);
+    return new SliderView(objective, ends, (target, byKey) => this.move(i, target, byKey), () => (this.anchor = null), lock);
   }
 
   variableViews() {
@@ -97,7 +98,8 @@ class Explorer {
   // Take up the state in the address, or start at the knee.
   restore() {
     const count = this.front.objectives.length;
-    const state = Address.read(location.hash, this.front.key, this.surface, count);
+    const read = Address.read(location.hash, this.front.key, this.surface, count);
+    const state = read && [read.mixture, ...read.pins].every((mixture) => this.surface.allows(mixture)) ? read : null;
     byId("stale").hidden = Boolean(state) || !location.hash;
     this.axes = count > 3 ? state?.axes : null;
     this.restart(state?.mixture ?? this.front.knee);
@@ -145,9 +147,15 @@ class Explorer {
   }
 
   // Every step of one drag starts from where the drag began, so dragging back undoes it.
-  move(i, target) {
+  // A key's step is repeated until it has crossed any hole in the front.
+  move(i, target, byKey = false) {
     this.anchor ??= this.z;
-    const mixture = Number.isFinite(target) && this.surface.move(i, target, this.anchor, this.locks);
+    let mixture = Number.isFinite(target) && this.surface.move(i, target, this.anchor, this.locks);
+    const step = target - this.z[i];
+    const stays = () => mixture && this.surface.at(mixture)[i] < this.z[i] + REACHED;
+    while (byKey && this.front.patches && step > REACHED && target < 1 && stays()) {
+      mixture = this.surface.move(i, (target += Math.max(step, 0.01)), this.anchor, this.locks);
+    }
     this.choose(mixture || this.mixture);
     if (this.locks.has(i)) this.locks.set(i, this.z[i]);
     this.explain(Math.abs(this.z[i] - target) > REACHED);
@@ -156,7 +164,8 @@ class Explorer {
   explain(blocked) {
     const usual = "Move one objective, and the others follow along the front. A locked one gets no worse.";
     const end = this.locks.size ? "The front goes no further with these locks." : "The front goes no further this way.";
-    byId("slider-hint").textContent = blocked ? end : usual;
+    const hole = "No decision was found just there, since whole numbers leave holes in the front. This is the nearest.";
+    byId("slider-hint").textContent = blocked ? (this.front.patches ? hole : end) : usual;
     byId("slider-hint").classList.toggle("blocked", blocked);
   }
 

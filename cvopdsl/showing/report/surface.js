@@ -96,6 +96,10 @@ class Surface {
     this.inward = this.weighted(inward);
   }
 
+  allows() {
+    return true;
+  }
+
   at(mixture) {
     return this.coordinates.map((z) => mixture.reduce((sum, [column, share]) => sum + share * z[column], 0));
   }

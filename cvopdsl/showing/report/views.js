@@ -87,12 +87,16 @@ class VariableView {
     this.list.replaceChildren(...nodes);
   }
 
+  text(value, span) {
+    return this.variable.whole ? String(value) : shown(value, span);
+  }
+
   table(values, span) {
     const { shape, labels } = this.variable;
     const across = shape.at(-1);
     const headings = Array.from({ length: across }, (_, k) => element("th", "", labels.at(-1)?.[k] ?? k + 1));
     const cell = (value) => {
-      const made = element("td", "", shown(value, span));
+      const made = element("td", "", this.text(value, span));
       made.style.background = `rgb(${value < 0 ? "242 165 65" : "47 130 190"} / ${(0.55 * Math.abs(value)) / span})`;
       return made;
     };
@@ -108,7 +112,7 @@ class VariableView {
     const bar = element("span", "bar");
     bar.style.left = `${(100 * (Math.min(value, 0) - low)) / span}%`;
     bar.style.width = `${(100 * Math.abs(value)) / span}%`;
-    const text = shown(value, span);
+    const text = this.text(value, span);
     const cells = [label, element("span", "track", bar), element("span", "value", text)];
     return element("div", Number(text) ? "entry" : "entry zero", ...cells);
   }
@@ -128,7 +132,10 @@ class SliderView {
     Object.assign(range, { min: best, max: worst, ariaLabel: objective.name });
     box.ariaLabel = `value of ${objective.name}`;
     for (const input of [box, lock, range]) input.disabled = worst - best < REACHED;
-    range.addEventListener("input", () => onMove(range.valueAsNumber));
+    let byKey = false;
+    range.addEventListener("keydown", () => (byKey = true));
+    range.addEventListener("pointerdown", () => (byKey = false));
+    range.addEventListener("input", () => onMove(range.valueAsNumber, byKey));
     range.addEventListener("change", onRelease);
     box.addEventListener("change", () => {
       onMove((box.valueAsNumber - objective.origin) / objective.unit);
