@@ -45,7 +45,7 @@ def minimise(search: Search, goal: int, share: float) -> None:
             if len(search.known):
                 return
             raise Ended("infeasible", wording.NO_ASSIGNMENT)
-        changed, assignment = search.master.tighten(reply.point), search.master.read(reply.point)[0]
+        changed, assignment = search.tighten(reply.point), search.master.read(reply.point)[0]
         margin = search.patches[assignment.tobytes()].margin
         done = search.known[:, goal].min(initial=np.inf) <= bound + near + (0 if margin is None else margin[goal])
         if (not done or not search.is_pure) and search.exclude(assignment):

@@ -64,11 +64,13 @@ def conclude(search: Search, norm: Norm, relative: bool, cover: Floats) -> Front
     nothing = np.full(search.goals, np.nan)
     margins = np.array([one.margin if key in search.excluded else nothing for key, one in patches.items()])
     faces = (kept.faces - margins[kept.face_owners, None])[~np.isnan(margins[kept.face_owners, 0])]
-    gap = np.append(inner.cover(corners[:, None]), inner.cover(faces)).max(initial=0.0)
-    sizes = tol.SAME_OUTCOME * np.abs(kept.goals).max(axis=0)
-    if not search.is_pure:
-        gap += ((sizes + tol.HULL_ROUND_OFF * np.ptp(kept.goals, axis=0)) / ruler.step).max()
-    elif search.lattice.exact.all() and gap <= (sizes / ruler.step).max() < (search.lattice.steps / ruler.step).min() / 2:
-        gap = 0.0
+    noise = tol.SAME_OUTCOME * np.abs(kept.goals).max(axis=0)
+    if search.is_pure:  # by plain differences, so that a front on a lattice has a gap of exactly 0
+        raised = kept.goals + noise * ~search.lattice.exact
+        gap = max([0.0, *(((raised - low) / ruler.step).max(axis=1).min() for low in (*corners, *faces[:, 0]))])
+    else:
+        noise = noise + tol.HULL_ROUND_OFF * np.ptp(kept.goals, axis=0)
+        gap = np.append(inner.cover(corners[:, None]), inner.cover(faces)).max(initial=0.0)
+        gap += (noise / ruler.step).max()
     pieces = [*corners[:, None], *(np.unique(face, axis=0) for face in faces)]
     return Front(points, values, ruler, pieces, float(gap), inner)

@@ -20,6 +20,8 @@ class Master:
         """`centre` is a point well inside the relaxation, if one is known."""
         self.outer, self._centre, form = outer, centre, outer.form
         self._goals, self._constants = form.matrix[: form.goals], form.offset[: form.goals]
+        self.sizes = np.maximum(abs(self._goals) @ outer.units[: self._goals.shape[1]], tol.UNDERFLOW)
+        """Of the goals."""
         self._whole = np.flatnonzero(outer.integer)
         rows = abs(form.matrix[form.constraints][:, self._whole]).max() if len(form.equality) else 1.0
         largest = max(rows, lattice.largest.max()) if outer.integer[: form.n].all() else 1.0
@@ -69,6 +71,7 @@ class Master:
             outer.integer,
             self._integrality,
             gap,
+            presolve=outer.form.is_linear,
             start=None if start is None else given,
         )
 
@@ -88,6 +91,7 @@ class Master:
             self._integrality,
             gap,
             share,
+            presolve=outer.form.is_linear,
         )
 
     def _rows_with(self, added: tuple[Sparse, Floats, Floats]) -> tuple[Sparse, Floats, Floats]:
@@ -100,12 +104,12 @@ class Master:
         slots = solution[: self._goals.shape[1]] * self.outer.units[: self._goals.shape[1]]
         return np.round(slots[self._whole]) + 0.0, self._goals @ slots + self._constants
 
-    def tighten(self, solution: Floats) -> bool:
+    def tighten(self, solution: Floats, looseness: float) -> bool:
         """Add tangents at a solution. Whether there were any to add."""
         outer, n = self.outer, self.outer.form.n
         point = solution[:n] * outer.units[:n]
-        count = outer.add_tangents(point, tol.LOOSE_TANGENT[0], feasible=False)
-        if self._centre is not None and not outer.form.is_linear:
+        count = outer.add_tangents(point, looseness, feasible=False)
+        if self._centre is not None and not np.isfinite(outer.form.evaluate(point[None]).slopes).all():
             inner = point + INWARDS * (self._centre - point)
-            count += outer.add_tangents(inner, tol.LOOSE_TANGENT[1], feasible=False)
+            count += outer.add_tangents(inner, looseness, feasible=False)
         return count > 0

@@ -45,6 +45,7 @@ class Search:
         self.known = np.zeros((0, form.goals))
         """The goals of every point found, dominated or not."""
         self._owners: list[bytes] = []
+        self._proposed: set[bytes] = set()
         self._tries: dict[bytes, int] = {}
         self.after_batch: Callable[[], None] = lambda: None
 
@@ -109,7 +110,7 @@ class Search:
         self.known, self._owners = np.vstack([self.known, patch.goals]), self._owners + [key] * len(patch.goals)
         for point, goals in zip(patch.points, patch.goals, strict=True):
             region.add_point(goals)
-            self.master.outer.add_tangents(point, tol.LOOSE_TANGENT[1], feasible=True)
+            self.master.outer.add_tangents(point, self._looseness, feasible=True)
             if key not in self.excluded and (wrong := self._refuting(goals, region.voids).all(axis=1)).any():
                 self.monitor.tally["failures"] += 1
                 region.voids = region.voids[~wrong]
@@ -128,6 +129,18 @@ class Search:
         self.excluded.add(key)
         return True
 
+    @property
+    def _looseness(self) -> float:
+        """Tangents cost time in every later solve, so they are kept only as close as the margin needs."""
+        return float(np.clip((self.margin / self.master.sizes).min(), *tol.LOOSE_TANGENT))
+
+    def tighten(self, solution: Floats) -> bool:
+        """Add tangents at a proposal; closer ones if it has been made before. Whether there were any."""
+        key = self.master.read(solution)[0].tobytes()
+        looseness = tol.LOOSE_TANGENT[0] if key in self._proposed else self._looseness
+        self._proposed.add(key)
+        return self.master.tighten(solution, looseness) or looseness > tol.LOOSE_TANGENT[0]
+
     def follow_up(self, zone: Floats, reply: Reply) -> None:
         """See that the next search of a zone differs from this one, or give the zone up.
 
@@ -136,7 +149,7 @@ class Search:
         """
         changed, is_open = False, self.region.width_of(zone) > 1
         if reply.point is not None:
-            changed = self.master.tighten(reply.point)
+            changed = self.tighten(reply.point)
             if is_open or not self.is_pure:
                 changed |= self.exclude(self.master.read(reply.point)[0])
         if is_open and not self.monitor.deadline.passed:

@@ -33,7 +33,7 @@ class Composition:
 
 
 def composition(variable: Variable, values: Floats) -> Composition:
-    """Nonnegative amounts stack if they keep their total or are many.
+    """Nonnegative amounts stack if they keep their total, are many, or are counts.
 
     A large array stacks as its totals by one index: the first along which they change much.
     """
@@ -45,6 +45,7 @@ def composition(variable: Variable, values: Floats) -> Composition:
     names = names if any(variable.labels) else variable.entry_names()
     largest, totals = np.abs(values).max(), values.sum(axis=1)
     whole = np.ptp(totals) <= NOISE * totals.max() or len(variable.shape) > 1 or variable.size > MOST_PARTS
+    whole = whole or variable.integer is True
     stacks = bool(variable.size > 1 and largest > 0 and values.min() >= -NOISE * largest and whole)
     if stacks and len(variable.shape) > 1 and variable.size > MOST_PARTS:
         cube, axes = values.reshape(-1, *variable.shape), range(len(variable.shape))

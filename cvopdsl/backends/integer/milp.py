@@ -51,6 +51,8 @@ class Milp:
     absolute_gap: float
     relative_gap: float = 0.0
     """Of cost·v alone. HiGHS's own default, 1e-4, would lose points of a front."""
+    presolve: bool = True
+    """It seldom pays on rows that are mostly tangents."""
     start: Floats | None = None
     """A feasible solution, with NaN for the entries that are left to the solver."""
 
@@ -65,8 +67,8 @@ class Reply(NamedTuple):
 
 
 def solve_milp(milp: Milp, deadline: Deadline) -> Reply:
-    """An answer that is missing, or that the start refutes, is asked for again without the presolve."""
-    for presolve in ("choose", "off"):
+    """An answer that is missing, or that the start refutes, is asked for again, with the presolve switched."""
+    for presolve in ("choose", "off") if milp.presolve else ("off", "choose"):
         reply = _run(milp, milp.cost, presolve, deadline)
         if reply.status == "unbounded":  # which HiGHS says of the relaxation, perhaps with no solution
             some = _run(milp, 0 * milp.cost, presolve, deadline)

@@ -79,7 +79,7 @@ def _broken(result: Record, path: Ints, along: int, values: Floats) -> tuple[Flo
     if result.has_integers:
         half = np.eye(1, rows.shape[1]) * np.ptp(rows[:, 0]) * min(BAR, 0.25 / len(path))
         runs = [
-            np.vstack([run[:1] - half, run[:1], run[-1:] + half] if len(run) == 1 else [run])
+            np.vstack([run[:1] - half, run, run[-1:] + half]) if np.ptp(run[:, 0]) < half[0, 0] else run
             for run in np.split(rows, shapes.jumps(result, path))
         ]
         rows = np.vstack([part for run in runs for part in (run, np.nan * half)][:-1])
