@@ -3,9 +3,9 @@
     python benchmarks/integer_fronts.py exact INSTANCE.json ... [--peer-python PYTHON]
     python benchmarks/integer_fronts.py holdings MOMENTS.csv CORRELATIONS.csv
 
-An instance is a binary program: `sense` ("min" or "max") of `C` x, with `A` x <= `b` and `E` x = `e`, and perhaps its
-`front`. Both programs use HiGHS in one process, and are timed from the matrices to the front, after a warm-up.
-pyaugmecon runs if this Python can import it, or else the one that is named.
+An instance is a binary program: `sense` ("min" or "max") of `C` x, with `A` x <= `b` and `E` x = `e`, and
+perhaps its `front`. Both programs use HiGHS in one process, and are timed from the matrices to the front,
+after a warm-up. pyaugmecon runs if this Python can import it, or else the one that is named.
 
 The moments are a mean and a standard deviation for each share; the correlations are rows `i,j,value`.
 """
@@ -40,7 +40,11 @@ def ours(data):
     import cvopdsl
 
     params = {name: np.array(data[name]) for name in "CAbEe" if len(data[name])}
-    lines = [*(f"param {name}" for name in params), "var x[size(C, 2)] binary", f"{data['sense']}imize f: C * x"]
+    lines = [
+        *(f"param {name}" for name in params),
+        "var x[size(C, 2)] binary",
+        f"{data['sense']}imize f: C * x",
+    ]
     lines += ["A * x <= b"] * ("A" in params) + ["E * x == e"] * ("E" in params)
     result = cvopdsl.parse("\n".join(lines), params).solve(exact=True)
     return result.values.tolist(), result.stats["solves"] + result.stats["polishing"]
@@ -64,7 +68,12 @@ def pyaugmecon(data):
     for row in data["C"]:
         model.obj_list.add(expr=times_x(row), sense=pyo.minimize if data["sense"] == "min" else pyo.maximize)
     with tempfile.TemporaryDirectory() as folder:
-        quiet = {"write_csv": False, "progress_bar": False, "log_to_console": False, "artifact_folder": folder}
+        quiet = {
+            "write_csv": False,
+            "progress_bar": False,
+            "log_to_console": False,
+            "artifact_folder": folder,
+        }
         # HiGHS's default relative gap can lose points, so the peer is given none either.
         config = PyAugmeconConfig(mode="exact", workers=1, solver_options={"mip_rel_gap": 0}, **quiet)
         result = PyAugmecon(model, config).solve()
@@ -113,7 +122,9 @@ def holdings(arguments):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
     commands = parser.add_subparsers(required=True)
     one = commands.add_parser("exact")
     one.add_argument("instances", nargs="+", type=Path)

@@ -208,7 +208,7 @@ RESOLUTION = (1e-8, 1e-6)
 MILP_BOUND = 1e-6
 """What is taken off a bound from branch and bound, in the units that its objective was given in."""
 LOOSE_TANGENT = (1e-8, 1e-3)
-"""A function gets a new tangent where those it has are lower by a share of its size, which lies between these."""
+"""A function gets a new tangent where those it has are lower by a share of its size between these."""
 PINNED = 1e-14
 """A variable whose implied range is below this share of its size has one value."""
 SAME_OUTCOME = 1e-13

@@ -69,7 +69,11 @@ class Mixtures:
     def among(self, rows: Ints) -> "Mixtures":
         """Those of some points alone, in the same coordinates."""
         part = copy.copy(self)
-        part.columns, part._points, part._is_point = self.columns[rows], self._points[rows], self._is_point[rows]
+        part.columns, part._points, part._is_point = (
+            self.columns[rows],
+            self._points[rows],
+            self._is_point[rows],
+        )
         return part
 
     def about(self, shares: Floats) -> "Mixtures | None":

@@ -144,10 +144,14 @@ def mixing_note(result: Record) -> str:
     """What convexity promises about the true objective values of a mixed decision."""
     if result.has_integers and len(result.patches) == len(result.values):
         return "The decision is one of the stored points, since no two of them share their whole numbers."
-    whole = " Only points with the same whole numbers are mixed, and rates hold with those fixed." * result.has_integers
+    whole = (
+        " Only points with the same whole numbers are mixed, and rates hold with those fixed."
+        * result.has_integers
+    )
     if (result.cone.rays * result.signs >= 0).all():
         return f"The decision is feasible, and each of its objectives is at least as good as shown.{whole}"
     return (
         "The decision is feasible, and at least as good as shown in the order of the model's cone: the "
-        f"values shown, less its true ones, lie in that cone. A single objective may be worse than shown.{whole}"
+        "values shown, less its true ones, lie in that cone. A single objective may be worse than shown."
+        f"{whole}"
     )

@@ -34,7 +34,10 @@ def verify(model: Path, result: Path, settings: Sequence[str], data: Sequence[Pa
         more = {"on_trust": trusted} if trusted else {}
         say_json({"verified": not failed, "findings": [asdict(finding) for finding in findings]} | more)
     else:
-        rows = [[f.claim, "trusted" if f.claim in trusted else "ok" if f.holds else "FAILED", f.detail] for f in findings]
+        rows = [
+            [f.claim, "trusted" if f.claim in trusted else "ok" if f.holds else "FAILED", f.detail]
+            for f in findings
+        ]
         but = f", but for its {' and '.join(trusted)}" * bool(trusted)
         say("\n".join(table(rows, text_columns=3)) + ("" if failed else f"\n\n{result} is verified{but}."))
     if failed:

@@ -36,7 +36,7 @@ NOT_UNIQUE = "Some prices are not unique: a small rise of the limit has another 
 
 @dataclass(frozen=True)
 class _Solved:
-    """`point` is efficient. `optimum` gives the prices, as changes in `weights`·f, if any variable is continuous."""
+    """`point` is efficient. `optimum` gives the prices, if there are any, as changes in `weights`·f."""
 
     limits: Limits
     weights: Floats
@@ -206,7 +206,9 @@ class Decider:
         if found is None:
             return (), [EXACT, CHOSEN, NO_PRICES]
         listed = prices(solved.limits, found, _sign(problem, solved.weights), self._monitor.deadline)
-        fixed = {f"{v.name}.{side}" for v in problem.variables if v.integer is True for side in ("lower", "upper")}
+        fixed = {
+            f"{v.name}.{side}" for v in problem.variables if v.integer is True for side in ("lower", "upper")
+        }
         listed = tuple(one for one in listed if one.entries.name not in fixed)
         inexact = f"The solvers came only within {found.gap:.2g} of the best {name}, so the prices are rough."
         notes = [EXACT if found.gap <= tol.INEXACT * found.size else inexact]

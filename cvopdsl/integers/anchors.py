@@ -33,7 +33,9 @@ def minimise(search: Search, goal: int, share: float) -> None:
             near = search.lattice.steps[goal]
         unit = near if discrete else max(near, RANGE_SHARE * size)
         ceiling = np.inf if discrete else values.min(initial=np.inf) - near / 2
-        (reply,) = search.ask([search.master.least(axis / unit, np.where(axis, ceiling, free), near / unit / 2)])
+        (reply,) = search.ask(
+            [search.master.least(axis / unit, np.where(axis, ceiling, free), near / unit / 2)]
+        )
         if reply.status == "unbounded" and search.is_linear:
             raise Ended("unbounded", wording.unbounded(search.problem, goal))
         search.add_void(np.where(axis, bound := min(reply.bound * unit, ceiling), np.inf))
@@ -47,7 +49,9 @@ def minimise(search: Search, goal: int, share: float) -> None:
             raise Ended("infeasible", wording.NO_ASSIGNMENT)
         changed, assignment = search.tighten(reply.point), search.master.read(reply.point)[0]
         margin = search.patches[assignment.tobytes()].margin
-        done = search.known[:, goal].min(initial=np.inf) <= bound + near + (0 if margin is None else margin[goal])
+        done = search.known[:, goal].min(initial=np.inf) <= bound + near + (
+            0 if margin is None else margin[goal]
+        )
         if (not done or not search.is_pure) and search.exclude(assignment):
             repeats = 0
         else:

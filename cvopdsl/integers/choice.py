@@ -40,7 +40,11 @@ def best_point(problem: Problem, solver: str | None, monitor: Monitor) -> Floats
     shares = np.append(0.0, 1 / Compiled(problem, solver).goal_sizes[0][1:])
     rest = forms.Derived(
         problem,
-        forms.with_goals(held, sp.csr_array(shares[None]) @ held.matrix[: form.goals], shares[None] @ held.offset[: form.goals]),
+        forms.with_goals(
+            held,
+            sp.csr_array(shares[None]) @ held.matrix[: form.goals],
+            shares[None] @ held.offset[: form.goals],
+        ),
         lambda x: goals(x) @ shares[:, None],
         lambda x: np.maximum(problem.violation(x), (goals(x)[:, 0] - level) / size),
     )
@@ -60,8 +64,13 @@ def _least(problem: Problem, solver: str | None, monitor: Monitor) -> tuple[Floa
     try:
         minimise(search, 0, 0.0)
     except Ended as ending:
-        if ending.message == wording.NO_ASSIGNMENT and (found := relaxed_front(compiled, monitor.deadline)).conflict:
+        if (
+            ending.message == wording.NO_ASSIGNMENT
+            and (found := relaxed_front(compiled, monitor.deadline)).conflict
+        ):
             raise Ended("infeasible", found.message, found.conflict) from None
         raise
     best = min((patch for patch in search.patches.values() if len(patch.goals)), key=lambda p: p.goals.min())
-    return best.points[best.goals.argmin()], max(abs(float(best.goals.min())), float(compiled.goal_sizes[1][0]))
+    return best.points[best.goals.argmin()], max(
+        abs(float(best.goals.min())), float(compiled.goal_sizes[1][0])
+    )

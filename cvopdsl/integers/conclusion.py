@@ -18,7 +18,7 @@ from cvopdsl.problem import Problem
 
 @dataclass(frozen=True, eq=False)
 class Ruler:
-    """Distances are measured along `direction`, a vector inside the cone whose length in the gap's norm is 1."""
+    """Distances are measured along `direction`, which is inside the cone and has length 1."""
 
     scale: Floats
     direction: Floats
@@ -32,10 +32,11 @@ class Ruler:
         return Ruler(scale, direction, problem.cone.dual_rays @ direction)
 
 
-def ranges_of(values: Floats) -> Floats:
+def ranges_of(values: Floats, pure: bool) -> Floats:
     """Each objective's range. One that does not vary gets the size of its value, or 1 if that is zero."""
     extent, size = np.ptp(values, axis=0), np.abs(values).max(axis=0)
-    return np.where(extent > tol.BEST_ASSIGNMENT * size, extent, np.where(size > 0, size, 1.0))
+    noise = tol.SAME_OUTCOME if pure else tol.BEST_ASSIGNMENT
+    return np.where(extent > noise * size, extent, np.where(size > 0, size, 1.0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +58,7 @@ def conclude(search: Search, norm: Norm, relative: bool, cover: Floats) -> Front
     kept = trim([*patches.values()], cover, lambda points: search.lattice.nearest(goals_at(problem, points)))
     points = kept.points[np.lexsort(kept.goals.T[::-1]), : len(problem.lower)]
     values = problem.signs * problem.evaluate(points)
-    ruler = Ruler.of(problem, norm, ranges_of(values) if relative else np.ones(values.shape[1]))
+    ruler = Ruler.of(problem, norm, ranges_of(values, search.is_pure) if relative else np.ones(values.shape[1]))
     inner, corners = kept.union(ruler.step), local_lower_bounds(search.region.voids)
     if not np.isfinite(corners).all():
         return Front(points, values, ruler, [], None, inner)
@@ -67,7 +68,9 @@ def conclude(search: Search, norm: Norm, relative: bool, cover: Floats) -> Front
     noise = tol.SAME_OUTCOME * np.abs(kept.goals).max(axis=0)
     if search.is_pure:  # by plain differences, so that a front on a lattice has a gap of exactly 0
         raised = kept.goals + noise * ~search.lattice.exact
-        gap = max([0.0, *(((raised - low) / ruler.step).max(axis=1).min() for low in (*corners, *faces[:, 0]))])
+        gap = max(
+            [0.0, *(((raised - low) / ruler.step).max(axis=1).min() for low in (*corners, *faces[:, 0]))]
+        )
     else:
         noise = noise + tol.HULL_ROUND_OFF * np.ptp(kept.goals, axis=0)
         gap = np.append(inner.cover(corners[:, None]), inner.cover(faces)).max(initial=0.0)

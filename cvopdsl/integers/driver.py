@@ -12,6 +12,7 @@ from cvopdsl.algorithms.monitor import Monitor
 from cvopdsl.algorithms.outcome import Ended
 from cvopdsl.algorithms.wording import STOPPED, without_gap
 from cvopdsl.arrays import Floats
+from cvopdsl.convex.box import Box
 from cvopdsl.errors import OptionError, ResultError
 from cvopdsl.geometry.norm import Norm
 from cvopdsl.geometry.ordering import OrderingCone
@@ -105,7 +106,9 @@ class IntegerRun:
         elif (front := self._narrow(search, self._eps)).gap is not None and front.gap <= self._eps:
             return Ended("solved", wording.SOLVED), front
         self._monitor.check_deadline()
-        return Ended("stalled", STOPPED["failures" if self._monitor.tally["failures"] else "precision"]), front
+        return Ended(
+            "stalled", STOPPED["failures" if self._monitor.tally["failures"] else "precision"]
+        ), front
 
     def _narrow(self, search: Search, eps: float) -> Front:
         widest, caps = WidestFirst(search), np.full(len(self._ruler.scale), np.inf)
@@ -113,12 +116,20 @@ class IntegerRun:
             ended = False
             while not ended:
                 if self._relative:
-                    values = np.linalg.lstsq(self._problem.cone.dual_rays, search.known[efficient(search.known)].T)[0]
-                    self._ruler = Ruler.of(self._problem, self._norm, np.minimum(ranges_of(values.T), caps))
+                    values = np.linalg.lstsq(
+                        self._problem.cone.dual_rays, search.known[efficient(search.known)].T
+                    )[0]
+                    self._ruler = Ruler.of(self._problem, self._norm, np.minimum(ranges_of(np.asarray(values.T, float), search.is_pure), caps))
                 search.margin = PATCH_SHARE * eps * self._ruler.step
                 share = PURE_SHARE if search.is_pure else ZONE_SHARE
-                ended = widest.narrow(share * eps * self._ruler.step, max(SOLVES_BETWEEN_RANGES, self._monitor.tally["solves"]))
-            coarse = (p for p in search.patches.values() if p.margin is not None and (p.margin > 2 * search.margin).any())
+                ended = widest.narrow(
+                    share * eps * self._ruler.step, max(SOLVES_BETWEEN_RANGES, self._monitor.tally["solves"])
+                )
+            coarse = (
+                p
+                for p in search.patches.values()
+                if p.margin is not None and (p.margin > 2 * search.margin).any()
+            )
             search.visit([patch.assignment for patch in coarse])
             front = self._front(search)
             if front.gap is None or front.gap <= eps or self._monitor.deadline.passed:
@@ -132,16 +143,18 @@ class IntegerRun:
         return conclude(search, self._norm, self._relative, search.margin * COVER_SHARE / PATCH_SHARE)
 
     def _resume(self, search: Search, saved: Result) -> None:
-        """The voids hold for all but the excluded assignments, so they count only once those are solved again."""
+        """The voids leave out the excluded assignments, so they count only once those are solved again."""
         problem, bounds, form = self._problem, saved.lower_bounds, self._pool.compiled.form
         if len(saved.values) and self._eps is not None:
-            ruler = Ruler.of(problem, self._norm, ranges_of(saved.values)) if self._relative else self._ruler
+            ruler = Ruler.of(problem, self._norm, ranges_of(saved.values, search.is_pure)) if self._relative else self._ruler
             search.margin = PATCH_SHARE * self._eps * ruler.step
         for rows in saved.patches:
             points = saved.points[rows]
             margin = np.zeros(form.goals) if search.is_pure else None
             padded = np.pad(points, ((0, 0), (0, form.n - points.shape[1])))
-            search.add_patch(Patch(points[0, problem.integrality] + 0.0, padded, goals_at(problem, points), margin))
+            search.add_patch(
+                Patch(points[0, problem.integrality] + 0.0, padded, goals_at(problem, points), margin)
+            )
         if bounds is not None:
             search.visit(list(bounds.excluded))
             if all([search.exclude(assignment) for assignment in bounds.excluded]):  # noqa: C419
@@ -158,7 +171,9 @@ class IntegerRun:
         if self._options.checkpoint is not None and monitor.save_is_due:
             with monitor.saving():
                 try:
-                    self._no_worse(self._result(Ended("interrupted", STOPPED["checkpoint"]), final=False)).save(self._options.checkpoint)
+                    self._no_worse(
+                        self._result(Ended("interrupted", STOPPED["checkpoint"]), final=False)
+                    ).save(self._options.checkpoint)
                 except ResultError as error:
                     logging.getLogger("cvopdsl").info("The run goes on without its checkpoint: %s", error)
 
@@ -176,9 +191,16 @@ class IntegerRun:
         saved = self._saved
         if saved is None or saved.gap is None or result.status == "solved":
             return result
-        if result.gap is not None and (saved.norm != result.norm or (saved.scale / result.scale).max() * saved.gap >= result.gap):
+        if result.gap is not None and (
+            saved.norm != result.norm or (saved.scale / result.scale).max() * saved.gap >= result.gap
+        ):
             return result
-        return replace(saved, status=result.status, message=STOPPED.get(result.status, result.message), stats=result.stats)
+        return replace(
+            saved,
+            status=result.status,
+            message=STOPPED.get(result.status, result.message),
+            stats=result.stats,
+        )
 
     def _result(self, ending: Ended, front: Front | None = None, final: bool = True) -> Result:
         problem, search, signs = self._problem, self._search, self._problem.signs
@@ -218,7 +240,9 @@ class IntegerRun:
             conflict=ending.conflict,
             indicators=measured,
             source=problem.source,
-            proved_within=None if within is None else by_variable(problem.variables, *self._closed(within, points)),
+            proved_within=None
+            if within is None
+            else by_variable(problem.variables, *self._closed(within, points)),
             proof=ending.proof,
             lower_bounds=None if search is None or front is None else self._lower_bounds(search, front),
             report_declarations=problem.reports,
@@ -228,13 +252,13 @@ class IntegerRun:
             problem=problem if problem.reports else None,
         )
 
-    def _closed(self, box: Any, points: Floats) -> Floats:
+    def _closed(self, box: Box, points: Floats) -> Floats:
         """A patch's box says nothing of what it fixed, and a file takes only finite sides."""
         compiled = self._pool.compiled
         if box.is_finite or not len(points):
-            return np.clip(np.array(box), -1e100, 1e100)
+            return np.array(box)
         padded = np.pad(points, ((0, 0), (0, compiled.form.n - points.shape[1])))
-        return np.where(np.isfinite(box), box, compiled.box_beyond(box.around(padded)))
+        return np.where(np.isfinite(box), box, compiled.box_beyond(Box.around(padded)))
 
     def _lower_bounds(self, search: Search, front: Front) -> LowerBounds:
         excluded = [patch.assignment for key, patch in search.patches.items() if key in search.excluded]

@@ -1,8 +1,8 @@
 """Every nondominated point of an all-integer linear model, after Tamby and Vanderpooten (2021).
 
-For a zone {g < u}, minimise one goal k subject to g < u in the others only. That is feasible, since the point
-that defines uₖ is a start. The optimum is either a new point, or shows that the zone is empty. Either way nothing
-lies below it in goal k, and that void closes every other zone within it with no solve.
+For a zone {g < u}, minimise one goal k subject to g < u in the others only. That is feasible, since the
+point that defines uₖ is a start. The optimum is either a new point, or shows that the zone is empty. Either
+way nothing lies below it in goal k, and that void closes every other zone within it with no solve.
 """
 
 import numpy as np

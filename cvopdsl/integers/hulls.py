@@ -19,11 +19,11 @@ class Hull(NamedTuple):
     normals: Floats
     levels: Floats
     faces: Ints
-    """Simplices, as rows of points that may repeat. Every member of the set is no better than one of theirs."""
+    """Simplices, as rows of points that may repeat. Each member of the set is no better than one in them."""
 
 
 def hull_of(points: Floats) -> Hull:
-    """A projective map brings the axes in from infinity, so that the hull is a solid however flat the points."""
+    """A projective map brings the axes in from infinity, so the hull is solid however flat the points."""
     lowest, goals = points.min(axis=0), points.shape[1]
     if len(best := np.flatnonzero((points == lowest).all(axis=1))):
         return Hull(np.eye(goals), lowest, np.full((1, goals), best[0]))
@@ -59,7 +59,7 @@ class Union:
         return np.asarray(np.maximum.reduceat(self._levels - vectors @ self._normals, self._starts, axis=1))
 
     def cover(self, pieces: Floats) -> Floats:
-        """For each set of vertices, the least shift that puts them all in one hull, and so all their mixtures."""
+        """For each set of vertices, the least shift that puts them, and so their mixtures, in one hull."""
         count, vertices, goals = pieces.shape
         size = max(1, BLOCK_ENTRIES // (vertices * len(self._levels)))
         parts = [np.zeros(0)]

@@ -21,11 +21,16 @@ def indicators(problem: Problem, front: Front, seed: int) -> dict[str, float]:
     sides = (1 + BEYOND) * np.maximum(goals.max(axis=0) - low, front.gap * front.ruler.step)
     corner = np.linalg.lstsq(problem.cone.dual_rays, low + sides)[0]
     reach = np.abs(np.linalg.pinv(problem.cone.dual_rays)) @ sides
-    shares = np.random.default_rng(seed).uniform(0 if problem.cone.is_orthant else -1, 1, (SAMPLES, len(corner)))
+    shares = np.random.default_rng(seed).uniform(
+        0 if problem.cone.is_orthant else -1, 1, (SAMPLES, len(corner))
+    )
     samples = (corner - shares * reach) @ problem.cone.dual_rays.T
     samples = samples[(samples <= low + sides).all(axis=1), None]
     attained = front.inner.cover(samples) <= 0
     outer = Union([hull_of(piece) for piece in front.pieces], front.ruler.step)
     doubtful = int((outer.cover(samples[~attained]) <= 0).sum())
     share = doubtful / (count := max(doubtful + int(attained.sum()), 1))
-    return found | {"hypervolume": 100 * share, "hypervolume_stderr": 100 * float(np.sqrt(share * (1 - share) / count))}
+    return found | {
+        "hypervolume": 100 * share,
+        "hypervolume_stderr": 100 * float(np.sqrt(share * (1 - share) / count)),
+    }

@@ -11,6 +11,8 @@ from cvopdsl.integers.lattice import Lattice
 
 WIDEST_EXCLUDED = 1e4
 """The range of a variable that is switched on by a new binary, beyond which that switch would leak."""
+SMALL = 5000
+"""An all-integer program with fewer nonzeros is solved sooner without a presolve."""
 INWARDS = 1e-3
 """A function that has no tangent at a proposal gets one this share of the way to a central point."""
 
@@ -22,6 +24,7 @@ class Master:
         self._goals, self._constants = form.matrix[: form.goals], form.offset[: form.goals]
         self.sizes = np.maximum(abs(self._goals) @ outer.units[: self._goals.shape[1]], tol.UNDERFLOW)
         """Of the goals."""
+        self._presolve = form.is_linear and (form.matrix.nnz > SMALL or not outer.integer[: form.n].all())
         self._whole = np.flatnonzero(outer.integer)
         rows = abs(form.matrix[form.constraints][:, self._whole]).max() if len(form.equality) else 1.0
         largest = max(rows, lattice.largest.max()) if outer.integer[: form.n].all() else 1.0
@@ -48,7 +51,9 @@ class Master:
         outer.add_rows(sp.csr_array(moves[None]), 1 + signs @ assignment, np.inf)
         if len(inside):
             count, own = len(switches), whole[inside]
-            entries = np.concatenate([np.repeat([1.0, -1.0], len(own)), -1 - below[inside], -1 - above[inside]])
+            entries = np.concatenate(
+                [np.repeat([1.0, -1.0], len(own)), -1 - below[inside], -1 - above[inside]]
+            )
             places = np.tile(np.arange(count), 2), np.concatenate([own, own, switches])
             forcing = sp.csr_array((entries, places), (count, outer.width))
             outer.add_rows(forcing, np.append(outer.lower[own], -outer.upper[own]), np.inf)
@@ -58,7 +63,13 @@ class Master:
         """min weights·g over g <= ceilings, to within `gap`. `start` is an assignment that is among those."""
         outer, limited = self.outer, np.isfinite(ceilings)
         goals = widened(self._goals, outer.width)
-        added = scaled(goals[limited], -np.inf * np.ones(limited.sum()), (ceilings - self._constants)[limited], outer.units, outer.integer)
+        added = scaled(
+            goals[limited],
+            -np.inf * np.ones(limited.sum()),
+            (ceilings - self._constants)[limited],
+            outer.units,
+            outer.integer,
+        )
         given = np.full(outer.width, np.nan)
         if start is not None:
             given[self._whole] = start
@@ -71,7 +82,7 @@ class Master:
             outer.integer,
             self._integrality,
             gap,
-            presolve=outer.form.is_linear,
+            presolve=self._presolve,
             start=None if start is None else given,
         )
 
@@ -91,7 +102,7 @@ class Master:
             self._integrality,
             gap,
             share,
-            presolve=outer.form.is_linear,
+            presolve=self._presolve,
         )
 
     def _rows_with(self, added: tuple[Sparse, Floats, Floats]) -> tuple[Sparse, Floats, Floats]:

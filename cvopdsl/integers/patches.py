@@ -31,7 +31,7 @@ class Patch:
     points: Floats
     goals: Floats
     margin: Floats | None
-    """Each outcome of the assignment, raised by this, is no better than a mixture. None if that is unknown."""
+    """Each outcome of the assignment, raised by this, is no better than a mixture. None if unknown."""
     within: Box | None = None
     """Where the checker proved that; None if everywhere."""
     unbounded: bool = False
@@ -43,7 +43,9 @@ class Patch:
 
 
 def goals_at(problem: Problem, points: Floats) -> Floats:
-    return np.asarray(problem.signs * problem.evaluate(points[:, : len(problem.lower)]) @ problem.cone.dual_rays.T)
+    return np.asarray(
+        problem.signs * problem.evaluate(points[:, : len(problem.lower)]) @ problem.cone.dual_rays.T
+    )
 
 
 def convex_front(problem: Problem, options: Options, deadline: Deadline) -> Outcome:
@@ -92,7 +94,9 @@ class Patches:
             return self._single(assignment, point, tol.WHOLE_FEASIBLE)
         box = implied(replace(form, lower=lower, upper=upper))
         box = Box(*np.where(np.abs(box) < tol.UNDERFLOW, 0.0, box))
-        pinned = np.isfinite(box).all(axis=0) & (np.abs(box.upper - box.lower) <= tol.PINNED * np.abs(box.upper))
+        pinned = np.isfinite(box).all(axis=0) & (
+            np.abs(box.upper - box.lower) <= tol.PINNED * np.abs(box.upper)
+        )
         pinned &= ~self.integer & (not box.is_empty)
         point[pinned] = np.clip(_shortest(box.lower[pinned], box.upper[pinned]), lower[pinned], upper[pinned])
         free = ~self.integer & ~pinned
@@ -146,20 +150,31 @@ def _substituted(form: ConvexForm, point: Floats, free: Flags, step: Floats) -> 
     No fixed variable is left in it, so a large constant on a switch cannot let anything through.
     """
     varies, reads = np.append(free, np.zeros(len(form.kinds), bool)), abs(form.matrix)
-    while (reached := np.bincount(form.node_of, (reads @ varies)[form.arguments], len(form.kinds)) > 0).sum() > varies[form.n :].sum():
+    while (
+        reached := np.bincount(form.node_of, (reads @ varies)[form.arguments], len(form.kinds)) > 0
+    ).sum() > varies[form.n :].sum():
         varies[form.n :] = reached
     fixed = np.where(varies, 0.0, form.evaluate(point[None]).slots[0])
     offset, sizes = form.offset + form.matrix @ fixed, np.abs(form.offset) + reads @ np.abs(fixed)
     offset[np.abs(offset) <= tol.PINNED * sizes] = 0.0
     live = (reads @ varies)[form.constraints] > 0
     excess = np.where(form.equality, np.abs(offset[form.constraints]), offset[form.constraints])
-    if not np.isfinite(fixed).all() or (excess > tol.CLEAN * np.maximum(sizes[form.constraints], 1.0))[~live].any():
+    if (
+        not np.isfinite(fixed).all()
+        or (excess > tol.CLEAN * np.maximum(sizes[form.constraints], 1.0))[~live].any()
+    ):
         return None
     factors = np.append(1 / step, np.ones(len(offset) - form.goals))
     columns = np.append(free, np.ones(len(form.kinds), bool))
-    matrix = sp.csr_array(sp.diags_array(factors) @ form.matrix @ sp.diags_array(varies.astype(float)))[:, columns]
+    matrix = sp.csr_array(sp.diags_array(factors) @ form.matrix @ sp.diags_array(varies.astype(float)))[
+        :, columns
+    ]
     matrix.eliminate_zeros()
     rest = replace(
-        form, lower=form.lower[free], upper=form.upper[free], matrix=matrix.sorted_indices(), offset=factors * offset
+        form,
+        lower=form.lower[free],
+        upper=form.upper[free],
+        matrix=matrix.sorted_indices(),
+        offset=factors * offset,
     )
     return rest.restricted(np.ones(form.goals, bool), live)[0]

@@ -1,7 +1,8 @@
 """The search region of Klamroth, Lacour and Vanderpooten (2015), and the parts of it known to be empty.
 
-What no known point dominates is a union of zones {g < u}, one for each local upper bound u. A void is a corner c
-with no attainable g < c. A zone's width is how many steps its u must come down to lie within some void.
+What no known point dominates is a union of zones {g < u}, one for each local upper bound u. A void is a
+corner c with no attainable g < c. A zone's width is how many steps its u must come down to lie within some
+void.
 """
 
 import numpy as np
@@ -14,8 +15,7 @@ BLOCK_ENTRIES = 2_000_000
 
 def split(bounds: Floats, point: Floats) -> tuple[Flags, Floats]:
     """Flags the local upper bounds that a new point leaves standing; and those that replace the others."""
-    below = point < bounds
-    hit, parts = below.all(axis=1), [bounds[:0]]
+    hit, parts = np.asarray((point < bounds).all(axis=1)), [bounds[:0]]
     if not hit.any():
         return ~hit, parts[0]
     touched = bounds[~hit & (point <= bounds).all(axis=1)]
@@ -35,7 +35,7 @@ def local_lower_bounds(voids: Floats) -> Floats:
     for void in voids[np.lexsort(-voids.T)]:
         kept, new = split(bounds, -void)
         bounds = np.vstack([bounds[kept], new])
-    return -bounds + 0.0
+    return np.asarray(-bounds + 0.0)
 
 
 class SearchRegion:

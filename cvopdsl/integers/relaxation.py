@@ -1,4 +1,4 @@
-"""The model without its whole numbers: a first look at sizes, tangents, and cuts that the checker has proved."""
+"""The model without its whole numbers: it gives sizes, tangents, and cuts that the checker has proved."""
 
 import numpy as np
 
@@ -29,7 +29,11 @@ class Relaxation:
     def __init__(self, compiled: Compiled, deadline: Deadline) -> None:
         self._compiled, problem, form = compiled, compiled.problem, compiled.form
         self.integer = np.append(problem.integrality, np.zeros(form.n - len(problem.lower), bool))
-        self._points, self.weights, self.bounds = np.zeros((0, form.n)), np.zeros((0, form.goals)), np.zeros(0)
+        self._points, self.weights, self.bounds = (
+            np.zeros((0, form.n)),
+            np.zeros((0, form.goals)),
+            np.zeros(0),
+        )
         """Every attainable g has weights @ g >= bounds, for decisions `within` that box if there is one."""
         self.within: Box | None = None
         self.first_margin = FIRST_MARGIN * compiled.goal_sizes[0]

@@ -15,16 +15,20 @@ from cvopdsl.algorithms.monitor import Monitor
 from cvopdsl.algorithms.outcome import Ended
 from cvopdsl.arrays import Floats
 from cvopdsl.backends.integer.milp import Milp, Reply, solve_milp
+from cvopdsl.convex.box import Box
 from cvopdsl.integers import wording
 from cvopdsl.integers.lattice import Lattice
 from cvopdsl.integers.master import Master
 from cvopdsl.integers.patches import Patch, Patches
 from cvopdsl.integers.region import SearchRegion
 from cvopdsl.integers.relaxation import Relaxation
+from cvopdsl.integers.starts import LocalSearch
 from cvopdsl.scalarization.pool import Pool
 
 PATIENCE = 40
 """How often one zone is searched before it is given up."""
+SPARSER = 16
+"""Tangents at a patch's points may be this much looser than those at a proposal, where they were missed."""
 
 
 class Search:
@@ -46,6 +50,8 @@ class Search:
         """The goals of every point found, dominated or not."""
         self._owners: list[bytes] = []
         self._proposed: set[bytes] = set()
+        box = Box(self.master.outer.lower, self.master.outer.upper)
+        self._local = LocalSearch(form, box) if relaxation.integer.all() and LocalSearch.suits(form) else None
         self._tries: dict[bytes, int] = {}
         self.after_batch: Callable[[], None] = lambda: None
 
@@ -78,7 +84,10 @@ class Search:
     def add_void(self, corner: Floats) -> None:
         """Unless a known point refutes the solver's word."""
         corner = self.lattice.raised(corner)
-        if all(self._owners[k] in self.excluded for k in np.flatnonzero(self._refuting(self.known, corner).all(axis=1))):
+        if all(
+            self._owners[k] in self.excluded
+            for k in np.flatnonzero(self._refuting(self.known, corner).all(axis=1))
+        ):
             self.region.add_void(corner)
         else:
             self.monitor.tally["failures"] += 1
@@ -93,7 +102,11 @@ class Search:
         tasks, deadline = [(one, self.margin) for one in due.values()], self.monitor.deadline
         with self.monitor.timing("solves"):
             solve = partial(Patches.solve, self._solver)
-            found = [solve(*task, deadline) for task in tasks] if self.is_pure else self.pool.map(solve, tasks, deadline)
+            found = (
+                [solve(*task, deadline) for task in tasks]
+                if self.is_pure
+                else self.pool.map(solve, tasks, deadline)
+            )
         for patch in found:
             self.monitor.tally.update(patch.tally)
             if patch.unbounded:
@@ -107,10 +120,15 @@ class Search:
     def add_patch(self, patch: Patch) -> None:
         key, region = patch.assignment.tobytes(), self.region
         patch = replace(patch, goals=self.lattice.nearest(patch.goals))
-        self.known, self._owners = np.vstack([self.known, patch.goals]), self._owners + [key] * len(patch.goals)
+        self.known, self._owners = (
+            np.vstack([self.known, patch.goals]),
+            self._owners + [key] * len(patch.goals),
+        )
+        if self._local is not None:
+            self._local.add(patch.points)
         for point, goals in zip(patch.points, patch.goals, strict=True):
             region.add_point(goals)
-            self.master.outer.add_tangents(point, self._looseness, feasible=True)
+            self.master.outer.add_tangents(point, SPARSER * self._looseness, feasible=True)
             if key not in self.excluded and (wrong := self._refuting(goals, region.voids).all(axis=1)).any():
                 self.monitor.tally["failures"] += 1
                 region.voids = region.voids[~wrong]
@@ -124,7 +142,12 @@ class Search:
     def exclude(self, assignment: Floats) -> bool:
         """Whether the master has changed."""
         patch = self.patches.get(key := assignment.tobytes())
-        if patch is None or patch.margin is None or key in self.excluded or not self.master.exclude(assignment):
+        if (
+            patch is None
+            or patch.margin is None
+            or key in self.excluded
+            or not self.master.exclude(assignment)
+        ):
             return False
         self.excluded.add(key)
         return True
@@ -159,9 +182,15 @@ class Search:
 
     def best_start(self, weights: Floats, ceilings: Floats) -> Floats | None:
         """The known assignment that is best in a weighted sum, among those that the master allows."""
-        rows = np.flatnonzero((self.known <= ceilings).all(axis=1))
-        keys = (self._owners[k] for k in rows[np.argsort(self.known[rows] @ weights, kind="stable")])
-        return next((self.patches[key].assignment for key in keys if key not in self.excluded), None)
+        if (local := self._local) is not None:
+            local.explore(weights, ceilings)
+        known = self.known if local is None else local.goals
+        rows = np.flatnonzero((known <= ceilings).all(axis=1))
+        starts = (
+            self.patches[self._owners[k]].assignment if local is None else local.points[k] + 0.0
+            for k in rows[np.argsort(known[rows] @ weights, kind="stable")]
+        )
+        return next((start for start in starts if start.tobytes() not in self.excluded), None)
 
     def take(self, replies: Sequence[Reply]) -> None:
         """Visit the assignments that some replies propose."""
@@ -169,7 +198,10 @@ class Search:
 
     def polish(self, replies: Sequence[Reply]) -> None:
         """Replace each proposal of an all-integer linear model by one that nothing dominates."""
-        programs, ranges = [], np.maximum(np.ptp(self.known, axis=0), self.lattice.steps) if len(self.known) else 1.0
+        programs, ranges = (
+            [],
+            np.maximum(np.ptp(self.known, axis=0), self.lattice.steps) if len(self.known) else 1.0,
+        )
         for reply in replies:
             patch = None if reply.point is None else self.patches[self.master.read(reply.point)[0].tobytes()]
             if self.is_pure and self.is_linear and self.goals > 1 and patch is not None and len(patch.goals):

@@ -1,7 +1,8 @@
 """Cut each patch back to the part that no other dominates, without losing what its mixtures attain.
 
-Dropping a dominated point would lose the mixtures on the way to it, and some of those may be efficient. So a face
-that the remaining points do not cover is halved, and its midpoint, a mixture within one patch, becomes a point.
+Dropping a dominated point would lose the mixtures on the way to it, and some of those may be efficient. So a
+face that the remaining points do not cover is halved, and its midpoint, a mixture within one patch, becomes
+a point.
 """
 
 from collections.abc import Callable, Sequence
@@ -48,7 +49,9 @@ def efficient(goals: Floats) -> Flags:
     """Flags rows so that none repeats or dominates another, round-off apart."""
     order, kept = np.lexsort(goals.T[::-1]), np.zeros(len(goals), bool)
     slack = tol.SAME_OUTCOME * np.abs(goals).max(axis=0, initial=0.0)
-    kept[order] = undominated(np.ascontiguousarray(goals[order]), slack, np.arange(len(goals))[::-1].copy())[0]
+    kept[order] = undominated(np.ascontiguousarray(goals[order]), slack, np.arange(len(goals))[::-1].copy())[
+        0
+    ]
     return kept
 
 
@@ -60,7 +63,9 @@ def trim(patches: Sequence[Patch], step: Floats, evaluate: Callable[[Floats], Fl
     if max(counts) == 1:
         kept = efficient(goals)
         return Trimmed(points[kept], goals[kept], owners[kept], goals[:, None], owners)
-    faces = np.vstack([start + p.hull.faces for start, p in zip(np.cumsum([0, *counts]), patches, strict=False)])
+    faces = np.vstack(
+        [start + p.hull.faces for start, p in zip(np.cumsum([0, *counts]), patches, strict=False)]
+    )
     whole = Union([patch.hull for patch in patches], step)
     exposed, middles = whole.cover(goals[:, None]) > -BURIED, dict[tuple[int, int], int]()
     for turn in range(MOST_ROUNDS + 1):
@@ -73,18 +78,31 @@ def trim(patches: Sequence[Patch], step: Floats, evaluate: Callable[[Floats], Fl
         faces, ends = _halved(faces, loose, mixed / step, middles)
         new = points[ends].mean(axis=1)
         values = evaluate(new)
-        points, goals, owners = np.vstack([points, new]), np.vstack([goals, values]), np.append(owners, owners[ends[:, 0]])
-        mixed, exposed = np.vstack([mixed, mixed[ends].mean(axis=1)]), np.append(exposed, whole.cover(values[:, None]) > -BURIED)
+        points, goals, owners = (
+            np.vstack([points, new]),
+            np.vstack([goals, values]),
+            np.append(owners, owners[ends[:, 0]]),
+        )
+        mixed, exposed = (
+            np.vstack([mixed, mixed[ends].mean(axis=1)]),
+            np.append(exposed, whole.cover(values[:, None]) > -BURIED),
+        )
     rows = np.flatnonzero(kept)
-    rows = np.concatenate([rows[some][np.unique(hull_of(goals[rows[some]]).faces)] for some in _groups(owners[rows])])
+    rows = np.concatenate(
+        [rows[some][np.unique(hull_of(goals[rows[some]]).faces)] for some in _groups(owners[rows])]
+    )
     return Trimmed(points[rows], goals[rows], owners[rows], mixed[faces], owners[faces[:, 0]])
 
 
-def _halved(faces: Ints, chosen: Ints, places: Floats, middles: dict[tuple[int, int], int]) -> tuple[Ints, Ints]:
-    """With the chosen ones cut across their longest edges; and the ends of each edge that has a new midpoint."""
-    cut, ends = faces[chosen], []
+def _halved(
+    faces: Ints, chosen: Ints, places: Floats, middles: dict[tuple[int, int], int]
+) -> tuple[Ints, Ints]:
+    """With the chosen ones cut across their longest edges; and the ends of each newly cut edge."""
+    cut, ends = faces[chosen], list[tuple[int, int]]()
     lengths = np.abs(places[cut][:, :, None] - places[cut][:, None]).max(axis=3).reshape(len(cut), -1)
-    edges = np.sort(np.take_along_axis(cut, np.stack(np.divmod(lengths.argmax(axis=1), cut.shape[1]), axis=1), 1))
+    edges = np.sort(
+        np.take_along_axis(cut, np.stack(np.divmod(lengths.argmax(axis=1), cut.shape[1]), axis=1), 1)
+    )
     for a, b in edges.tolist():
         if (a, b) not in middles:
             middles[a, b] = len(places) + len(ends)

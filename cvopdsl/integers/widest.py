@@ -1,8 +1,8 @@
 """A front to a tolerance: search the widest zone, until none is more than a step wide.
 
 In a zone {g < u}, the master finds the least s with g <= u + s·step. Its bound is a void, and its assignment
-has a patch, whose points and their mixtures split the zone. This follows the patch decomposition of Eichfelder
-and Warnow: the checker bounds the patches that have been visited, and the master only the others.
+has a patch, whose points and their mixtures split the zone. This follows the patch decomposition of
+Eichfelder and Warnow: the checker bounds the patches that have been visited, and the master only the others.
 """
 
 import numpy as np
@@ -43,7 +43,9 @@ class WidestFirst:
             ceiling = CEILING if search.is_pure or self._idle >= IDLE_VISITS else 0.0
             replies = search.ask([search.master.deepest(zone, step, ceiling, *GAP) for zone in asked])
             for zone, reply in zip(asked, replies, strict=True):
-                search.add_void(zone + min(reply.bound, ceiling) * step if reply.bound > -np.inf else -np.inf * step)
+                search.add_void(
+                    zone + min(reply.bound, ceiling) * step if reply.bound > -np.inf else -np.inf * step
+                )
             search.take([reply for reply in replies if self._is_worth_a_visit(reply)])
             search.polish(replies)
             for zone, reply in zip(asked, replies, strict=True):
@@ -52,7 +54,7 @@ class WidestFirst:
         return True
 
     def _settle_without_master(self, zone: Floats) -> bool:
-        """Close a zone by the relaxation's cuts; or split it, if the bounds there are already near a mixture."""
+        """Close a zone by the relaxation's cuts; or split it, if its bounds are already near a mixture."""
         search, step = self._search, self._search.region.step
         if (floor := search.relaxation.floor_under(zone, step)) > -1:
             search.add_void(zone + floor * step)

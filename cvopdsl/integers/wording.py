@@ -19,7 +19,9 @@ UNBOUNDED_RELAXATION = (
 
 
 def resolved(gap: float) -> str:
-    return f"Solved exactly: these are all the nondominated points, but for any within {gap:.2g} of one of them."
+    return (
+        f"Solved exactly: these are all the nondominated points, but for any within {gap:.2g} of one of them."
+    )
 
 
 def unbounded(problem: Problem, goal: int) -> str:

@@ -100,7 +100,9 @@ class Snapshot:
 
     def plain_copy(self) -> "PlainCopy":
         pairs = zip(self.variables, self.declarations, strict=True)
-        variables = {id(v): cp.Variable(v.shape, name=v.name(), integer=own.cvxpy_integer) for v, own in pairs}
+        variables = {
+            id(v): cp.Variable(v.shape, name=v.name(), integer=own.cvxpy_integer) for v, own in pairs
+        }
         implied = []
 
         def replace(node: Any, new: list[Any]) -> Any:
@@ -195,7 +197,9 @@ def _bounds(variable: Any) -> Floats:
         if (value := default if side is None else getattr(side, "value", side)) is None:
             raise Fault(f"a parameter in the bounds of {variable.name()} has no value")
         sides.append(np.broadcast_to(value, variable.shape).astype(float).ravel())
-    sides = list(np.where(_flagged(variable, "boolean"), [np.maximum(sides[0], 0), np.minimum(sides[1], 1)], sides))
+    sides = list(
+        np.where(_flagged(variable, "boolean"), [np.maximum(sides[0], 0), np.minimum(sides[1], 1)], sides)
+    )
     lower = np.maximum(sides[0], 0.0) if variable.is_nonneg() else sides[0]
     return np.array([lower, np.minimum(sides[1], 0.0) if variable.is_nonpos() else sides[1]])
 

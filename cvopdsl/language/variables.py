@@ -87,7 +87,8 @@ def _word(word: str, form: Form) -> str:
         spelling = _FOREIGN.get(word) or _FOREIGN.get(word.lower()) or nearest(word, (*_WHOLE, *_MATRIX))
         remedy = f"write `{spelling}`" if spelling else "declare each variable with its own `var`"
         raise Fault(
-            f"expected a bound, `integer`, `binary`, `symmetric` or `psd`, but found `{shorten(word)}`", remedy
+            f"expected a bound, `integer`, `binary`, `symmetric` or `psd`, but found `{shorten(word)}`",
+            remedy,
         )
     if word in _WHOLE:
         return word

@@ -38,7 +38,7 @@ class Duality:
             raise ResultError(f"this result has no front, since its status is {result.status}")
         if result.has_integers:
             raise ResultError(
-                "duality describes a convex front by its weighted sums, and this one has whole-number variables"
+                "duality is for convex fronts, and this one has whole-number variables"
             )
         self._result, self._norm = result, Norm(result.norm)
         self._centre, self._units = result.values.mean(axis=0), spread(result)

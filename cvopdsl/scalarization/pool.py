@@ -76,7 +76,9 @@ class Pool:
     def answer(self, queries: Queries, frame: Frame, deadline: Deadline) -> Answers:
         return self._oracle.answer(queries, frame, deadline)
 
-    def map(self, function: Callable[..., T], tasks: Sequence[tuple[Any, ...]], deadline: Deadline) -> list[T]:
+    def map(
+        self, function: Callable[..., T], tasks: Sequence[tuple[Any, ...]], deadline: Deadline
+    ) -> list[T]:
         """`function(*task, deadline)` for each task. It must return soon after the deadline."""
         return [function(*task, deadline) for task in tasks]
 
@@ -104,14 +106,20 @@ class ExecutorPool(Pool):
             done[k].tally["lost"] += 0 if deadline.passed else len(tasks[k])
         return Answers.join([done[k] for k in range(len(tasks))])
 
-    def map(self, function: Callable[..., T], tasks: Sequence[tuple[Any, ...]], deadline: Deadline) -> list[T]:
+    def map(
+        self, function: Callable[..., T], tasks: Sequence[tuple[Any, ...]], deadline: Deadline
+    ) -> list[T]:
         running: list[futures.Future[T]] = []
         if self._executor is not None and len(tasks) > 1:
             with suppress(RuntimeError):  # as when the executor is broken, or shut down
                 running.extend(self._executor.submit(function, *task, deadline) for task in tasks)
         while futures.wait(running, POLL_SECONDS).not_done and not deadline.passed and self._staffed():
             pass
-        done = {k: one.result() for k, one in enumerate(running) if not one.cancel() and one.done() and not one.exception()}
+        done = {
+            k: one.result()
+            for k, one in enumerate(running)
+            if not one.cancel() and one.done() and not one.exception()
+        }
         return [done[k] if k in done else function(*task, deadline) for k, task in enumerate(tasks)]
 
     def _gather(self, tasks: list[Queries], frame: Frame, deadline: Deadline) -> dict[int, Answers]:

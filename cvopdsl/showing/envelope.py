@@ -1,6 +1,7 @@
 """The outline of a union of sets in the plane, each of which is a chain of points plus the orthant.
 
-Seen along the diagonal, each set is what lies above a piecewise-linear function, and the union is their least.
+Seen along the diagonal, each set is what lies above a piecewise-linear function, and the union is their
+least.
 """
 
 from collections.abc import Sequence

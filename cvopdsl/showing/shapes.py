@@ -103,7 +103,9 @@ def _broken_band(result: Record, frame: _Frame, upright: Floats) -> Band:
     inner, outer = envelope(chains, BEYOND_VIEW), np.empty((0, 2))
     if result.lower_bounds is not None and result.gap is not None:
         to_values = np.linalg.inv(result.cone.dual_rays).T
-        pieces = [(piece @ to_values - frame.centre) / frame.units @ upright for piece in result.lower_bounds.pieces]
+        pieces = [
+            (piece @ to_values - frame.centre) / frame.units @ upright for piece in result.lower_bounds.pieces
+        ]
         outer = envelope(pieces, BEYOND_VIEW)
     edges = np.vstack([np.stack([chain[:-1], chain[1:], np.nan * chain[1:]], axis=1) for chain in chains])
     lines = edges[depth_in(inner, edges[:, :2].mean(axis=1)) <= BURIED].reshape(-1, 2)
@@ -149,7 +151,11 @@ def pair_front(result: Record, i: int, j: int) -> Ints:
     for k in np.lexsort(costs.T[::-1]).tolist():
         if chain and costs[k, 1] >= costs[chain[-1], 1] - COPLANAR:
             continue
-        while not result.has_integers and len(chain) > 1 and np.linalg.det(costs[[chain[-1], k]] - costs[chain[-2]]) <= 0:
+        while (
+            not result.has_integers
+            and len(chain) > 1
+            and np.linalg.det(costs[[chain[-1], k]] - costs[chain[-2]]) <= 0
+        ):
             chain.pop()
         chain.append(k)
     return np.array(chain)

@@ -93,7 +93,8 @@ def gap_text(result: Record) -> str:
 
 def _front_text(result: Record) -> str:
     if result.has_integers:
-        return f"{counted(len(result.values), 'point')}, with {counted(len(result.patches), 'choice')} of the whole numbers"
+        choices = counted(len(result.patches), "choice")
+        return f"{counted(len(result.values), 'point')}, with {choices} of the whole numbers"
     text = f"{counted(len(result.values), 'point')}, {counted(len(result.cuts.bounds), 'cut')}"
     if result.point_directions is None:
         return text

@@ -29,7 +29,12 @@ def verify_result(
     ]
     if problem.integrality.any():
         show("measuring the gap", None)
-        return [*findings, check_whole_numbers(problem, result), check_lower_bounds(result), check_patch_gap(result)]
+        return [
+            *findings,
+            check_whole_numbers(problem, result),
+            check_lower_bounds(result),
+            check_patch_gap(result),
+        ]
     findings.append(check_cuts(problem, form, result, show))
     show("measuring the gap", None)
     return [*findings, check_gap(result)]

@@ -1,4 +1,4 @@
-"""The claims of a result with whole numbers. Its lower bounds are a solver's word, so they can only be refuted."""
+"""The claims of a result with whole numbers. Its lower bounds can be refuted here, but not proved."""
 
 import numpy as np
 
@@ -18,12 +18,22 @@ def check_whole_numbers(problem: Problem, result: Record) -> Finding:
     names = np.array([name for variable in problem.variables for name in variable.entry_names()])
     entries = result.points[:, problem.integrality]
     for k, i in np.argwhere(entries != entries.round()):
-        return Finding("whole numbers", False, f"point {k + 1} has {names[problem.integrality][i]} = {entries[k, i]:.17g}")
+        return Finding(
+            "whole numbers",
+            False,
+            f"point {k + 1} has {names[problem.integrality][i]} = {entries[k, i]:.17g}",
+        )
     goals = result.values @ result.cone.dual_rays.T
     for k, own in enumerate(goals):
         if len(others := np.setdiff1d(np.flatnonzero((goals <= own).all(axis=1)), k)):
-            return Finding("whole numbers", False, f"point {others[0] + 1} repeats or dominates point {k + 1}")
-    return Finding("whole numbers", True, f"exactly whole, in {counted(len(result.patches), 'assignment')}; no point is dominated")
+            return Finding(
+                "whole numbers", False, f"point {others[0] + 1} repeats or dominates point {k + 1}"
+            )
+    return Finding(
+        "whole numbers",
+        True,
+        f"exactly whole, in {counted(len(result.patches), 'assignment')}; no point is dominated",
+    )
 
 
 def check_lower_bounds(result: Record) -> Finding:
@@ -50,8 +60,14 @@ def check_patch_gap(result: Record) -> Finding:
     patches, allowed = _Sets([points[rows] for rows in result.patches]), result.gap + slack
     for piece in pieces:
         if (distance := patches.distance(piece, allowed)) > allowed:
-            return Finding("gap", False, f"{result.gap:.3g} is stated, but a lower bound is {distance:.3g} from every patch")
-    return Finding("gap", True, f"at most {result.gap:.3g} from those bounds to mixtures that share their whole numbers")
+            return Finding(
+                "gap",
+                False,
+                f"{result.gap:.3g} is stated, but a lower bound is {distance:.3g} from every patch",
+            )
+    return Finding(
+        "gap", True, f"at most {result.gap:.3g} from those bounds to mixtures that share their whole numbers"
+    )
 
 
 def _fault_in_direction(result: Record, bounds: LowerBounds) -> str | None:
@@ -66,7 +82,11 @@ def _in_steps(result: Record, bounds: LowerBounds) -> tuple[Floats, list[Floats]
     generators = result.cone.dual_rays
     step, centre = generators @ bounds.direction, generators @ result.values[0]
     slack = float((np.abs(generators) @ noise(result) / step).max())
-    return (result.values @ generators.T - centre) / step, [(piece - centre) / step for piece in bounds.pieces], slack
+    return (
+        (result.values @ generators.T - centre) / step,
+        [(piece - centre) / step for piece in bounds.pieces],
+        slack,
+    )
 
 
 class _Sets:

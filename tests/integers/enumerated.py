@@ -33,15 +33,21 @@ def all_integer(seed, kind, q, n=5, values=range(-1, 3)):
     C, A = COEFFICIENTS[kind](random, (q, n)), COEFFICIENTS[kind](random, (2, n))
     X = np.array(list(itertools.product(values, repeat=n)), float)
     b = np.sort(X @ A.T, axis=0)[len(X) * 2 // 3]
-    lines = ["param C", "param A", "param b", f"var x[{n}] integer >= {values[0]}, <= {values[-1]}", "A * x <= b"]
+    lines = [
+        "param C",
+        "param A",
+        "param b",
+        f"var x[{n}] integer >= {values[0]}, <= {values[-1]}",
+        "A * x <= b",
+    ]
     lines += [f"{('minimize', 'maximize')[i % 2]} f{i}: sum(C[{i + 1}, :]' * x) + {i}" for i in range(q)]
-    feasible = X[(X @ A.T <= b + 1e-13 * np.abs(A).sum(axis=1)).all(axis=1)]
+    feasible = X[(b + 1e-13 * np.abs(A).sum(axis=1) >= X @ A.T).all(axis=1)]
     model = cvopdsl.parse("\n".join(lines), {"C": C, "A": A, "b": b})
     return model, nondominated((feasible @ C.T + np.arange(q)) * (-1.0) ** np.arange(q))
 
 
 def facilities(seed, q, sites=4, units=(1.0, 1.0, 1.0)):
-    """Sites to open with a large switch constant; and efficient outcomes of each choice, by linear programs."""
+    """Sites to open with a large switch constant; and efficient outcomes, by linear programs."""
     random = np.random.default_rng(seed)
     F, V = (random.uniform(1, 9, (q, sites)) * np.array(units)[:q, None] for _ in range(2))
     text = f"param F\nparam V\nvar open[{sites}] binary\nvar x[{sites}] >= 0, <= 2\n"
@@ -50,8 +56,13 @@ def facilities(seed, q, sites=4, units=(1.0, 1.0, 1.0)):
     for chosen in map(np.array, itertools.product((0, 1), repeat=sites)):
         if chosen.sum() >= 2:
             sums = random.dirichlet(np.full(q, 0.5), 8) / units[:q] @ V
-            ends = [linprog(c, A_eq=np.ones((1, sites)), b_eq=[3], bounds=np.c_[0 * chosen, 2 * chosen]).x for c in sums]
-            outcomes += list(F @ chosen + np.vstack([ends, random.dirichlet(np.full(8, 0.3), 12) @ ends]) @ V.T)
+            ends = [
+                linprog(c, A_eq=np.ones((1, sites)), b_eq=[3], bounds=np.c_[0 * chosen, 2 * chosen]).x
+                for c in sums
+            ]
+            outcomes += list(
+                F @ chosen + np.vstack([ends, random.dirichlet(np.full(8, 0.3), 12) @ ends]) @ V.T
+            )
     return cvopdsl.parse(text, {"F": F, "V": V}), nondominated(np.array(outcomes))
 
 
@@ -59,7 +70,9 @@ def balls(seed, q):
     """A ball whose centre and radius depend on two general integers; and points of every one."""
     random = np.random.default_rng(seed)
     B = random.normal(0, 0.6, (q, 2))
-    text = f"param B\nvar z[2] integer >= -1, <= 1\nvar x[{q}]\nminimize f: x + B * z + 0.2 * sum_squares(z)\n"
+    text = (
+        f"param B\nvar z[2] integer >= -1, <= 1\nvar x[{q}]\nminimize f: x + B * z + 0.2 * sum_squares(z)\n"
+    )
     text += "norm(x) <= 1 + 0.2 * z[1]"
     rays = np.abs(random.normal(size=(60, q))) ** 2
     rays /= np.linalg.norm(rays, axis=1, keepdims=True)
@@ -79,7 +92,10 @@ def shift_into(target, points):
 
 def assert_guarantee(model, result, front):
     """Of a result under the orthant. `front` holds attainable outcomes, with maximised objectives negated."""
-    costs, whole = result.signs * result.values / result.scale, result.points[:, problem_of(model).integrality]
+    costs, whole = (
+        result.signs * result.values / result.scale,
+        result.points[:, problem_of(model).integrality],
+    )
     assert np.array_equal(whole, whole.round())
     assert all((costs <= y).all(axis=1).sum() == 1 for y in costs)
     patches = [costs[(whole == one).all(axis=1)] for one in np.unique(whole, axis=0)]

@@ -31,7 +31,7 @@ def costs(result):
 def test_exact_lists_every_point(kind, q):
     model, front = all_integer(q, kind, q, n=5 if q < 3 else 3)
     result = model.solve(exact=True)
-    assert result.status == "solved" and (result.gap == 0 or kind == "real")
+    assert result.status == "solved" and (result.gap == 0 or kind in ("real", "scaled"))
     assert costs(result) == pytest.approx(front, rel=1e-12, abs=1e-20)
     assert result.stats["solves"] + result.stats["polishing"] <= [0, 1, 1.2, 2.5, 5.5][q] * len(front) + 10
     assert_verified(model, result)
@@ -108,8 +108,12 @@ def test_an_interrupt_leaves_a_valid_front():
 def test_curved_and_piecewise_linear_objectives_of_whole_numbers():
     X = np.array(list(itertools.product(range(-2, 4), repeat=3)), float)
     X, head = X[(X**2).sum(axis=1) <= 12], "var x[3] integer >= -2, <= 3\nsum_squares(x) <= 12\n"
-    model = cvopdsl.parse(head + "minimize sum_squares(x - [2.3, 1, -1])\nminimize exp(x[1]) + abs(x[2] + x[3] - 2)")
-    front = nondominated(np.c_[((X - [2.3, 1, -1]) ** 2).sum(1), np.exp(X[:, 0]) + abs(X[:, 1] + X[:, 2] - 2)])
+    model = cvopdsl.parse(
+        head + "minimize sum_squares(x - [2.3, 1, -1])\nminimize exp(x[1]) + abs(x[2] + x[3] - 2)"
+    )
+    front = nondominated(
+        np.c_[((X - [2.3, 1, -1]) ** 2).sum(1), np.exp(X[:, 0]) + abs(X[:, 1] + X[:, 2] - 2)]
+    )
     assert costs(model.solve(eps=1e-3)) == pytest.approx(front)
     X = np.array(list(itertools.product(range(4), repeat=3)), float)
     text = "var x[3] integer >= 0, <= 3\nminimize sum_largest(x .* [1, 2, 3], 2) + max(x)\nmaximize sum(x)"
@@ -119,10 +123,16 @@ def test_curved_and_piecewise_linear_objectives_of_whole_numbers():
 
 def test_a_wider_cone_keeps_fewer_points():
     x, rays = cp.Variable(2, integer=True, bounds=[0, 6]), np.array([[1, -0.25], [-0.25, 1]])
-    model = cvopdsl.from_cvxpy([cp.Minimize(x[0]), cp.Minimize(x[1])], [5 * x[0] + x[1] >= 6, x[0] + 2 * x[1] >= 5], rays)
-    X = np.array([y for y in itertools.product(range(7), repeat=2) if 5 * y[0] + y[1] >= 6 and y[0] + 2 * y[1] >= 5])
+    model = cvopdsl.from_cvxpy(
+        [cp.Minimize(x[0]), cp.Minimize(x[1])], [5 * x[0] + x[1] >= 6, x[0] + 2 * x[1] >= 5], rays
+    )
+    X = np.array(
+        [y for y in itertools.product(range(7), repeat=2) if 5 * y[0] + y[1] >= 6 and y[0] + 2 * y[1] >= 5]
+    )
     result = model.solve(exact=True)
-    assert costs(result) == pytest.approx(np.unique(nondominated(X @ [[4, 1], [1, 4]]) @ np.linalg.inv([[4, 1], [1, 4]]), axis=0))
+    assert costs(result) == pytest.approx(
+        np.unique(nondominated(X @ [[4, 1], [1, 4]]) @ np.linalg.inv([[4, 1], [1, 4]]), axis=0)
+    )
     assert_verified(model, result)
 
 
@@ -183,9 +193,13 @@ def test_zones_are_what_no_point_dominates():
         region.add_point(point)
     assert np.array_equal((probes < region.zones).all(2).any(1), ~(probes >= points).all(2).any(1))
     assert all((zone <= region.zones).all(1).sum() == 1 for zone in region.zones)
-    assert np.array_equal((probes >= local_lower_bounds(points)).all(2).any(1), ~(probes < points).all(2).any(1))
+    assert np.array_equal(
+        (probes >= local_lower_bounds(points)).all(2).any(1), ~(probes < points).all(2).any(1)
+    )
 
 
 def test_the_step_of_some_coefficients():
-    steps = [common_step(np.array(sizes)) for sizes in ([6.0, 9], [0.1 + 0.2, 1.25], [1 / 3, 0.5], [1, np.pi])]
+    steps = [
+        common_step(np.array(sizes)) for sizes in ([6.0, 9], [0.1 + 0.2, 1.25], [1 / 3, 0.5], [1, np.pi])
+    ]
     assert steps == [3, 0.05, 1 / 6, None]

@@ -167,7 +167,8 @@ def plants(random):
     km = np.linalg.norm(places[:8, None] - places[8:], axis=2).round().astype(int)
     capacity = 5000 * random.randint(8, 17, 8)
     rows = [
-        f"{site},{size},{round(size * (20 + 14 * share), -4):.0f},{60 + 22 * share + random.uniform(-4, 4):.1f},{0.9 - 0.55 * share:.2f}"
+        f"{site},{size},{round(size * (20 + 14 * share), -4):.0f},"
+        f"{60 + 22 * share + random.uniform(-4, 4):.1f},{0.9 - 0.55 * share:.2f}"
         for site, size, share in zip(sites, capacity, clean, strict=True)
     ]
     distances = [",".join([site, *map(str, row)]) for site, row in zip(sites, km, strict=True)]

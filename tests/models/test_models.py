@@ -68,7 +68,15 @@ def distances(x):
     return ((x - [[1, 1], [2, 3], [4, 2]]) ** 2).sum(axis=1)
 
 
+def plants(open, ship):
+    _, fixed, unit_cost, carbon = numbers("plants_sites.csv").T
+    output, freight = ship.sum(axis=1), (numbers("plants_km.csv") * ship).sum()
+    return [fixed @ open + unit_cost @ output + 0.09 * freight, carbon @ output + 0.00008 * freight]
+
+
 OBJECTIVES = {
+    "holdings": lambda x, held: portfolio(x)[:2],
+    "plants": plants,
     "portfolio": portfolio,
     "dispatch": dispatch,
     "regression": regression,

@@ -67,7 +67,7 @@ class Reply(NamedTuple):
 
 
 def solve_milp(milp: Milp, deadline: Deadline) -> Reply:
-    """An answer that is missing, or that the start refutes, is asked for again, with the presolve switched."""
+    """An answer that is missing, or that the start refutes, is sought again with the presolve switched."""
     for presolve in ("choose", "off") if milp.presolve else ("off", "choose"):
         reply = _run(milp, milp.cost, presolve, deadline)
         if reply.status == "unbounded":  # which HiGHS says of the relaxation, perhaps with no solution
@@ -99,7 +99,9 @@ def _run(milp: Milp, cost: Floats, presolve: str, deadline: Deadline) -> Reply:
         highs.addVars(size, milp.lower, milp.upper),
         highs.changeColsCost(size, columns, cost),
         highs.changeColsIntegrality(size, columns, milp.integer.astype(np.uint8)),
-        highs.addRows(rows.shape[0], milp.row_lower, milp.row_upper, rows.nnz, rows.indptr, rows.indices, rows.data),
+        highs.addRows(
+            rows.shape[0], milp.row_lower, milp.row_upper, rows.nnz, rows.indptr, rows.indices, rows.data
+        ),
     ]
     if highspy.HighsStatus.kError in statuses:
         return Reply("failed", None, -np.inf, 0)
@@ -114,7 +116,9 @@ def _run(milp: Milp, cost: Floats, presolve: str, deadline: Deadline) -> Reply:
     highs.cbMipInterrupt.subscribe(look_up)
     highs.run()
     status, info = _ENDINGS.get(highs.getModelStatus(), "failed"), highs.getInfo()
-    found = status in ("optimal", "stopped") and info.primal_solution_status == highspy.kSolutionStatusFeasible
+    found = (
+        status in ("optimal", "stopped") and info.primal_solution_status == highspy.kSolutionStatusFeasible
+    )
     bound = np.inf if status == "infeasible" else -np.inf
     if status == "optimal" or (status == "stopped" and info.mip_node_count > 0):
         bound = min(info.mip_dual_bound, info.objective_function_value) - tol.MILP_BOUND + milp.constant

@@ -1,4 +1,4 @@
-"""A convex form as linear rows that every feasible decision meets (Duran and Grossmann's outer approximation).
+"""A convex form as linear rows that every feasible decision meets: an outer approximation.
 
 Each slot is a column. Piecewise-linear functions are stated exactly, and the others by tangents. A quadratic
 form is first split into squares, since tangents of each square are far stronger than those of the sum.
@@ -103,7 +103,10 @@ class OuterApproximation:
         """The sum of the k largest is the least k·level + Σ max(u − level, 0)."""
         form, slot, count = self.form, self.form.n + node, int(self.form.widths[node])
         unit = self.units[slot] / max(form.parameters[node], 1.0)
-        level, excess = self.add_columns(np.array([unit]), -np.inf), self.add_columns(np.full(count, unit), 0.0)
+        level, excess = (
+            self.add_columns(np.array([unit]), -np.inf),
+            self.add_columns(np.full(count, unit), 0.0),
+        )
         matrix, offset = self._arguments(form.rows_of(node))
         self.add_rows(self._columns(excess) + self._columns(level.repeat(count)) - matrix, offset, np.inf)
         self._state_sum(slot, np.append(level, excess), np.append(form.parameters[node], np.ones(count)))
@@ -118,7 +121,9 @@ class OuterApproximation:
         share = np.full(len(factor), self.units[slot] / max(len(factor), 1))
         roots, squares = self.add_columns(np.sqrt(share), -np.inf), self.add_columns(share, 0.0)
         arguments, offset = self._arguments(form.rows_of(node))
-        self.add_rows(self._columns(roots) - sp.csr_array(factor) @ arguments, factor @ offset, factor @ offset)
+        self.add_rows(
+            self._columns(roots) - sp.csr_array(factor) @ arguments, factor @ offset, factor @ offset
+        )
         self._state_sum(slot, squares, np.ones(len(squares)))
         self._squares.append((node, factor, roots, squares))
 
@@ -128,19 +133,25 @@ class OuterApproximation:
 
     @np.errstate(all="ignore")
     def add_tangents(self, point: Floats, looseness: float, feasible: bool) -> int:
-        """At a point of the form's variables, for each function that is `looseness` above its tangents there."""
+        """At a point of the form's variables, for each function that is `looseness` above those it has."""
         form, nodes = self.form, self.form.node_of
         if form.is_linear:
             return 0
         at = form.evaluate(point[None])
         arguments, slopes = at.arguments[0, form.arguments], at.slopes[0, form.arguments]
         true = np.append(at.slots[0], np.zeros(self.width - at.slots.shape[1]))
-        usable = ~np.isin(form.kinds, (*PIECEWISE_LINEAR, fn.QUAD_FORM)) & (np.isin(form.kinds, _GLOBAL) | feasible)
+        usable = ~np.isin(form.kinds, (*PIECEWISE_LINEAR, fn.QUAD_FORM)) & (
+            np.isin(form.kinds, _GLOBAL) | feasible
+        )
         usable[nodes[(form.kinds[nodes] == fn.NEG_GEO_MEAN) & ~(arguments > 0)]] = False
         mixing = sp.csr_array((slopes, (nodes, np.arange(len(nodes)))), (len(usable), len(nodes)))
         heights = np.where(np.isin(form.kinds, _HOMOGENEOUS), 0.0, at.slots[0, form.n :] - mixing @ arguments)
-        (matrix, offset), mixing, slots = self._arguments(form.arguments), mixing[usable], form.n + np.flatnonzero(usable)
-        parts = [(self._columns(slots) - mixing @ matrix, -heights[usable] - mixing @ offset, slots)]
+        (matrix, offset), mixing, slots = (
+            self._arguments(form.arguments),
+            mixing[usable],
+            form.n + np.flatnonzero(usable),
+        )
+        parts: list[tuple[Sparse, Floats, Ints]] = [(self._columns(slots) - mixing @ matrix, -heights[usable] - mixing @ offset, slots)]
         for node, factor, roots, squares in self._squares:
             true[roots] = factor @ at.arguments[0, form.rows_of(node)]
             true[squares] = true[roots] ** 2
@@ -153,7 +164,9 @@ class OuterApproximation:
             known, levels, owners = self._tangents[0]
             np.fmin.at(below, owners, known @ true + levels)
         steepness = np.fmax(abs(rows) @ self.units, 0.0) / self.units[columns]
-        new = (below[columns] > looseness * self.units[columns]) & (steepness < STEEPEST) & np.isfinite(offsets)
+        new = (
+            (below[columns] > looseness * self.units[columns]) & (steepness < STEEPEST) & np.isfinite(offsets)
+        )
         if new.any():
             self._tangents.append((rows[new], offsets[new], columns[new]))
             self.add_rows(rows[new], -offsets[new], np.inf)

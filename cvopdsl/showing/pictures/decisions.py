@@ -74,7 +74,7 @@ def _paths(result: Record) -> list[tuple[int, int, Ints]]:
 
 
 def _broken(result: Record, path: Ints, along: int, values: Floats) -> tuple[Floats, Floats]:
-    """The places and the values along a path, with NaN at each jump. A point that stands alone becomes a bar."""
+    """The places and the values along a path, with NaN at each jump. A short run becomes a bar."""
     rows = np.c_[result.values[path, along], values]
     if result.has_integers:
         half = np.eye(1, rows.shape[1]) * np.ptp(rows[:, 0]) * min(BAR, 0.25 / len(path))

@@ -52,7 +52,11 @@ def draw_coloured_pair(
 ) -> None:
     """The first two objectives of `order` as the axes, and the third as the colour."""
     (across, up, third), values = order, result.values
-    axes.plot(*shapes.joined(result, shapes.pair_front(result, across, up))[:, [across, up]].T, color=GREY, linewidth=0.8)
+    axes.plot(
+        *shapes.joined(result, shapes.pair_front(result, across, up))[:, [across, up]].T,
+        color=GREY,
+        linewidth=0.8,
+    )
     look: dict[str, Any] = {
         "s": (1.4 * marker_size(result)) ** 2,
         "linewidths": 0,

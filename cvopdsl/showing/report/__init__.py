@@ -93,7 +93,11 @@ def _array(array: Variable) -> dict[str, Any]:
 
 def _composition(result: Record, variable: Variable) -> dict[str, Any] | None:
     """The parts of a variable whose entries are shares of a whole."""
-    if not variable.size or variable.integer or not (found := composition(variable, result.variables[variable.name])).stacks:
+    if (
+        not variable.size
+        or variable.integer
+        or not (found := composition(variable, result.variables[variable.name])).stacks
+    ):
         return None
     return {"title": found.title, "names": found.names, "parts": found.parts, "rest": found.has_rest}
 
