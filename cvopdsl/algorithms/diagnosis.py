@@ -10,7 +10,7 @@ from cvopdsl.algorithms.outcome import Ended
 from cvopdsl.algorithms.payoff_table import PayoffTable
 from cvopdsl.arrays import Floats, Ints
 from cvopdsl.convex.box import Box
-from cvopdsl.convex.proof import Proof, falling_goals
+from cvopdsl.convex.proof import Proof, falling_goals, proves_infeasible_everywhere
 from cvopdsl.geometry.polyhedral import InconsistentCone
 from cvopdsl.scalarization.certified import measured
 from cvopdsl.scalarization.messages import Answers
@@ -45,7 +45,12 @@ def _feasible_point(table: PayoffTable, anchors: Answers) -> Floats:
     if found.certificate is not None:
         names, found = smallest_conflict(compiled, found, deadline)
         proof = Proof(compiled.form.layout(), certificate=found.certificate)
-        raise Ended("infeasible", wording.infeasible(names), names, proof, found.within)
+        assert found.certificate is not None
+        everywhere = proves_infeasible_everywhere(
+            compiled.form, restricted_to(compiled, names), found.certificate
+        )
+        within = None if everywhere else found.within
+        raise Ended("infeasible", wording.infeasible(names), names, proof, within)
     table.monitor.check_deadline()
     if not (violation := measured(compiled.problem, found.point[None])[1][0]) <= tol.FEASIBILITY:
         raise Ended("stalled", wording.undecided(violation))

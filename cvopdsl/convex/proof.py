@@ -99,6 +99,13 @@ def proves_infeasible(form: ConvexForm, certificate: Floats, within: Box | None)
     return bool(not form.goals and not inner.is_empty and check.bounds[0] > 0 and not leans)
 
 
+def proves_infeasible_everywhere(whole: ConvexForm, part: ConvexForm, certificate: Floats) -> bool:
+    """Whether a `part` of the constraints rules out every decision that the whole form's bounds leave."""
+    if (box := implied(whole)).is_empty:
+        box = Box.around(np.clip(0.0, *implied(part))[None])
+    return proves_infeasible(part, certificate, box if box.is_finite else None)
+
+
 @np.errstate(all="ignore")
 def falling_goals(form: ConvexForm, path: Floats) -> Flags:
     """Flags the goals that fall without end along a path, by evaluating the form at each of its points.

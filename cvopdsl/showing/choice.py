@@ -30,7 +30,7 @@ UNCHANGED = 1e-6
 
 
 def choice_document(choice: Decision) -> dict[str, Any]:
-    """docs/decisions.md lists the keys."""
+    """docs/how-to/decide.md lists the keys."""
     content = {**_position(choice), "labels": choice.labels, "rates": choice.rates}
     if choice.priced is not None:
         content |= {"priced": choice.priced, "prices": choice.prices, "not_unique": choice.not_unique}

@@ -4,7 +4,13 @@ import numpy as np
 
 from cvopdsl import tolerances as tol
 from cvopdsl.convex.form import ConvexForm
-from cvopdsl.convex.proof import Proof, conflicting, falling_goals, proves_infeasible
+from cvopdsl.convex.proof import (
+    Proof,
+    conflicting,
+    falling_goals,
+    proves_infeasible,
+    proves_infeasible_everywhere,
+)
 from cvopdsl.problem import Problem
 from cvopdsl.results.ranges import NOISE
 from cvopdsl.results.record import Record
@@ -63,7 +69,9 @@ def _fault_in_proof(problem: Problem, form: ConvexForm, result: Record, proof: P
     part = conflicting(form, result.conflict or [], problem.owners)
     certificate = np.zeros(len(part.offset)) if proof.certificate is None else proof.certificate
     within = None if result.proved_within is None else stated_box(result, form)
-    if len(certificate) == len(part.offset) and proves_infeasible(part, certificate, within):
+    if len(certificate) == len(part.offset) and (
+        proves_infeasible(part, certificate, within) or proves_infeasible_everywhere(form, part, certificate)
+    ):
         return None
     return f"infeasible, but not proved through {', '.join(result.conflict or ['the domains'])} alone"
 

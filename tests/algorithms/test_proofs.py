@@ -92,3 +92,9 @@ def test_a_constant_that_is_only_noise_changes_nothing(text, noise):
     )
     assert noisy.status == "solved"
     assert noisy.values.min(axis=0) == pytest.approx(clean.values.min(axis=0), abs=1e-4)
+
+
+def test_infeasibility_is_proved_everywhere_if_bounds_outside_the_conflict_close_the_box():
+    text = "var x[3, 3] >= 0\nminimize sum(x)\nmade: sum(x, 2) <= 0.3\nneeded: sum(x, 1) >= 0.31"
+    result = cvopdsl.parse(text).solve()
+    assert (result.status, result.conflict, result.proved_within) == ("infeasible", ["made", "needed"], None)
