@@ -90,7 +90,7 @@ BLUR = 1e-3
 BOX_LOSS = 0.02
 """The share of the tolerance that round-off over a box may cost. A box is narrowed to keep to it."""
 STORAGE_LOSS = 0.002
-"""The share of the tolerance that a cut may lose by being stored compactly."""
+"""The share of the tolerance, or of a smaller gap, that a cut may lose by being stored compactly."""
 REGION_LOSS = 1e-10
 """What it may lose besides, however small the gap, by being proved over a wider region."""
 LEANING = 1e9

@@ -104,7 +104,9 @@ class Conclusion:
         normalisation, gap = self.normalisation, self.selection.gap
         room = normalisation.largest_gap * normalisation.unit / self._unit - gap
         budget = min(
-            tol.STORAGE_LOSS * normalisation.tolerance, tol.ALLOWANCE_RANGE[1], room / 2 if room > 0 else 1.0
+            tol.STORAGE_LOSS * min(normalisation.tolerance, max(gap, tol.EXACT)),
+            tol.ALLOWANCE_RANGE[1],
+            room / 2 if room > 0 else 1.0,
         )
         entries = _as_returned(
             self.entries, self.selection.points, self.selection.cuts, self.normaliser, self.scale

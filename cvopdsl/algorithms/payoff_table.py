@@ -123,33 +123,23 @@ class PayoffTable:
 
     def look_beyond(self, anchors: Answers) -> None:
         """Where an anchor leans on its box, solve again in a wider one, and keep what does better."""
-        compiled = self.pool.compiled
-        for k in np.flatnonzero(anchors.is_solved).tolist():
+        compiled, sizes = self.pool.compiled, self.pool.compiled.term_sizes[0]
+        for row in np.flatnonzero(anchors.is_solved)[:, None]:
+            last, probes = anchors[row], []
             for _ in range(PASSES):
-                one = anchors[k : k + 1]
-                gain = float(
-                    np.abs(one.weights[0]) @ np.maximum(np.abs(one.values[0]), compiled.term_sizes[0])
-                )
-                if self.monitor.deadline.passed or (probe := beyond_box(compiled, one, gain)) is None:
+                best = anchors[row]
+                gain = float(np.abs(last.weights[0]) @ np.maximum(np.abs(best.values[0]), sizes))
+                if self.monitor.deadline.passed or (probe := beyond_box(compiled, last, gain)) is None:
                     break
-                points = np.vstack([probe, one.points])
-                frame = self.normaliser.provisional(compiled.term_sizes[0])
-                new = self._ask(
-                    one.weights,
-                    replace(
-                        frame,
-                        box=Box.around(points) | compiled.box_beyond(Box.around(one.points)),
-                        landmarks=points,
-                    ),
-                    "retries",
-                )
-                if not (
-                    better := new.is_solved
-                    & (new.values @ one.weights[0] < one.bounds - tol.UNATTAINED * gain)
-                )[0]:
+                points = np.vstack([*(probes := [*probes, probe]), last.points])
+                box = Box.around(points) | compiled.box_beyond(Box.around(last.points))
+                frame = replace(self.normaliser.provisional(sizes), box=box, landmarks=points)
+                if not (last := self._ask(best.weights, frame, "retries")).is_solved[0]:
                     break
-                anchors.take_points(np.array([k]), new, better)
-                anchors.take_cuts(np.array([k]), new, better)
+                margin = tol.UNATTAINED * np.abs(best.weights) @ np.maximum(np.abs(best.values[0]), sizes)
+                better = last.values @ best.weights[0] < best.bounds - margin
+                anchors.take_points(row, last, better)
+                anchors.take_cuts(row, last, better)
 
     def _choose_box(self, anchors: Answers) -> None:
         """One box for the rest of the run, as wide as round-off allows. So far each anchor had its own."""

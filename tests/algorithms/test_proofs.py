@@ -79,6 +79,7 @@ def test_a_model_with_no_proof_either_way_is_not_called_infeasible():
 
 NOISY = [
     "var z[3]\nminimize sum_squares(z)\nnorm(x - 1) <= 1\nx - z <= e",
+    "var z[3]\nminimize sum(exp(-x))\nminimize sum_squares(z)\nx <= z + e[1]\nsum(x) <= 4",
     "var z[3]\nminimize norm(z)\nminimize norm(x - [1, 2, 3])\nx - z == e",
     "var z[3]\nminimize sum(z)\nminimize z[1]\nnorm(x - 1) <= 0.5\nx - z <= e\nz <= 5",
 ]

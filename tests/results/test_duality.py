@@ -240,8 +240,9 @@ def test_misuse_is_explained(use, cause):
 
 
 def test_a_run_that_stopped_at_once_has_only_an_inner_set():
-    duality = cvopdsl.parse(BALL).solve(max_solves=2).duality()
-    assert len(duality.upper_inner.vertices) == 2
+    text = "var x[2]\nminimize x\nsum(x) >= 0\n3 * x[2] >= x[1] - 9\n3 * x[1] >= x[2] - 9"
+    duality = cvopdsl.parse(text).solve(max_solves=1).duality()
+    assert len(duality.upper_inner.vertices) == 1
     for use in (lambda: duality.upper_outer, duality.error_bound):
         with pytest.raises(cvopdsl.Error, match="resume"):
             use()

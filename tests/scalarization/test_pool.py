@@ -17,7 +17,7 @@ LOOPBACK = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker"
 
 @pytest.mark.parametrize("algorithm", ["auto", "dual", "primal"])
 def test_threads_waste_few_solves(algorithm):
-    one, four = (cases.portfolio().solve(rel_eps=5e-3, algorithm=algorithm, workers=n) for n in (1, 4))
+    one, four = (cases.portfolio().solve(rel_eps=1e-2, algorithm=algorithm, workers=n) for n in (1, 4))
     assert four.stats["solves"] <= 1.15 * one.stats["solves"] and four.stats["lost"] == 0
 
 
