@@ -79,6 +79,7 @@ def test_a_model_with_no_proof_either_way_is_not_called_infeasible():
 
 NOISY = [
     "var z[3]\nminimize sum_squares(z)\nnorm(x - 1) <= 1\nx - z <= e",
+    "var z[3]\nminimize sum(exp(-x))\nminimize sum_squares(z)\nx <= z + e[1]\nsum(x) <= 4",
     "var z[3]\nminimize norm(z)\nminimize norm(x - [1, 2, 3])\nx - z == e",
     "var z[3]\nminimize sum(z)\nminimize z[1]\nnorm(x - 1) <= 0.5\nx - z <= e\nz <= 5",
 ]
@@ -92,3 +93,9 @@ def test_a_constant_that_is_only_noise_changes_nothing(text, noise):
     )
     assert noisy.status == "solved"
     assert noisy.values.min(axis=0) == pytest.approx(clean.values.min(axis=0), abs=1e-4)
+
+
+def test_infeasibility_is_proved_everywhere_if_bounds_outside_the_conflict_close_the_box():
+    text = "var x[3, 3] >= 0\nminimize sum(x)\nmade: sum(x, 2) <= 0.3\nneeded: sum(x, 1) >= 0.31"
+    result = cvopdsl.parse(text).solve()
+    assert (result.status, result.conflict, result.proved_within) == ("infeasible", ["made", "needed"], None)
