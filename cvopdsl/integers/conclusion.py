@@ -58,7 +58,9 @@ def conclude(search: Search, norm: Norm, relative: bool, cover: Floats) -> Front
     kept = trim([*patches.values()], cover, lambda points: search.lattice.nearest(goals_at(problem, points)))
     points = kept.points[np.lexsort(kept.goals.T[::-1]), : len(problem.lower)]
     values = problem.signs * problem.evaluate(points)
-    ruler = Ruler.of(problem, norm, ranges_of(values, search.is_pure) if relative else np.ones(values.shape[1]))
+    ruler = Ruler.of(
+        problem, norm, ranges_of(values, search.is_pure) if relative else np.ones(values.shape[1])
+    )
     inner, corners = kept.union(ruler.step), local_lower_bounds(search.region.voids)
     if not np.isfinite(corners).all():
         return Front(points, values, ruler, [], None, inner)

@@ -119,7 +119,11 @@ class IntegerRun:
                     values = np.linalg.lstsq(
                         self._problem.cone.dual_rays, search.known[efficient(search.known)].T
                     )[0]
-                    self._ruler = Ruler.of(self._problem, self._norm, np.minimum(ranges_of(np.asarray(values.T, float), search.is_pure), caps))
+                    self._ruler = Ruler.of(
+                        self._problem,
+                        self._norm,
+                        np.minimum(ranges_of(np.asarray(values.T, float), search.is_pure), caps),
+                    )
                 search.margin = PATCH_SHARE * eps * self._ruler.step
                 share = PURE_SHARE if search.is_pure else ZONE_SHARE
                 ended = widest.narrow(
@@ -146,7 +150,11 @@ class IntegerRun:
         """The voids leave out the excluded assignments, so they count only once those are solved again."""
         problem, bounds, form = self._problem, saved.lower_bounds, self._pool.compiled.form
         if len(saved.values) and self._eps is not None:
-            ruler = Ruler.of(problem, self._norm, ranges_of(saved.values, search.is_pure)) if self._relative else self._ruler
+            ruler = (
+                Ruler.of(problem, self._norm, ranges_of(saved.values, search.is_pure))
+                if self._relative
+                else self._ruler
+            )
             search.margin = PATCH_SHARE * self._eps * ruler.step
         for rows in saved.patches:
             points = saved.points[rows]

@@ -168,7 +168,7 @@ class Search:
         """See that the next search of a zone differs from this one, or give the zone up.
 
         A proposal that leaves its zone open has leaked through the solver's tolerances, or slipped under a
-        tangent. It is excluded. So is every mixed one: the checker knows its patch better than the master can.
+        tangent. It is excluded. So is every mixed one, since the checker knows its patch better.
         """
         changed, is_open = False, self.region.width_of(zone) > 1
         if reply.point is not None:

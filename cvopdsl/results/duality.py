@@ -37,9 +37,7 @@ class Duality:
         if not len(result.values):
             raise ResultError(f"this result has no front, since its status is {result.status}")
         if result.has_integers:
-            raise ResultError(
-                "duality is for convex fronts, and this one has whole-number variables"
-            )
+            raise ResultError("duality is for convex fronts, and this one has whole-number variables")
         self._result, self._norm = result, Norm(result.norm)
         self._centre, self._units = result.values.mean(axis=0), spread(result)
         self._directions = result.cone.rays if result.point_directions is None else result.directions

@@ -65,10 +65,14 @@ def test_verify_refutes_false_claims(model, front):
         return [one.claim for one in verify_result(problem_of(model), result) if not one.holds]
 
     bounds = front.lower_bounds
-    fractional = replace(front, points=np.r_[front.points[:3], [[0.5, 5]]], values=np.r_[front.values[:3], [[10, 5]]])
+    fractional = replace(
+        front, points=np.r_[front.points[:3], [[0.5, 5]]], values=np.r_[front.values[:3], [[10, 5]]]
+    )
     assert "whole numbers" in failed(fractional)
     assert failed(front.part(np.array([0, 2, 3]))) == ["gap"]
-    assert failed(replace(front, lower_bounds=replace(bounds, pieces=[p + 1 for p in bounds.pieces]))) == ["lower bounds"]
+    assert failed(replace(front, lower_bounds=replace(bounds, pieces=[p + 1 for p in bounds.pieces]))) == [
+        "lower bounds"
+    ]
     across = np.array([[2.0, -2], [15, -5]])
     assert failed(replace(front, lower_bounds=replace(bounds, pieces=[*bounds.pieces, across]))) == ["gap"]
     assert "solver's word" in str(front)
@@ -97,25 +101,33 @@ def test_a_decision_is_priced_with_the_whole_numbers_fixed(model):
 
 @pytest.mark.parametrize("kind", ["ties", "cents"])
 def test_decisions_and_picks_agree_with_enumeration(kind):
-    model, front = all_integer(3, kind, 3, n=3)
-    result, ranges = model.solve(exact=True), np.ptp(front, axis=0)
+    model, front = all_integer(4, kind, 3, n=3)
+    result, ranges = model.solve(exact=True), np.maximum(np.ptp(front, axis=0), 1e-9)
     limit = np.median(front[:, 2])
     for source in (result.pick, model.decide):
         found = result.signs * source(best="f0", where=f"f2 <= {limit}").values
         assert found[0] == pytest.approx(front[front[:, 2] <= limit, 0].min())
         assert np.isclose(front, found).all(axis=1).any()
-    distances = np.linalg.norm((np.vstack([result.signs * result.pick(knee=True).values, front]) - front.min(0)) / ranges, axis=1)
+    distances = np.linalg.norm(
+        (np.vstack([result.signs * result.pick(knee=True).values, front]) - front.min(0)) / ranges, axis=1
+    )
     assert distances[0] == pytest.approx(distances.min())
     assert np.isclose(front, result.signs * model.decide(knee=True).values).all(axis=1).any()
 
 
 def test_no_line_or_face_joins_two_patches(front, tmp_path):
     chain = shapes.band(front).chain
-    assert [sorted(pair[:, 0].round()) for pair in map(np.array, itertools.pairwise(chain)) if np.isfinite(pair).all()] == [[0, 2], [15, 18]]
+    assert [
+        sorted(pair[:, 0].round())
+        for pair in map(np.array, itertools.pairwise(chain))
+        if np.isfinite(pair).all()
+    ] == [[0, 2], [15, 18]]
     result = facilities(3, 3, sites=3)[0].solve(rel_eps=0.1, indicators=True)
     surface, opened = shapes.surface(result), result.variables["open"]
     assert len(result.patches) > 1 and len(surface.rim)
-    assert not np.ptp(opened[surface.rim], axis=1).any() and not np.ptp(opened[surface.triangles], axis=1).any()
+    assert (
+        not np.ptp(opened[surface.rim], axis=1).any() and not np.ptp(opened[surface.triangles], axis=1).any()
+    )
     assert 0 <= result.indicators["hypervolume"] < 30 and result.indicators["primal_error"] == result.gap
     for name, plot in (("r.png", "front"), ("d.png", "decisions"), ("r.off", "front")):
         result.save(tmp_path / name, plot=plot)

@@ -151,7 +151,9 @@ class OuterApproximation:
             mixing[usable],
             form.n + np.flatnonzero(usable),
         )
-        parts: list[tuple[Sparse, Floats, Ints]] = [(self._columns(slots) - mixing @ matrix, -heights[usable] - mixing @ offset, slots)]
+        parts: list[tuple[Sparse, Floats, Ints]] = [
+            (self._columns(slots) - mixing @ matrix, -heights[usable] - mixing @ offset, slots)
+        ]
         for node, factor, roots, squares in self._squares:
             true[roots] = factor @ at.arguments[0, form.rows_of(node)]
             true[squares] = true[roots] ** 2

@@ -39,6 +39,8 @@ class _Slice:
 
 
 def draw_lower_image(figure: Figure, result: Record) -> None:
+    if result.has_integers:
+        raise ResultError("the lower image is for convex fronts, and this one has whole-number variables")
     if not len(result.cuts.bounds):
         style.notice(figure, "No lower image: no weighted sum has a bound", result.message)
         return
