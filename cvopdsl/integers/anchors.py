@@ -5,6 +5,7 @@ import numpy as np
 from cvopdsl import tolerances as tol
 from cvopdsl.algorithms.outcome import Ended
 from cvopdsl.algorithms.wording import STOPPED
+from cvopdsl.backends.integer.milp import Reply
 from cvopdsl.integers import wording
 from cvopdsl.integers.search import PATIENCE, Search
 
@@ -12,16 +13,20 @@ RANGE_SHARE = 1e-3
 """How near its best value a goal is taken, in ranges of the points so far, unless the model is linear."""
 
 
-def find_anchors(search: Search) -> None:
+def find_anchors(search: Search, polish: bool) -> None:
     """Raises `Ended` if the model is infeasible or unbounded."""
     for goal in range(search.goals):
         axis = np.arange(search.goals) == goal
         if not np.isinf(search.region.voids[:, ~axis]).all(axis=1).any():
-            minimise(search, goal, RANGE_SHARE)
+            last = minimise(search, goal, RANGE_SHARE)
+            search.polish([last] * polish)
 
 
-def minimise(search: Search, goal: int, share: float) -> None:
-    """Until the bound is within a `share` of the goal's range, or as near as a solver can tell."""
+def minimise(search: Search, goal: int, share: float) -> Reply:
+    """Until the bound is within a `share` of the goal's range, or as near as a solver can tell.
+
+    Returns the last reply.
+    """
     axis, free = np.arange(search.goals) == goal, np.full(search.goals, np.inf)
     discrete, repeats = search.is_pure and search.is_linear, 0
     while repeats < PATIENCE:
@@ -45,7 +50,7 @@ def minimise(search: Search, goal: int, share: float) -> None:
             if reply.status != "infeasible":
                 break
             if len(search.known):
-                return
+                return reply
             raise Ended("infeasible", wording.NO_ASSIGNMENT)
         changed, assignment = search.tighten(reply.point), search.master.read(reply.point)[0]
         margin = search.patches[assignment.tobytes()].margin
@@ -57,7 +62,7 @@ def minimise(search: Search, goal: int, share: float) -> None:
         else:
             repeats += 1 if changed else PATIENCE
         if done:
-            search.polish([reply])
-            return
+            return reply
     if not len(search.known) or not np.isinf(search.region.voids[:, ~axis]).all(axis=1).any():
         raise Ended("stalled", STOPPED["failures"])
+    return reply

@@ -97,7 +97,7 @@ class IntegerRun:
         if self._saved is not None:
             self._resume(search, self._saved)
         search.after_batch = lambda: self._report(search)
-        find_anchors(search)
+        find_anchors(search, polish=self._eps is not None)  # an exact run betters them anyway
         if self._eps is None:
             list_every_point(search)
             front = self._front(search)

@@ -68,6 +68,9 @@ def _expanded(form: ConvexForm, goal: int) -> tuple[Floats, float]:
 def common_step(sizes: Floats) -> float | None:
     """The largest number that each of some positive ones is a multiple of, unless it is too small to use."""
     least, step = tol.FINEST_STEP * sizes.max(), Fraction(0)
+    if (sizes == sizes.round()).all() and sizes.max() < 2**53:
+        whole = float(np.gcd.reduce(sizes.astype(np.int64)))
+        return whole if whole >= least else None
     for size in np.unique(sizes).tolist():
         readings = Fraction(f"{size:.12g}"), Fraction(size).limit_denominator(LARGEST_DENOMINATOR)
         exact = next((one for one in readings if abs(one - size) <= tol.ON_LATTICE * size), None)

@@ -19,11 +19,14 @@ COEFFICIENTS = {
 
 
 def nondominated(costs):
-    costs = np.unique(costs, axis=0)
-    kept = []
+    """Values that differ only by the round-off of their sums are equal."""
+    noise = 1e-14 * np.abs(costs).max(axis=0)
+    costs, kept = np.unique(costs, axis=0), []
     while len(costs):
-        kept.append(costs[0])
-        costs = costs[~(costs >= costs[0] - 1e-13 * np.abs(costs[0])).all(axis=1)]
+        first, costs = costs[0], costs[1:]
+        if not (costs <= first + noise).all(axis=1).any():
+            kept.append(first)
+            costs = costs[~(costs >= first - noise).all(axis=1)]
     return np.array(kept)
 
 

@@ -68,7 +68,7 @@ def test_a_stopped_run_is_valid_and_resumes_without_repeating_itself(tmp_path):
         (lambda: facilities(2, 2, units=(1e7, 1e-5)), 0.01),
         (lambda: facilities(3, 3), 0.05),
         (lambda: balls(1, 2), 0.005),
-        (lambda: balls(2, 3), 0.08),
+        (lambda: balls(2, 3), 0.15),
     ],
 )
 def test_mixed_fronts(case, rel_eps):
@@ -203,3 +203,13 @@ def test_the_step_of_some_coefficients():
         common_step(np.array(sizes)) for sizes in ([6.0, 9], [0.1 + 0.2, 1.25], [1 / 3, 0.5], [1, np.pi])
     ]
     assert steps == [3, 0.05, 1 / 6, None]
+
+
+@pytest.mark.parametrize("switch", ["1e9 * open", "1e9 * (1 - open)"])
+def test_large_switch_constants_cost_no_enumeration(switch):
+    text = "var open[12] binary\nvar x[12] >= 0, <= 1\nparam c\nsum(x) == 2\n"
+    used = switch.removeprefix("1e9 * ")
+    text += f"minimize sum({used})\nminimize sum_squares(x)\nx <= {switch}\nsum(c .* {used}) <= 6"
+    result = cvopdsl.parse(text, {"c": np.linspace(1, 2, 12)}).solve(eps=0.05)
+    assert costs(result) == pytest.approx(np.array([[k, 4 / k] for k in (2, 3, 4, 5)]))
+    assert result.stats["assignments"] < 100

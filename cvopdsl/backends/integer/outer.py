@@ -15,6 +15,8 @@ from cvopdsl.kernels import functions as fn
 
 LARGEST_ENTRY = 1024.0
 """A row of whole numbers is scaled down to this."""
+NEEDLESS = 10.0
+"""A constant on a switch is cut down if it is this many times what is needed."""
 STEEPEST = 1e7
 """A tangent with a larger slope, in the columns' units, would do a solver more harm than good."""
 
@@ -46,8 +48,8 @@ class OuterApproximation:
         """For each quadratic form: its node, a factor, and the columns of the roots and of their squares."""
         self._tangents: list[tuple[Sparse, Floats, Ints]] = []
         """Rows whose values, with the offsets, are how far each lies below the function of some column."""
-        levels = -form.offset[form.constraints]
-        self.add_rows(form.matrix[form.constraints], np.where(form.equality, levels, -np.inf), levels)
+        matrix, levels = self._with_small_switches(form.matrix[form.constraints], -form.offset[form.constraints])
+        self.add_rows(matrix, np.where(form.equality, levels, -np.inf), levels)
         self._state_nodes()
 
     @property
@@ -79,6 +81,24 @@ class OuterApproximation:
 
     def _arguments(self, rows: Ints | slice) -> tuple[Sparse, Floats]:
         return widened(self.form.matrix[rows], self.width), self.form.offset[rows]
+
+    @np.errstate(invalid="ignore")
+    def _with_small_switches(self, matrix: Sparse, levels: Floats) -> tuple[Sparse, Floats]:
+        """The same rows for whole numbers, with each needlessly large constant on a switch cut down.
+
+        In `x <= 1e8 * open`, a value of `open` that a solver takes for 0 would let all of x through. A
+        switch need only be worth the most by which its row can be broken.
+        """
+        entries, columns, count = matrix.data, matrix.indices, len(levels)
+        rows, lower, upper = np.arange(count).repeat(np.diff(matrix.indptr)), self.lower[columns], self.upper[columns]
+        terms = np.where(entries == 0, 0.0, entries * np.where(entries > 0, upper, lower))
+        noise = tol.PINNED * (np.bincount(rows, np.abs(terms), count) + np.abs(levels))
+        enough = (2 * (np.bincount(rows, terms, count) - levels + noise))[rows]
+        switches = self.integer[columns] & (lower == 0) & ((entries < 0) | (upper == 1)) & ~self.form.equality[rows]
+        large = switches & (enough > 0) & (np.abs(entries) > NEEDLESS * enough)
+        cut = np.where(large, np.sign(entries) * enough, entries)
+        spared = np.bincount(rows, np.maximum(entries - cut, 0.0), count)
+        return sp.csr_array((cut, columns, matrix.indptr), matrix.shape), levels - spared + np.where(spared > 0, noise, 0.0)
 
     def _state_nodes(self) -> None:
         form = self.form
