@@ -10,8 +10,10 @@ from collections import OrderedDict
 from collections.abc import Callable, Iterator
 from concurrent import futures
 from contextlib import ExitStack, contextmanager
+from functools import cache
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from cvopdsl import tolerances as tol
 from cvopdsl.backends.base import Deadline
@@ -167,20 +169,25 @@ def _reply(future: "futures.Future[Answers | str]") -> Answers | str | None:
     return None if failure else future.result()
 
 
+@cache
+def _thread_pools() -> ThreadpoolController:
+    """Those of numpy's and scipy's BLAS, which the presolve has loaded by now."""
+    return ThreadpoolController()
+
+
 @contextmanager
 def open_pool(compiled: Compiled, options: Options) -> Iterator[Pool]:
     """The pool that the options ask for. An executor of the caller's is left running."""
     with ExitStack() as stack:
+        # On a busy machine, BLAS's own threads make small factorisations a hundred times slower.
+        stack.enter_context(_thread_pools().limit(limits=1))
         if options.scheduler is not None:
             pool = _cluster(compiled, options.scheduler, stack)
         elif options.executor is not None:
             width = getattr(options.executor, "_max_workers", None) or os.cpu_count() or 1
             pool = ExecutorPool(compiled, options.executor, options.workers if options.workers > 1 else width)
         elif options.workers > 1:
-            from threadpoolctl import threadpool_limits
-
             # Threads suffice: Clarabel, HiGHS and the kernels all release the GIL.
-            stack.enter_context(threadpool_limits(1))
             pool = ExecutorPool(
                 compiled, stack.enter_context(futures.ThreadPoolExecutor(options.workers)), options.workers
             )

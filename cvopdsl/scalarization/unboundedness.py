@@ -59,15 +59,12 @@ def beyond_box(compiled: Compiled, one: Answers, gain: float) -> Floats | None:
     """
     box = compiled.box_beyond(Box.around(one.points))
     pulls = _pulls(compiled, one, compiled.implied.opened_beyond(box))[:, 0]
-    if not (pulled := (pulls != 0).all(axis=0) & np.isfinite(pulls[0])).any():
+    if not (pulls.any(axis=1).all() and np.isfinite(pulls).all()):
         return None
-    probe = np.clip(one.points[0] - np.where(pulled, gain / pulls[0], 0.0), *compiled.implied)
-    promised = pulls[0, pulled] @ (one.points[0] - probe)[pulled]
-    return (
-        probe
-        if np.isfinite(probe).all() and promised > tol.SIGNIFICANT * gain and not box.holds(probe)
-        else None
-    )
+    pull = np.where(pulls[0] != 0, *pulls)
+    probe = np.clip(one.points[0] - np.where(pull != 0, gain / pull, 0.0), *compiled.implied)
+    is_worthwhile = tol.SIGNIFICANT * gain < pull @ (one.points[0] - probe) < np.inf
+    return probe if is_worthwhile and not box.holds(probe) else None
 
 
 class Descent(NamedTuple):
