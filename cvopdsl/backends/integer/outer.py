@@ -48,7 +48,9 @@ class OuterApproximation:
         """For each quadratic form: its node, a factor, and the columns of the roots and of their squares."""
         self._tangents: list[tuple[Sparse, Floats, Ints]] = []
         """Rows whose values, with the offsets, are how far each lies below the function of some column."""
-        matrix, levels = self._with_small_switches(form.matrix[form.constraints], -form.offset[form.constraints])
+        matrix, levels = self._with_small_switches(
+            form.matrix[form.constraints], -form.offset[form.constraints]
+        )
         self.add_rows(matrix, np.where(form.equality, levels, -np.inf), levels)
         self._state_nodes()
 
@@ -90,15 +92,23 @@ class OuterApproximation:
         switch need only be worth the most by which its row can be broken.
         """
         entries, columns, count = matrix.data, matrix.indices, len(levels)
-        rows, lower, upper = np.arange(count).repeat(np.diff(matrix.indptr)), self.lower[columns], self.upper[columns]
+        rows, lower, upper = (
+            np.arange(count).repeat(np.diff(matrix.indptr)),
+            self.lower[columns],
+            self.upper[columns],
+        )
         terms = np.where(entries == 0, 0.0, entries * np.where(entries > 0, upper, lower))
         noise = tol.PINNED * (np.bincount(rows, np.abs(terms), count) + np.abs(levels))
         enough = (2 * (np.bincount(rows, terms, count) - levels + noise))[rows]
-        switches = self.integer[columns] & (lower == 0) & ((entries < 0) | (upper == 1)) & ~self.form.equality[rows]
+        switches = (
+            self.integer[columns] & (lower == 0) & ((entries < 0) | (upper == 1)) & ~self.form.equality[rows]
+        )
         large = switches & (enough > 0) & (np.abs(entries) > NEEDLESS * enough)
         cut = np.where(large, np.sign(entries) * enough, entries)
         spared = np.bincount(rows, np.maximum(entries - cut, 0.0), count)
-        return sp.csr_array((cut, columns, matrix.indptr), matrix.shape), levels - spared + np.where(spared > 0, noise, 0.0)
+        return sp.csr_array((cut, columns, matrix.indptr), matrix.shape), levels - spared + np.where(
+            spared > 0, noise, 0.0
+        )
 
     def _state_nodes(self) -> None:
         form = self.form
