@@ -70,7 +70,7 @@ def test_a_file_redirected_by_a_windows_shell(tmp_path, encoding):
         (b"", "empty"),
         (b"f,x\n1,2\n", "not a cvopdsl result"),
         (b'{"name": "a package"}', "not a cvopdsl result"),
-        (b'{"format": "cvopdsl-result", "version": 2}', "newer"),
+        (b'{"format": "cvopdsl-result", "version": 3}', "newer"),
         (b'{"format": "cvopdsl-result", "version": 1}', "`objectives` is missing"),
         (b'{"format": "cvopdsl-result", "version": 1, "val', "truncated"),
         (b'{"gap": 1, "gap": 2}', "'gap' appears twice"),
