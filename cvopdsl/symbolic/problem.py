@@ -21,7 +21,7 @@ from cvopdsl.problem import CvxpyForm, Problem, Report, StatedConstraint, split
 from cvopdsl.symbolic import derivatives, region
 from cvopdsl.symbolic.evaluation import Evaluator, Violation, has_pole
 from cvopdsl.symbolic.facts import Facts, analyse
-from cvopdsl.symbolic.proof import ConicModel
+from cvopdsl.symbolic.proof.prover import ConicModel
 from cvopdsl.symbolic.sides import Sides
 from cvopdsl.symbolic.verdict import Verdict, decide, problem_class
 
@@ -186,14 +186,14 @@ class TreeProblem(Problem):
     @np.errstate(all="ignore")
     def convex_form(self) -> "ConvexForm":
         from cvopdsl.symbolic.convex_form import convex_form
-        from cvopdsl.symbolic.lifting import lifted
+        from cvopdsl.symbolic.lowering.lifting import lifted
 
         tape, lower, upper, goals, restrictions, facts = lifted(self._conic(), self.lower, self.upper)
         return convex_form(tape, lower, upper, goals, restrictions, lambda rows: facts.of(rows).side)
 
     @np.errstate(all="ignore")
     def to_cvxpy(self) -> CvxpyForm:
-        from cvopdsl.symbolic.programs import cvxpy_form
+        from cvopdsl.symbolic.lowering.programs import cvxpy_form
 
         self._conic()
         return cvxpy_form(self.model)
@@ -204,7 +204,7 @@ class TreeProblem(Problem):
     @np.errstate(all="ignore")
     def gradient_lines(self) -> list[str]:
         """The objectives' derivatives, for a person to read."""
-        from cvopdsl.symbolic.gradient_text import gradient_lines
+        from cvopdsl.symbolic.calculus.gradient_text import gradient_lines
 
         return gradient_lines(self.model)
 

@@ -10,12 +10,12 @@ from cvopdsl.errors import ModelError
 from cvopdsl.language.checked import CheckedModel, Constraint
 from cvopdsl.language.source import Fault, Span, listing, shorten
 from cvopdsl.problem import Report, signs_of, split
-from cvopdsl.symbolic.disproof import Search, Witness
-from cvopdsl.symbolic.doubts import Culprit, culprit_of, helpful_bounds
+from cvopdsl.symbolic.disproof.sampling import Sampler
+from cvopdsl.symbolic.disproof.search import Search, Witness
 from cvopdsl.symbolic.forms import to_rows
-from cvopdsl.symbolic.proof import GIVING_UP, MOST_DOUBTS, ConicModel, Doubt, Prover
+from cvopdsl.symbolic.proof.doubts import Culprit, culprit_of, helpful_bounds
+from cvopdsl.symbolic.proof.prover import GIVING_UP, MOST_DOUBTS, ConicModel, Doubt, Prover
 from cvopdsl.symbolic.region import Domain
-from cvopdsl.symbolic.sampling import Sampler
 
 MOST_SEARCHES = 4
 """A witness is sought for this many of the statements in doubt."""
@@ -101,7 +101,7 @@ def _witness(search: Search, doubt: Doubt) -> Witness | None:
 def _has_convex_hessian(prover: Prover, doubt: Doubt) -> bool:
     if not doubt.wanted or prover.shop.know(doubt.row).quadratic:
         return False
-    from cvopdsl.symbolic.hessians import is_convex
+    from cvopdsl.symbolic.proof.hessians import is_convex
 
     try:
         return is_convex(prover, doubt.row)

@@ -10,8 +10,8 @@ from cvopdsl.language.atoms.entrywise import Power, Product
 from cvopdsl.language.atoms.reductions import QuadForm, RoundOff
 from cvopdsl.symbolic.forms import to_forms
 from cvopdsl.symbolic.problem import problem_from_text
-from cvopdsl.symbolic.proof import Prover
-from cvopdsl.symbolic.quadratics import Quadratic
+from cvopdsl.symbolic.proof.prover import Prover
+from cvopdsl.symbolic.rewriting.quadratics import Quadratic
 
 BOX = "var x >= -1000, <= 1000\nvar y >= -1000, <= 1000\nvar z >= 1, <= 5\nvar t >= 0, <= 5\nminimize z\n"
 RISKLESS = np.array([[-1e-20, 0, 1e-21], [0, 0.04, 0], [1e-21, 0, 0.09]])

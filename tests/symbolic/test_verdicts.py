@@ -8,7 +8,7 @@ import pytest
 
 import cvopdsl
 from cvopdsl.symbolic.problem import problem_from_text
-from cvopdsl.symbolic.proof import Prover
+from cvopdsl.symbolic.proof.prover import Prover
 
 PAIR = "var x >= -2, <= 3\nvar y >= -2, <= 3\n"
 C2 = [[4, 2, 2], [2, 4, 2], [4, 0, 2], [1, 0, 2], [0, 1, 2], [0, 4, 2]]
@@ -183,7 +183,7 @@ def test_exact_output_when_only_the_hessian_proves_it():
     "expression", ["x^-2", "-sqrt(x^2)", "x*exp(x - 1e-9*y^2)", "(x + 1e-9)*exp(x) - 1e-9*x^2"]
 )
 def test_hessian_proves_nothing_across_a_pole_a_kink_or_a_sliver(expression):
-    from cvopdsl.symbolic.hessians import is_convex
+    from cvopdsl.symbolic.proof.hessians import is_convex
 
     with np.errstate(all="ignore"):
         prover = Prover(problem_from_text(f"{PAIR}minimize {expression}", {}).model)

@@ -9,11 +9,11 @@ from collections.abc import Callable, Iterator
 from cvopdsl.language.atoms.base import CONCAVE, CONVEX, RISING, Symmetry
 from cvopdsl.language.atoms.entrywise import Power
 from cvopdsl.language.atoms.reductions import Norm
-from cvopdsl.symbolic import fractions, logarithms, powers
 from cvopdsl.symbolic.facts import AFFINE
 from cvopdsl.symbolic.forms import Form, total
-from cvopdsl.symbolic.monomials import Algebra, Monomial, collect
-from cvopdsl.symbolic.quadratics import Quadratic
+from cvopdsl.symbolic.rewriting import fractions, logarithms, powers
+from cvopdsl.symbolic.rewriting.monomials import Algebra, Monomial, collect
+from cvopdsl.symbolic.rewriting.quadratics import Quadratic
 from cvopdsl.symbolic.workshop import Workshop
 
 MOST_ROUNDS = 30
@@ -123,7 +123,7 @@ class Rewriter:
     def _with_sympy(self, form: Form) -> Form | None:
         if self._in_sympy or self.shop.know(form).quadratic:
             return None
-        from cvopdsl.symbolic.rational import rearranged
+        from cvopdsl.symbolic.rewriting.rational import rearranged
 
         self._in_sympy = True
         try:

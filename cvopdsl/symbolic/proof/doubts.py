@@ -14,7 +14,7 @@ from cvopdsl.language.functions import FUNCTIONS
 from cvopdsl.language.source import Span, listing
 from cvopdsl.symbolic.facts import AFFINE
 from cvopdsl.symbolic.forms import Form, to_rows
-from cvopdsl.symbolic.proof import Doubt, Prover
+from cvopdsl.symbolic.proof.prover import Doubt, Prover
 from cvopdsl.symbolic.workshop import Node
 
 MOST_TRIED = 20

@@ -7,9 +7,9 @@ from cvopdsl.language.atoms.base import CONCAVE, CONVEX, Symmetry
 from cvopdsl.language.atoms.entrywise import Abs, Log, Power
 from cvopdsl.language.atoms.reductions import Max, Norm, RoundOff
 from cvopdsl.symbolic.forms import ONE, Form
-from cvopdsl.symbolic.monomials import Monomial
-from cvopdsl.symbolic.quadratics import Quadratic, charge
-from cvopdsl.symbolic.rewriting import Rewriter
+from cvopdsl.symbolic.rewriting.monomials import Monomial
+from cvopdsl.symbolic.rewriting.quadratics import Quadratic, charge
+from cvopdsl.symbolic.rewriting.rewriter import Rewriter
 
 DEPTH = 3
 """How many transformations may follow one another."""

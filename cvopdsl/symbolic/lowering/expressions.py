@@ -16,9 +16,9 @@ from cvopdsl.language.checked import Constraint
 from cvopdsl.language.tape import Step, Tape, blocks
 from cvopdsl.problem import Variable
 from cvopdsl.symbolic.facts import AFFINE
-from cvopdsl.symbolic.proof import ConicModel
+from cvopdsl.symbolic.lowering.sizes import base_sizes
+from cvopdsl.symbolic.proof.prover import ConicModel
 from cvopdsl.symbolic.region import Domain
-from cvopdsl.symbolic.sizes import base_sizes
 
 FEW = 16
 """Up to this many variables, rows or norms are written out one by one; more are joined into arrays."""

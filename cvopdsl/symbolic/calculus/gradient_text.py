@@ -15,9 +15,9 @@ from cvopdsl.language.atoms.entrywise import exact
 from cvopdsl.language.checked import CheckedModel
 from cvopdsl.language.source import listing
 from cvopdsl.language.tape import Step, blocks
+from cvopdsl.symbolic.calculus.formulas import Formulas, TooLarge
 from cvopdsl.symbolic.forms import to_forms
-from cvopdsl.symbolic.formulas import Formulas, TooLarge
-from cvopdsl.symbolic.proof import Prover
+from cvopdsl.symbolic.proof.prover import Prover
 from cvopdsl.symbolic.workshop import Workshop
 
 FEW_ENTRIES, FEW_OPERATIONS = 6, 80

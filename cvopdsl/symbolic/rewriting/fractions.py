@@ -4,13 +4,13 @@ from typing import TYPE_CHECKING
 
 from cvopdsl.language.atoms.base import CONVEX
 from cvopdsl.language.atoms.reductions import Norm, QuadOverLin, RoundOff
-from cvopdsl.symbolic import powers
 from cvopdsl.symbolic.forms import Form, to_rows, total
-from cvopdsl.symbolic.monomials import Monomial
-from cvopdsl.symbolic.quadratics import Quadratic, charge
+from cvopdsl.symbolic.rewriting import powers
+from cvopdsl.symbolic.rewriting.monomials import Monomial
+from cvopdsl.symbolic.rewriting.quadratics import Quadratic, charge
 
 if TYPE_CHECKING:
-    from cvopdsl.symbolic.rewriting import Rewriter
+    from cvopdsl.symbolic.rewriting.rewriter import Rewriter
 
 
 def divisor_of(term: Monomial) -> Form | None:

@@ -20,11 +20,11 @@ from cvopdsl.language.tape import Tape
 from cvopdsl.problem import signs_of
 from cvopdsl.symbolic import region
 from cvopdsl.symbolic.facts import AFFINE, Facts, analyse
-from cvopdsl.symbolic.families import rewrite_alike
 from cvopdsl.symbolic.forms import Form, to_forms, to_rows
 from cvopdsl.symbolic.region import Domain
-from cvopdsl.symbolic.rewriting import Exhausted, Rewriter
-from cvopdsl.symbolic.sets import same_set
+from cvopdsl.symbolic.rewriting.families import rewrite_alike
+from cvopdsl.symbolic.rewriting.rewriter import Exhausted, Rewriter
+from cvopdsl.symbolic.rewriting.sets import same_set
 from cvopdsl.symbolic.workshop import Workshop
 
 MOST_DOUBTS = 12

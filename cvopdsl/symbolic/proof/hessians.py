@@ -11,10 +11,10 @@ from mpmath import iv
 from cvopdsl.language.atoms.base import CONVEX
 from cvopdsl.language.atoms.entrywise import Abs, Power
 from cvopdsl.language.atoms.reductions import Max, Norm
+from cvopdsl.symbolic.calculus.formulas import Formulas, TooLarge
 from cvopdsl.symbolic.forms import Form, to_rows
-from cvopdsl.symbolic.formulas import Formulas, TooLarge
-from cvopdsl.symbolic.proof import Prover
-from cvopdsl.symbolic.rational import independent_parts
+from cvopdsl.symbolic.proof.prover import Prover
+from cvopdsl.symbolic.rewriting.rational import independent_parts
 from cvopdsl.symbolic.workshop import Workshop
 
 MOST_VARIABLES = 3

@@ -7,11 +7,11 @@ from cvopdsl.language.atoms.base import CONCAVE, CONVEX
 from cvopdsl.language.atoms.entrywise import Abs, Exp, ExpPerspective, Power
 from cvopdsl.language.atoms.reductions import GeoMean, Max, Norm, PowerOverLin, QuadOverLin, RoundOff
 from cvopdsl.symbolic.forms import Form, total
-from cvopdsl.symbolic.monomials import Factors, Monomial, tidy
-from cvopdsl.symbolic.quadratics import Quadratic, charge
+from cvopdsl.symbolic.rewriting.monomials import Factors, Monomial, tidy
+from cvopdsl.symbolic.rewriting.quadratics import Quadratic, charge
 
 if TYPE_CHECKING:
-    from cvopdsl.symbolic.rewriting import Rewriter
+    from cvopdsl.symbolic.rewriting.rewriter import Rewriter
 
 
 def shaped(rewriter: "Rewriter", term: Monomial | None, wanted: int) -> Form | None:

@@ -14,9 +14,9 @@ from cvopdsl.language.affine import Affine
 from cvopdsl.language.atoms.base import floats
 from cvopdsl.language.atoms.reductions import QuadForm, RoundOff
 from cvopdsl.symbolic.definite import EPSILON, ExactQuadratic, exact_quadratic, round_off, units_of
-from cvopdsl.symbolic.expansion import Expansion, expand, with_square
+from cvopdsl.symbolic.disproof.sampling import round_numbers
 from cvopdsl.symbolic.forms import Form, to_forms, to_rows
-from cvopdsl.symbolic.sampling import round_numbers
+from cvopdsl.symbolic.rewriting.expansion import Expansion, expand, with_square
 from cvopdsl.symbolic.workshop import Workshop
 
 FLAT = 1e-9

@@ -8,8 +8,8 @@ import numpy as np
 from cvopdsl.language.affine import Affine
 from cvopdsl.language.checked import CheckedModel
 from cvopdsl.problem import CvxpyForm
-from cvopdsl.symbolic.lowering import Lowering
-from cvopdsl.symbolic.proof import Prover
+from cvopdsl.symbolic.lowering.expressions import Lowering
+from cvopdsl.symbolic.proof.prover import Prover
 
 
 def cvxpy_form(model: CheckedModel) -> CvxpyForm:

@@ -11,10 +11,10 @@ from cvopdsl.language.atoms.base import CONCAVE, CONVEX
 from cvopdsl.language.atoms.entrywise import Entropy, Log, Logistic, RelativeEntropy
 from cvopdsl.language.atoms.reductions import LogSumExp
 from cvopdsl.symbolic.forms import ONE, Form, net, rounded, to_rows, total
-from cvopdsl.symbolic.monomials import Monomial
+from cvopdsl.symbolic.rewriting.monomials import Monomial
 
 if TYPE_CHECKING:
-    from cvopdsl.symbolic.rewriting import Rewriter
+    from cvopdsl.symbolic.rewriting.rewriter import Rewriter
 
 Table = dict[Form, dict[Form, float]]
 """`table[w][v]` is the coefficient of w·log(v)."""

@@ -10,7 +10,7 @@ from cvopdsl.symbolic.forms import ONE, Form, total
 from cvopdsl.symbolic.workshop import Workshop
 
 if TYPE_CHECKING:
-    from cvopdsl.symbolic.rewriting import Rewriter
+    from cvopdsl.symbolic.rewriting.rewriter import Rewriter
 
 MOST_SYMBOLS = 4
 HIGHEST_DEGREE = 12
@@ -87,7 +87,7 @@ def _may_help(shop: Workshop, part: Form, seen: dict[int, tuple[float, frozenset
 def _arrangements(shop: Workshop, form: Form) -> Iterator[Form]:
     import sympy as sp
 
-    from cvopdsl.symbolic.formulas import Formulas, TooLarge
+    from cvopdsl.symbolic.calculus.formulas import Formulas, TooLarge
 
     formulas = Formulas(shop, lambda slot: sp.Symbol(f"s{slot}", real=True), _is_rational)
     try:

@@ -21,7 +21,7 @@ from cvopdsl.language.atoms.risk import EntropicRisk
 from cvopdsl.language.checked import Constraint
 from cvopdsl.language.tape import Step, Tape, compact
 from cvopdsl.symbolic.facts import Facts
-from cvopdsl.symbolic.proof import ConicModel
+from cvopdsl.symbolic.proof.prover import ConicModel
 from cvopdsl.symbolic.region import Domain
 
 

@@ -10,7 +10,7 @@ from cvopdsl.language.affine import Affine
 from cvopdsl.language.tape import Tape
 from cvopdsl.symbolic.facts import Facts
 from cvopdsl.symbolic.forms import Form, to_forms, to_rows
-from cvopdsl.symbolic.rewriting import Rewriter
+from cvopdsl.symbolic.rewriting.rewriter import Rewriter
 from cvopdsl.symbolic.workshop import Workshop
 
 SMALLEST_FAMILY = 24

@@ -11,9 +11,9 @@ from cvopdsl.language.affine import Affine
 from cvopdsl.language.atoms.base import floats
 from cvopdsl.language.checked import CheckedModel, Constraint
 from cvopdsl.symbolic import derivatives
+from cvopdsl.symbolic.disproof.sampling import MOST_POINTS, Sampler, round_numbers
 from cvopdsl.symbolic.evaluation import Evaluator, Violation
 from cvopdsl.symbolic.region import Domain
-from cvopdsl.symbolic.sampling import MOST_POINTS, Sampler, round_numbers
 
 CLEAR_GAP = 1e-13
 """The midpoint inequality is broken if it fails by more than this share of the size of the terms."""

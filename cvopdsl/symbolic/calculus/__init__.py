@@ -1,0 +1,1 @@
+"""Formulas in sympy: their derivatives, and the model as on paper."""

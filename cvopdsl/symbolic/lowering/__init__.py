@@ -1,0 +1,1 @@
+"""A proved model in the terms of those who solve it."""

@@ -1,0 +1,1 @@
+"""The proof of convexity: by rules and rewrites, then from the Hessian."""

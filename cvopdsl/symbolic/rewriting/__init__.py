@@ -1,0 +1,1 @@
+"""Equal expressions that the composition rules accept."""
