@@ -27,6 +27,10 @@ DEPENDENT_COLUMNS = 1e-14
 
 # Solvers, on presolved numbers
 
+TOUCHING = 1e-14
+"""A tangent has the slope that is sought once the two differ by this share, or its point moves by no more."""
+EXPANSION, EXPANSION_STALLED = 10.0, 1e-7
+"""How far a smooth function may be from its expansion: in a solver's tolerances, and once steps no longer help."""
 SOLVER = (1e-12, 1e-9)
 """The finest and the coarsest tolerance given to a conic solver."""
 SIMPLEX = 1e-9

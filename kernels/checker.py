@@ -203,6 +203,7 @@ def bounds(
     upper: Floats,
     duals: Floats,
     given: Floats,
+    doubts: Floats,
     work: Floats,
     totals: Floats,
     found: Floats,
@@ -211,8 +212,9 @@ def bounds(
     """Set `found` (k,) to the bound of each row of `duals` (k, R), which is overwritten.
 
     `signed` flags the goals and inequalities among the first rows. `given` (k, K) has the c of each function
-    of a matrix, and the size of each `ROUND_OFF`. `residuals` (2, k, S) gets each slot's coefficient and its
-    error. `work` (2, R) and `totals` (S + 1, 3) are scratch.
+    of a matrix and each formula, and the size of each `ROUND_OFF`. `doubts` (k, R) bounds the error of each
+    formula's slope. `residuals` (2, k, S) gets each slot's coefficient and its error.
+    `work` (2, R) and `totals` (S + 1, 3) are scratch.
     """
     n, doubt = len(lower), work[0]
     for k in range(len(duals)):
@@ -232,7 +234,7 @@ def bounds(
             sound &= kind == fn.LINEAR or factor >= error
             for r in range(a, b):
                 sound &= abs(y[r]) < np.inf
-                doubt[r] = 0.0
+                doubt[r] = doubts[k, r]
             data = nodes.data[nodes.places[node] :]
             c = given[k, node] + _minorant(kind, y[a:b], nodes.parameters[node], data, doubt[a:b], work[1])
             _add(totals[-1], -factor * c, error * abs(c))

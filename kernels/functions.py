@@ -20,6 +20,8 @@ MAX, SUM_LARGEST, LOG_SUM_EXP, NORM, NEG_GEO_MEAN, QUAD_FORM = range(12, 18)
 ROUND_OFF = 18
 # Of a matrix with p rows. LAPACK does these, outside the kernels.
 LAMBDA_MAX, NEG_LOG_DET, SIGMA_MAX, NUCLEAR_NORM = range(19, 23)
+# A formula that is proved convex on a region, also done outside. Its slope is held as the point where it touches.
+SMOOTH = 23
 
 
 class Nodes(NamedTuple):
@@ -148,7 +150,7 @@ def evaluate(nodes: Nodes, first: int, end: int, slots: Floats, rows: Floats, sl
     """Run the nodes from `first` up to `end`, for each of k points.
 
     `slots` (k, n + K) holds the points, and gets the nodes' values. `rows` and `slopes` (k, R) get the
-    nodes' arguments and a subgradient there. A function of a matrix gets its arguments only.
+    nodes' arguments and a subgradient there. A function of a matrix, or a formula, gets its arguments only.
     """
     n = slots.shape[1] - len(nodes.kinds)
     for k in range(len(slots)):

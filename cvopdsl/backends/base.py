@@ -17,6 +17,8 @@ OPERATIONS_A_SECOND = 4e9
 """Work is counted, never timed, so that a run can be repeated. This relates operations to time."""
 CONIC_WORK = (4e6, 6e3)
 """The operations of an interior-point solve: at least, and for each entry of the data."""
+EXPANSIONS = 5
+"""About how many such solves it takes where some functions have no cone."""
 
 
 class Deadline:
@@ -109,6 +111,7 @@ class Backend(ABC):
         self.form = form
         dense = form.widths[form.kinds == fn.QUAD_FORM] ** 2 / 2
         self.conic_work = CONIC_WORK[0] + CONIC_WORK[1] * (form.matrix.nnz + form.n + float(dense.sum()))
+        self.conic_work *= EXPANSIONS if form.smooth else 1
 
     @abstractmethod
     def solve(

@@ -6,7 +6,8 @@ from functools import partial
 import numpy as np
 
 from cvopdsl.backends.base import Backend
-from cvopdsl.backends.conic import ConicBackend, ConicSolver
+from cvopdsl.backends.conic import ConicBackend
+from cvopdsl.backends.program import ConicSolver
 from cvopdsl.backends.program import ConicProgram
 from cvopdsl.backends.smooth import smooth_form
 from cvopdsl.convex.form import ConvexForm
@@ -46,7 +47,7 @@ class Choice:
         self._makers: list[Callable[[], Backend]] = [partial(conic, form, solver)]
         if solver is not None or exact:
             return
-        if len(form.kinds) and form.matrix.nnz + len(form.data) + form.n > LARGE:
+        if form.smooth or (len(form.kinds) and form.matrix.nnz + len(form.data) + form.n > LARGE):
             from cvopdsl.backends.saddle.neighbours import Neighbours
             from cvopdsl.backends.saddle.program import saddle_program
             from cvopdsl.backends.saddle.working_set import WorkingSet

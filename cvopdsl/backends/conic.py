@@ -1,6 +1,5 @@
 """The back end of every solver that takes a conic program."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -10,7 +9,8 @@ from cvopdsl import tolerances as tol
 from cvopdsl.arrays import Floats, Ints
 from cvopdsl.backends.base import Backend, Candidates, Deadline, Distance, Subproblems
 from cvopdsl.backends.lowering import Lowering
-from cvopdsl.backends.program import ConicProgram, Instance
+from cvopdsl.backends.program import ConicProgram, ConicSolver, Instance
+from cvopdsl.backends.tangents import Tangents
 from cvopdsl.convex.form import ConvexForm
 from cvopdsl.errors import Error
 from cvopdsl.kernels import functions as fn
@@ -18,31 +18,6 @@ from cvopdsl.kernels import functions as fn
 SHARPER = 5e-4
 """A solver aims at this share of the accuracy, since a wide box multiplies its residuals."""
 PROGRAMS_KEPT = 8
-
-
-class Reply(NamedTuple):
-    v: Floats
-    z: Floats
-    """The multipliers of the rows, in the dual cones."""
-    efficient: bool = False
-    """Whether the point is known to minimise the instance's `tilted` cost too."""
-
-
-class ConicSolver(ABC):
-    """A solver set up for one program."""
-
-    path: str
-
-    def __init__(self, program: ConicProgram) -> None:
-        self.program = program
-
-    def divisor(self, largest: float) -> float:
-        """What an objective with this largest coefficient is divided by."""
-        return largest
-
-    @abstractmethod
-    def solve(self, instance: Instance, tolerance: float, deadline: Deadline) -> Reply | None:
-        """None if it ends with no point worth checking."""
 
 
 class _Setup(NamedTuple):
@@ -98,7 +73,8 @@ class ConicBackend(Backend):
             form, rows = form.restricted(goals, np.ones(len(form.equality), bool))
         lowering = Lowering(form, quadratic=distance is None)
         program = lowering.program if distance is None else lowering.program.with_distance(distance)
-        return _Setup(lowering, self._make(program), rows)
+        solver = Tangents(program, lowering.smooth, self._make) if form.smooth else self._make(program)
+        return _Setup(lowering, solver, rows)
 
     def _solve_one(
         self,

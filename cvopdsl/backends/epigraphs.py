@@ -88,6 +88,8 @@ class Epigraphs:
         """Nodes whose value is not just the column of their slot."""
         self.squares: list[tuple[Ints, Ints]] = [(np.zeros(0, int), np.zeros(0, int))]
         """Nodes whose column is still to be kept above a square, and the symbols that are squared."""
+        self.copies: dict[int, Ints] = {}
+        """The columns that equal a smooth family's arguments, by its first node. Its values are left free."""
 
     def new(self, shape: tuple[int, ...], lower: float = -np.inf) -> Sums:
         count = int(np.prod(shape))
@@ -164,6 +166,9 @@ class Epigraphs:
                 )
             case fn.ROUND_OFF:
                 self.values.append((nodes, v * 0.0))
+            case fn.SMOOTH:
+                self.add("zero", (copies := self.new(u.shape)) - u)
+                self.copies[int(nodes[0])] = copies.symbols[..., 0] - self.first_column
             case fn.QUAD_FORM:
                 pass
             case _:

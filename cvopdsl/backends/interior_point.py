@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from cvopdsl.backends.base import Deadline
-from cvopdsl.backends.conic import ConicSolver, Reply
+from cvopdsl.backends.program import ConicSolver, Reply
 from cvopdsl.backends.program import Cones, ConicProgram, Instance
 
 LONG_RUNNING = 500_000

@@ -12,7 +12,9 @@ from scipy.linalg.lapack import dpstrf
 from cvopdsl.arrays import Flags, Floats, Ints, Sparse
 from cvopdsl.backends.epigraphs import Epigraphs, Sums
 from cvopdsl.backends.program import Cones, ConicProgram
+from cvopdsl.backends.touching import touching_points
 from cvopdsl.convex.form import ConvexForm
+from cvopdsl.convex.smooth.family import Family
 from cvopdsl.kernels import functions as fn
 
 FAR_BOUND = 100.0
@@ -25,6 +27,16 @@ class _Quadratic(NamedTuple):
     nodes: Ints
     symbols: Ints
     matrix: Floats | None = None
+
+
+class SmoothColumns(NamedTuple):
+    """A family's arguments and values among a program's columns. The program does not tie the two together."""
+
+    family: Family
+    arguments: Ints
+    values: Ints
+    constrained: Flags
+    """The nodes that more than the goals read."""
 
 
 class Lowering:
@@ -126,7 +138,12 @@ class Lowering:
         )
         matrix, goals = sums @ meaning, meaning[1 : 1 + form.goals]
         squared = [meaning[quadratic.symbols] for quadratic in self._quadratics]
-        used = np.unique(np.concatenate([np.arange(form.n), *(m.indices for m in (matrix, goals, *squared))]))
+        used = np.unique(np.concatenate([np.arange(form.n), *(form.n + family.nodes for family in form.smooth), *(m.indices for m in (matrix, goals, *squared))]))
+        constrained = np.diff(self._uses[form.goals :].indptr) > 0
+        self.smooth = [
+            SmoothColumns(family, used.searchsorted(cones.copies[int(family.nodes[0])]), used.searchsorted(form.n + family.nodes), constrained[family.nodes])
+            for family in form.smooth
+        ]
         self._squared = [
             (m[:, used], constants[q.symbols]) for m, q in zip(squared, self._quadratics, strict=True)
         ]
@@ -226,6 +243,8 @@ class Lowering:
             touching[node] = inverse @ duals[form.rows_of(node)] @ inverse / 2
         for node, point in touching.items():
             duals[form.rows_of(node)] = point
+        for family, arguments, _, _ in self.smooth:
+            duals[family.rows] = touching_points(family, duals[family.rows], v[arguments])
         return duals
 
 

@@ -1,5 +1,6 @@
 """A conic program, in which only a few numbers vary from one subproblem to the next."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -7,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from cvopdsl.arrays import Flags, Floats, Sparse
-from cvopdsl.backends.base import Distance
+from cvopdsl.backends.base import Deadline, Distance
 
 LEAST_STEP = -1.0
 """Keeps PS(v, d) bounded when d is outside the cone."""
@@ -89,6 +90,31 @@ class ConicProgram:
             costs=np.pad(self.costs, ((0, 0), (0, extra))),
             pattern=sp.csc_array((len(self.lower) + extra,) * 2),
         )
+
+
+class Reply(NamedTuple):
+    v: Floats
+    z: Floats
+    """The multipliers of the rows, in the dual cones."""
+    efficient: bool = False
+    """Whether the point is known to minimise the instance's `tilted` cost too."""
+
+
+class ConicSolver(ABC):
+    """A solver set up for one program."""
+
+    path: str
+
+    def __init__(self, program: ConicProgram) -> None:
+        self.program = program
+
+    def divisor(self, largest: float) -> float:
+        """What an objective with this largest coefficient is divided by."""
+        return largest
+
+    @abstractmethod
+    def solve(self, instance: Instance, tolerance: float, deadline: Deadline) -> Reply | None:
+        """None if it ends with no point worth checking."""
 
 
 def _norm_epigraph(name: str, q: int) -> tuple[Floats, Cones]:

@@ -8,7 +8,7 @@ import numpy as np
 from cvopdsl import tolerances as tol
 from cvopdsl.arrays import Floats
 from cvopdsl.backends.base import Deadline
-from cvopdsl.backends.conic import ConicSolver, Reply
+from cvopdsl.backends.program import ConicSolver, Reply
 from cvopdsl.backends.program import ConicProgram, Instance
 
 PIVOT_THRESHOLD = 0.5

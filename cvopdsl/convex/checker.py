@@ -48,10 +48,14 @@ class Checker:
             for k in range(count):
                 slope, given[k, node] = spectral.minorant(form.kinds[node], work[k, rows].reshape(shape))
                 work[k, rows] = slope.ravel()
+        doubts = np.zeros(work.shape)
+        for family in form.smooth:
+            at = family.rows
+            work[:, at], doubts[:, at], given[:, family.nodes] = family.minorant(duals[:, at])
         slots = form.matrix.shape[1]
         bounds, residuals = np.empty(count), np.empty((2, count, slots))
         scratch = np.empty((2, len(form.offset))), np.empty((slots + 1, 3))
-        kernel.bounds(form.nodes, self._signed, *self.box, work, given, *scratch, bounds, residuals)
+        kernel.bounds(form.nodes, self._signed, *self.box, work, given, doubts, *scratch, bounds, residuals)
         return Check(bounds, duals, *residuals)
 
     @cached_property

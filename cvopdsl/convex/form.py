@@ -20,6 +20,7 @@ import scipy.sparse as sp
 
 from cvopdsl.arrays import Flags, Floats, Ints, Sparse
 from cvopdsl.convex import spectral
+from cvopdsl.convex.smooth.family import Family, Formula
 from cvopdsl.kernels import functions as fn
 
 PIECEWISE_LINEAR = (fn.LINEAR, fn.ABS, fn.MAX, fn.SUM_LARGEST, fn.ROUND_OFF)
@@ -59,6 +60,8 @@ class ConvexForm:
     places: Ints
     data: Floats
     """These five are as in `kernels.functions.Nodes`."""
+    formulas: tuple[Formula, ...] = ()
+    """The parameter of a `SMOOTH` node is its place here. Nodes that share one do not read each other."""
 
     @property
     def n(self) -> int:
@@ -90,7 +93,7 @@ class ConvexForm:
     def has_poles(self) -> bool:
         """Whether some function may grow without bound at a finite point."""
         negative = np.isin(self.kinds, (fn.POWER, fn.NORM)) & (self.parameters < 0)
-        return bool(negative.any() or np.isin(self.kinds, _POLES).any())
+        return bool(negative.any() or np.isin(self.kinds, _POLES).any() or any(f.has_poles for f in self.smooth))
 
     @cached_property
     def nodes(self) -> fn.Nodes:
@@ -101,7 +104,33 @@ class ConvexForm:
     @cached_property
     def spectral(self) -> list[int]:
         """The nodes that are functions of a matrix."""
-        return [int(node) for node in np.flatnonzero(self.kinds >= fn.LAMBDA_MAX)]
+        return [int(node) for node in np.flatnonzero((self.kinds >= fn.LAMBDA_MAX) & (self.kinds < fn.SMOOTH))]
+
+    @cached_property
+    def smooth(self) -> list[Family]:
+        """The nodes that are known by a formula. Those of a family follow one another."""
+        families = []
+        for k, formula in enumerate(self.formulas):
+            if len(nodes := np.flatnonzero((self.kinds == fn.SMOOTH) & (self.parameters == k))):
+                width = len(formula.gradient)
+                table = self.data[self.places[nodes, None] + np.arange(3 * width + 1 + formula.constants)]
+                families.append(Family(formula, nodes, self.starts[nodes, None] + np.arange(width), table))
+        return families
+
+    @cached_property
+    def touches(self) -> Flags:
+        """Flags the rows at which a dual vector holds a slope as the point where its tangent touches."""
+        return np.append(np.zeros(self.starts[0], bool), np.isin(self.kinds, (fn.QUAD_FORM, fn.SMOOTH))[self.node_of])
+
+    @np.errstate(all="ignore")
+    def gradients(self, dual: Floats) -> Floats:
+        """A dual vector with plain finite slopes in place of those points. No proof rests on it."""
+        plain = dual.copy()
+        for node in np.flatnonzero(self.kinds == fn.QUAD_FORM).tolist():
+            plain[self.rows_of(node)] = 2 * self.matrix_of(node) @ dual[self.rows_of(node)]
+        for family in self.smooth:
+            plain[family.rows] = family.expansion(family.inside(dual[family.rows])).slopes
+        return np.nan_to_num(plain, posinf=0.0, neginf=0.0)
 
     def rows_of(self, node: int) -> slice:
         return slice(int(self.starts[node]), int(self.starts[node + 1]))
@@ -118,9 +147,14 @@ class ConvexForm:
         at = Evaluation(np.zeros((count, self.n + end)), *np.zeros((2, count, len(self.offset))))
         at.slots[:, : points.shape[1]] = points
         first = 0
-        for node in self.spectral:
+        families = {int(family.nodes[-1]): family for family in self.smooth}
+        for node in sorted([*self.spectral, *families]):
             fn.evaluate(self.nodes, first, node + 1, *at)
             first, rows = node + 1, self.rows_of(node)
+            if family := families.get(node):
+                u = at.arguments[:, family.rows]
+                at.slots[:, self.n + family.nodes], at.slopes[:, family.rows] = family.values(u), u
+                continue
             for k, flat in enumerate(at.arguments[:, rows]):
                 value, slope = spectral.tangent(
                     self.kinds[node], flat.reshape(int(self.parameters[node]), -1)

@@ -5,8 +5,9 @@ A rule need not be sharp, only safe, and finite where it can be.
 
 import numpy as np
 
-from cvopdsl.arrays import Floats
+from cvopdsl.arrays import Floats, Ints
 from cvopdsl.convex.form import ConvexForm
+from cvopdsl.convex.smooth.family import Family
 from cvopdsl.kernels import functions as fn
 
 OUTWARDS = 2.0**-30
@@ -17,7 +18,9 @@ def tighten_nodes(form: ConvexForm, lower: Floats, upper: Floats) -> None:
     """`lower` and `upper` bound each slot, then each row. They are tightened in place."""
     slots = form.matrix.shape[1]
     families = np.unique(np.column_stack([form.kinds, form.widths, form.parameters]), axis=0)
-    for kind, width, p in families.tolist():
+    for family in form.smooth:
+        _tighten_smooth(family, form.n + family.nodes, slots + family.rows, lower, upper)
+    for kind, width, p in families[families[:, 0] != fn.SMOOTH].tolist():
         nodes = np.flatnonzero((form.kinds == kind) & (form.widths == width) & (form.parameters == p))
         own, rows = form.n + nodes[:, None], slots + form.starts[nodes, None] + np.arange(int(width))
         low, high, top = lower[rows], upper[rows], upper[own]
@@ -38,6 +41,20 @@ def tighten_nodes(form: ConvexForm, lower: Floats, upper: Floats) -> None:
             most = most + OUTWARDS * np.abs(most) + 1e-150
             upper[rows] = np.fmin(high, most)
             lower[rows] = np.fmax(low, np.where(even, -most, -np.inf))
+
+
+def _tighten_smooth(family: Family, own: Ints, rows: Ints, lower: Floats, upper: Floats) -> None:
+    """By the formula over the arguments' ranges and, for a function of one number, by its tangents."""
+    lower[own] = np.fmax(lower[own], family.least(lower[rows], upper[rows]))
+    if family.width > 1 or ((upper[own] == np.inf) & (lower[own] > -np.inf)).all():
+        return
+    (slopes, doubts, c), rows = family.fan, rows[:, 0]
+    slopes = slopes[..., 0] + np.array([-2.0, 2.0])[:, None, None] * doubts[..., 0]
+    least = np.minimum(slopes * lower[rows], slopes * upper[rows]).min(axis=0)
+    lower[own] = np.fmax(lower[own], np.fmax.reduce(least - c - OUTWARDS * (np.abs(least) + np.abs(c))))
+    limits = (upper[own] + c + OUTWARDS * (np.abs(upper[own]) + np.abs(c))) / slopes
+    upper[rows] = np.fmin(upper[rows], np.fmin.reduce(np.where(slopes[0] > 0, limits.max(axis=0), np.inf)))
+    lower[rows] = np.fmax(lower[rows], np.fmax.reduce(np.where(slopes[1] < 0, limits.min(axis=0), -np.inf)))
 
 
 def _least_value(kind: int, p: float, low: Floats, high: Floats) -> Floats | float:

@@ -48,6 +48,8 @@ class CheckedModel:
     reports: tuple[Variable, ...]
     report_tape: Tape
     report_rows: Affine
+    calls: tuple[tuple[Span, Span], ...] = ()
+    """The body and the call, for each use of one of the model's own functions."""
 
     def entry_name(self, entry: int) -> str:
         """`x`, `x[2]` or `ship[Lyon,A]`, for a position in a flat point."""

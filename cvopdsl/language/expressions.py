@@ -1,7 +1,7 @@
 """Works out what each expression of the syntax tree stands for."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +10,8 @@ import numpy as np
 from cvopdsl.language import arithmetic, clauses, functions, matrices, syntax
 from cvopdsl.language.affine import check_dimensions, check_entries
 from cvopdsl.language.arithmetic import Form
-from cvopdsl.language.functions import joining
+from cvopdsl.language.functions import joining, tails
+from cvopdsl.language.functions.definitions import Definition
 from cvopdsl.language.functions.table import ENTRYWISE, Context, Function
 from cvopdsl.language.loops import Frame
 from cvopdsl.language.scope import Scope
@@ -24,7 +25,10 @@ from cvopdsl.language.values import Axes, LabelSet, Meaning, Shape, Text, Uneven
 class Interpreter:
     """Evaluates constants, and records on the tape whatever depends on a variable."""
 
-    def __init__(self, source: Source, scope: Scope, context: Context) -> None:
+    def __init__(self, source: Source, scope: Scope, context: Context, defined: Mapping[str, Definition] | None = None) -> None:
+        self.defined = defined or {}
+        self.calls: dict[tuple[Span, Span], None] = {}
+        """The body and the call, each time that one of the model's own functions is used."""
         self.source, self.scope, self.context = source, scope, context
         self.recorder = context.recorder
         self.call_contexts: dict[Span, Context] = {}
@@ -86,8 +90,13 @@ class Interpreter:
                 form = form.including(term, "add" if sign == "+" else "subtract")
             except Fault as fault:
                 raise fault.at((node.operands[0].span[0], operand.span[1])) from None
-            terms.append(term if sign == "+" else arithmetic.negate(term))
-        self.recorder.span = node.span
+            self.recorder.span = node.span
+            if sign == "-" and len(terms) == 1 and (tail := tails.complement(self.recorder, terms[0], term)):
+                terms = [tail]
+            else:
+                terms.append(term if sign == "+" else arithmetic.negate(term))
+        if len(terms) == 1 and terms[0].batch == form.batch:
+            return terms[0]
         return arithmetic.add(self.recorder, terms, form)
 
     def _product(self, node: syntax.Product, frame: Frame) -> Meaning:
@@ -210,7 +219,11 @@ class Interpreter:
 
     def _call(self, node: syntax.Call, frame: Frame) -> Meaning:
         name = node.function.text
+        if name in self.defined:
+            return self._defined_call(self.defined[name], node, frame)
         try:
+            if name not in functions.FUNCTIONS and (near := did_you_mean(name, self.defined)):
+                raise Fault(f"there is no function `{shorten(name)}`", near)
             function = functions.find(name, frame.indices.get(name) or self.scope.get(name))
             nodes, options = _sorted_arguments(function, node.arguments)
             function.check_count(len(nodes))
@@ -233,6 +246,25 @@ class Interpreter:
             named = {option: self.meaning(value, batch) for option, value in options.items()}
             self.recorder.span = node.span
             return function.apply(context, arguments, named)
+
+        return self.merged(frame, call, strict=False)
+
+    def _defined_call(self, definition: Definition, node: syntax.Call, frame: Frame) -> Meaning:
+        definition.check_count(len(node.arguments))
+        self.calls[definition.body.span, node.span] = None
+
+        def call(batch: Frame) -> Meaning:
+            given = [
+                clauses.listed(self, part, batch) if isinstance(part, syntax.Generator) else self.meaning(part, batch)
+                for part in node.arguments
+            ]
+            arguments = [one if isinstance(one, Text) else numeric(one) for one in given]
+            inner = Frame(batch.size, dict(zip(definition.parameters, arguments, strict=True)))
+            try:
+                return self.meaning(definition.body_for(arguments), inner)
+            except Fault as fault:
+                fault.notes.append(self.source.call_note(node.span))
+                raise
 
         return self.merged(frame, call, strict=False)
 

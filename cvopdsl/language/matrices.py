@@ -59,8 +59,22 @@ def quadratic_form(recorder: Recorder, row: Value, matrix: Value, column: Value)
     if root is None or not row.is_row or column.is_row or any(side.shape != root.shape[1:] for side in sides):
         return product(recorder, product(recorder, row, matrix), column)
     factor = Value.of(root, (None, matrix.axes[1]))
-    left, right = (product(recorder, factor, side.plain()) for side in sides)
-    return product(recorder, transpose(left), right)
+    right = product(recorder, factor, column)
+    if (multiple := _multiple(row, column)) is not None:
+        return arithmetic.scaled(recorder, product(recorder, transpose(right), right), multiple)
+    return product(recorder, transpose(product(recorder, factor, row.plain())), right)
+
+
+def _multiple(left: Value, right: Value) -> float | None:
+    """The number that `right` is multiplied by to give `left`, up to the rounding of that product."""
+    a, b = left.data, right.data
+    if not isinstance(a, Affine) or not isinstance(b, Affine) or not len(b.values):
+        return None
+    if not (np.array_equal(a.starts, b.starts) and np.array_equal(a.columns, b.columns)):
+        return None
+    ours, theirs = np.append(a.values, a.offset), np.append(b.values, b.offset)
+    ratio = float(ours[0] / theirs[0])
+    return ratio if (np.abs(ours - ratio * theirs) <= 2.0**-50 * np.abs(ours)).all() else None
 
 
 def _watch_triangles(left: Value, right: Value, result: Value) -> None:

@@ -110,6 +110,11 @@ class _Builder(Transformer[Token, list[Node]]):
         _shallow(parts[1])
         return syntax.LetStatement(span_of(parts[0]), _name(parts[0]), parts[1])
 
+    def definition(self, parts: list[Any]) -> Node:
+        name, _, *parameters, _, body = parts
+        _shallow(body)
+        return syntax.FunctionStatement(span_of(name), _name(name), tuple(map(_name, parameters)), body)
+
     def objective(self, parts: list[Any]) -> Node:
         sense, name, body, loop = parts
         _shallow(body)

@@ -26,6 +26,7 @@ class Fault(Exception):
     def __init__(self, cause: str, remedy: str = "", span: Span | None = None) -> None:
         super().__init__(cause)
         self.cause, self.remedy, self.span = cause, remedy, span
+        self.notes: list[str] = []
 
     def at(self, span: Span) -> "Fault":
         self.span = self.span or span
@@ -74,6 +75,9 @@ class Source:
         start, end = span
         return shorten(" ".join(self.text[start : min(end, start + 10 * QUOTE_WIDTH)].split()))
 
+    def call_note(self, call: Span) -> str:
+        return f"in the call `{self.quote(call)}`, on line {self.line_of(call[0])}"
+
     def error(self, fault: Fault, notes: Iterable[str] = ()) -> ModelError:
         if fault.span is None:
             return ModelError(fault.cause, self.path, remedy=fault.remedy)
@@ -85,7 +89,7 @@ class Source:
         path = self.path
         if number := bisect.bisect_right(self.conditions, start):
             path, line = "<condition>", number
-        excerpt = "\nnote: ".join([_excerpt(text, line, column, end - line_start), *notes])
+        excerpt = "\nnote: ".join([_excerpt(text, line, column, end - line_start), *notes, *fault.notes])
         return ModelError(fault.cause, path, line, column + 1, excerpt, fault.remedy)
 
 

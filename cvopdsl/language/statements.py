@@ -23,6 +23,7 @@ from cvopdsl.language.axes import Axis, show
 from cvopdsl.language.checked import CheckedModel, Constraint
 from cvopdsl.language.expressions import Interpreter
 from cvopdsl.language.fingerprint import Fingerprint
+from cvopdsl.language.functions.definitions import Definition, define
 from cvopdsl.language.functions.table import Context
 from cvopdsl.language.loops import Frame
 from cvopdsl.language.parser import parse
@@ -66,6 +67,8 @@ class Checker:
         self.scope = Scope(source, (s.name for s in statements if isinstance(s, _DECLARATIONS)))
         self.recorder, self.fingerprint = Recorder(), Fingerprint()
         self.overrides: dict[str, Any] = {}
+        self.defined: dict[str, Definition] = {}
+        self.calls: tuple[tuple[Span, Span], ...] = ()
         self.variables: list[variables.Declared] = []
         self.variable_entries = 0
         self.objectives: list[tuple[Objective, Span]] = []
@@ -83,13 +86,14 @@ class Checker:
         self.scope.used, self.recorder.steps, self.recorder.span = set(), [], statement.span
         fingerprint = Fingerprint() if isinstance(statement, syntax.ReportStatement) else self.fingerprint
         context = Context(self.recorder, self.folder, fingerprint, self.data_axes)
-        self.interpreter = Interpreter(self.source, self.scope, context)
+        self.interpreter = Interpreter(self.source, self.scope, context, self.defined)
         try:
             if isinstance(statement, _DECLARATIONS):
                 self.scope.check_new(statement.name)
             _RULES[type(statement)](self, statement)
         except FAILURES as failure:
             raise as_fault(failure).at(statement.span) from None
+        self.calls += tuple(self.interpreter.calls)
         if not isinstance(statement, syntax.ParamStatement):
             fingerprint.add_syntax(statement, self.scope)
         for name in sorted(self.scope.used & self.report_digests.keys()):
@@ -187,6 +191,10 @@ class Checker:
 
     def _let(self, statement: syntax.LetStatement) -> None:
         self.scope.declare(statement.name, self.interpreter.meaning(statement.value, Frame()))
+
+    def _function(self, statement: syntax.FunctionStatement) -> None:
+        self.scope.declare(statement.name)
+        self.defined[statement.name.text] = define(statement, self.scope, self.defined)
 
     def _objective(self, statement: syntax.ObjectiveStatement) -> None:
         if statement.name:
@@ -332,6 +340,7 @@ class Checker:
             reports=tuple(report for report, _ in self.reports),
             report_tape=report_tape,
             report_rows=affine.stack([rows for _, rows in self.reports]).renumber(report_numbers),
+            calls=self.calls,
         )
 
 
@@ -371,6 +380,7 @@ _RULES: dict[type, Any] = {
     syntax.SetStatement: Checker._set,
     syntax.VarStatement: Checker._var,
     syntax.LetStatement: Checker._let,
+    syntax.FunctionStatement: Checker._function,
     syntax.ObjectiveStatement: Checker._objective,
     syntax.ReportStatement: Checker._report,
     syntax.ConstraintStatement: Checker._constraint,

@@ -159,6 +159,13 @@ class LetStatement(Node):
 
 
 @dataclass(frozen=True, slots=True)
+class FunctionStatement(Node):
+    name: Name
+    parameters: tuple[Name, ...]
+    body: Node
+
+
+@dataclass(frozen=True, slots=True)
 class ObjectiveStatement(Node):
     sense: Literal["minimize", "maximize"]
     name: Name | None

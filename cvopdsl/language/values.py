@@ -58,6 +58,8 @@ class Value:
     """Whether it is a variable times a matrix with one triangle filled."""
     root: Floats | None = None
     """For a large constant matrix of low rank: a wide F, such that the matrix is F'F."""
+    origin: "tuple[str, Value, object] | None" = None
+    """The smooth function and the argument that gave these entries, with the `data` that it gave."""
 
     def __post_init__(self) -> None:
         self.axes = self.axes or (None,) * len(self.shape)

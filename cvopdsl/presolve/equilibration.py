@@ -15,6 +15,7 @@ from cvopdsl import tolerances as tol
 from cvopdsl.arrays import Floats, Ints, Sparse
 from cvopdsl.convex.box import Box
 from cvopdsl.convex.form import ConvexForm
+from cvopdsl.convex.smooth.family import Family
 from cvopdsl.kernels import functions as fn
 
 # The weight of each kind of evidence, if the fit is above it and if it is below.
@@ -108,7 +109,21 @@ def equilibrate(
     fit.add(rows, np.log2(sizes) - row_logs, weights)
     solution = fit.solve()
     slot_logs = np.clip(slots @ solution + slot_logs, -3 * EXPONENT_RANGE, 3 * EXPONENT_RANGE)
-    return Units(np.exp2(slot_logs), origin, np.exp2(rows @ solution + row_logs), shifts)
+    row_units = np.exp2(rows @ solution + row_logs)
+    for family in form.smooth:
+        slot_logs[n + family.nodes] = _variation(family, at.arguments[:, family.rows], row_units[family.rows])
+    return Units(np.exp2(slot_logs), origin, row_units, shifts)
+
+
+def _variation(family: Family, points: Floats, units: Floats) -> Floats:
+    """The logarithm of how much a formula changes over a unit of its arguments. It has no degree that would say."""
+    t = family.inside(points)
+    at, probes = family.expansion(t), family.values(family.inside(np.array([t[-1] - units, t[-1] + units])))
+    seen = np.nan_to_num(np.abs(probes - family.values(t[-1])), nan=np.inf).max(axis=0)
+    bends = np.abs(np.diagonal(at.hessians, axis1=-2, axis2=-1))
+    local = np.fmin(np.fmax.reduce(((np.abs(at.slopes) + bends * units / 2) * units).sum(axis=-1)), seen)
+    sizes = np.maximum(local, np.minimum(seen, units.max(axis=1)))
+    return np.round(np.log2(np.where((sizes > 2.0**-EXPONENT_RANGE) & (sizes < 2.0**EXPONENT_RANGE), sizes, 1.0)))
 
 
 def _shifts(form: ConvexForm, slots: Floats, arguments: Floats) -> tuple[Floats, Floats, Floats]:
@@ -133,8 +148,8 @@ def _homogeneity(form: ConvexForm) -> tuple[Sparse, Floats, Sparse]:
     n, first, node, kinds, p = form.n, form.starts[0], form.node_of, form.kinds, form.parameters
     place = np.arange(len(node)) - (form.starts[node] - first)
     last = np.isin(kinds, _RATIOS)[node] & (place == form.widths[node] - 1)
-    means = (kinds == fn.NEG_GEO_MEAN)[node]
-    leads = (place == 0) | last | means
+    means, formulas = (kinds == fn.NEG_GEO_MEAN)[node], (kinds == fn.SMOOTH)[node]
+    leads = (place == 0) | last | means | formulas
     powers = np.select(
         [
             np.isin(kinds, (fn.POWER, fn.POWER_OVER_LIN, fn.QUAD_OVER_LIN)),
@@ -144,6 +159,7 @@ def _homogeneity(form: ConvexForm) -> tuple[Sparse, Floats, Sparse]:
         1.0 * ~np.isin(kinds, _LOGARITHMS),
     )[node]
     degrees = np.where(last, 1 - powers, powers)
+    degrees[formulas] = 1 / form.widths[node[formulas]]
     degrees[means] = form.data[form.places[node[means]] + place[means]]
     groups = n + np.append(np.arange(first), first - 1 + np.cumsum(leads))
     size, free = n + first + int(leads.sum()), np.append(np.ones(first), ~np.isin(kinds, _UNITLESS)[node])

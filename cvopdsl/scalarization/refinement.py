@@ -65,15 +65,12 @@ class _Correction:
         size = max(size, np.abs(factors[form.arguments]).max(initial=0.0), absorbed.max()) or 1.0
         room[form.constraints][form.equality] = room[form.starts[:-1][form.kinds == fn.LINEAR]] = size
         self._rows = rows = np.flatnonzero(room > tol.REGULARISATION * size)
-        self._forms = {
-            k: jacobian[form.rows_of(k)] for k in np.flatnonzero(form.kinds == fn.QUAD_FORM).tolist()
-        }
+        self._touching = np.flatnonzero(form.touches)
+        self._moves = jacobian[self._touching]
+        """How the points at which tangents touch follow the variables."""
+        bends = sp.diags_array(factors[self._touching]) @ _hessians(form, dual)
         curvature = sp.block_diag([absorbed, sp.csr_array((jacobian.shape[1] - form.n,) * 2)], "csr")
-        for node, block in self._forms.items():
-            curvature = (
-                curvature
-                + 2 * factors[form.starts[node]] * block.T @ sp.csr_array(form.matrix_of(node)) @ block
-            )
+        curvature = curvature + self._moves.T @ bends @ self._moves
         owners = np.append(np.zeros(form.starts[0], int), form.node_of)[rows]
         edges = sp.csc_array(
             (normals[rows], (np.arange(len(rows)), owners)), (len(rows), max(1, len(form.kinds)))
@@ -94,9 +91,17 @@ class _Correction:
         solution, change = self._factor.solve(side), np.zeros(len(form.offset))
         change[self._rows] = self._roots * solution[:count] / self._factors[self._rows]
         change[form.starts[:-1][form.kinds == fn.LINEAR]] = 0.0
-        for node, block in self._forms.items():
-            change[form.rows_of(node)] = block @ solution[count : count + block.shape[1]]
+        change[self._touching] = self._moves @ solution[count : count + self._moves.shape[1]]
         return change
+
+
+def _hessians(form: ConvexForm, dual: Floats) -> Sparse:
+    """Of the nodes whose slopes are held as points, over just their rows."""
+    blocks = {k: sp.csr_array(2 * form.matrix_of(k)) for k in np.flatnonzero(form.kinds == fn.QUAD_FORM).tolist()}
+    for family in form.smooth:
+        own = np.nan_to_num(family.expansion(family.inside(dual[family.rows])).hessians, posinf=0.0, neginf=0.0)
+        blocks[int(family.nodes[0])] = sp.bsr_array((own, np.arange(len(own)), np.arange(len(own) + 1)))
+    return sp.block_diag([sp.csr_array((0, 0)), *(blocks[k] for k in sorted(blocks))], "csr")
 
 
 def _room(form: ConvexForm, dual: Floats, arguments: Floats) -> tuple[Floats, Floats]:
@@ -133,11 +138,7 @@ def _room(form: ConvexForm, dual: Floats, arguments: Floats) -> tuple[Floats, Fl
 def _jacobian(form: ConvexForm, dual: Floats) -> Sparse:
     """The rows' derivatives by the variables, then by the linear nodes, along each function's minorant."""
     n, first, linear = form.n, form.starts[0], np.flatnonzero(form.kinds == fn.LINEAR)
-    slopes = np.where(np.isin(form.kinds, (fn.LINEAR, fn.ROUND_OFF))[form.node_of], 0.0, dual[first:])
-    for node in np.flatnonzero(form.kinds == fn.QUAD_FORM).tolist():
-        slopes[form.starts[node] - first : form.starts[node + 1] - first] = (
-            2 * form.matrix_of(node) @ dual[form.rows_of(node)]
-        )
+    slopes = np.where(np.isin(form.kinds, (fn.LINEAR, fn.ROUND_OFF))[form.node_of], 0.0, form.gradients(dual)[first:])
     minorants = sp.csr_array(
         (slopes, np.arange(first, len(dual)), form.starts - first), (len(form.kinds), len(dual))
     )

@@ -11,6 +11,8 @@ from cvopdsl.language import affine
 from cvopdsl.language.affine import Affine
 from cvopdsl.language.atoms import entrywise, reductions, spectral
 from cvopdsl.language.atoms.base import Atom, Symmetry
+from cvopdsl.convex.smooth.family import Formula
+from cvopdsl.language.atoms.smooth import Proved
 from cvopdsl.language.checked import Constraint
 from cvopdsl.language.tape import Step, Tape, blocks
 from cvopdsl.symbolic.region import Domain
@@ -72,9 +74,10 @@ def convex_form(
     owners = [names[one.name] if isinstance(one, Constraint) else DOMAIN for one in restrictions]
     sizes = np.array([part.size for part in parts], int)
     rows = affine.stack([builder.translated(goals), *parts, *builder.arguments])
-    kinds, widths, parameters, places = np.repeat(
-        np.reshape(builder.families, (-1, 4)), np.array(builder.counts, int), axis=0
+    kinds, widths, parameters, places, strides = np.repeat(
+        np.reshape(builder.families, (-1, 5)), np.array(builder.counts, int), axis=0
     ).T
+    places = places + strides * affine.runs(np.zeros(len(builder.counts), int), np.array(builder.counts, int))
     return ConvexForm(
         lower,
         upper,
@@ -90,6 +93,7 @@ def convex_form(
         parameters.copy(),
         places.astype(int),
         np.concatenate([np.zeros(0), *builder.data]),
+        tuple(builder.formulas),
     )
 
 
@@ -104,8 +108,9 @@ class _Builder:
         self._numbers, self._signs = np.arange(tape.size), np.ones(tape.size)
         self._size, self._curvature = tape.inputs, np.zeros(2 * tape.size)
         self.arguments: list[Affine] = []
-        self.families: list[tuple[int, int, float, int]] = []
-        """The kind, width, parameter and place in the data of each run of like nodes."""
+        self.families: list[tuple[int, int, float, int, int]] = []
+        """The kind, width, parameter, place in the data and stride there, of each run of like nodes."""
+        self.formulas: list[Formula] = []
         self.counts: list[int] = []
         self.data: list[Floats] = []
 
@@ -126,6 +131,11 @@ class _Builder:
         atom, count = step.atom, len(applications)
         args = step.args if count == step.count else step.arguments(applications)
         signs = np.full(count * step.outputs, 1.0 if atom.is_linear else float(atom.curvature))
+        if isinstance(atom, Proved):
+            rows = self.translated(_interleaved(args[:-1], count))
+            self._numbers[step.first + applications] = self._add(fn.SMOOTH, rows, count, len(self.formulas), args[-1].offset)
+            self.formulas.append(atom.function)
+            return
         if (
             isinstance(atom, entrywise.Power)
             and side
@@ -159,7 +169,8 @@ class _Builder:
 
     def _add(self, kind: int, rows: Affine, count: int, parameter: float, data: Floats | None = None) -> Ints:
         self.arguments.append(rows)
-        self.families.append((kind, rows.size // count, parameter, sum(map(len, self.data))))
+        stride = len(data) // count if data is not None and kind == fn.SMOOTH else 0
+        self.families.append((kind, rows.size // count, parameter, sum(map(len, self.data)), stride))
         self.counts.append(count)
         if data is not None and len(data):
             self.data.append(data)

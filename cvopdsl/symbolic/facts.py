@@ -10,6 +10,8 @@ from cvopdsl.language.affine import CANCELLED, Affine
 from cvopdsl.language.atoms.base import FALLING, NEITHER, RISING, Atom, Symmetry
 from cvopdsl.language.atoms.entrywise import Power, Product
 from cvopdsl.language.atoms.reductions import RoundOff
+from cvopdsl.convex.smooth import intervals
+from cvopdsl.language.atoms.smooth import Transcendental
 from cvopdsl.language.tape import Tape
 
 AFFINE = 0
@@ -121,6 +123,8 @@ def _bounds(atom: Atom, args: Sequence[Facts]) -> tuple[Floats, Floats]:
         corners = np.array([a * b for a in ends[0] for b in ends[1]])
         corners[np.isnan(corners)] = 0.0
         return corners.min(axis=0), corners.max(axis=0)
+    if isinstance(atom, Transcendental):
+        return intervals.apply(atom.name, intervals.Interval(np.fmax(ends[0][0], -np.inf), np.fmin(ends[0][1], np.inf)))
     if NEITHER in atom.slopes:
         return unknown, unknown
     for position in atom.nonnegative:

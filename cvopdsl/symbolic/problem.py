@@ -195,8 +195,7 @@ class TreeProblem(Problem):
     def to_cvxpy(self) -> CvxpyForm:
         from cvopdsl.symbolic.lowering.programs import cvxpy_form
 
-        self._conic()
-        return cvxpy_form(self.model)
+        return cvxpy_form(self.model, self._conic())
 
     def fingerprint(self) -> str:
         return self.model.fingerprint

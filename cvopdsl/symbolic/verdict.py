@@ -7,14 +7,15 @@ import numpy as np
 
 from cvopdsl.arrays import Floats, Ints
 from cvopdsl.errors import ModelError
+from cvopdsl.language.atoms.smooth import Transcendental
 from cvopdsl.language.checked import CheckedModel, Constraint
 from cvopdsl.language.source import Fault, Span, listing, shorten
 from cvopdsl.problem import Report, signs_of, split
 from cvopdsl.symbolic.disproof.sampling import Sampler
 from cvopdsl.symbolic.disproof.search import Search, Witness
 from cvopdsl.symbolic.forms import to_rows
-from cvopdsl.symbolic.proof.doubts import Culprit, culprit_of, helpful_bounds
-from cvopdsl.symbolic.proof.prover import GIVING_UP, MOST_DOUBTS, ConicModel, Doubt, Prover
+from cvopdsl.symbolic.proof.doubts import Culprit, culprit_of, helpful_bounds, place_of
+from cvopdsl.symbolic.proof.prover import GIVING_UP, ConicModel, Doubt, Prover
 from cvopdsl.symbolic.region import Domain
 
 MOST_SEARCHES = 4
@@ -22,7 +23,7 @@ MOST_SEARCHES = 4
 
 ENTRIES_SHOWN = 6
 
-_CLASSES = ("linear", "quadratic", "second-order cone", "power cone", "exponential cone", "semidefinite")
+_CLASSES = ("linear", "quadratic", "second-order cone", "power cone", "exponential cone", "semidefinite", "smooth")
 _RESTATE = "restate it with the functions of the language, or bound its variables more tightly"
 
 
@@ -34,20 +35,22 @@ class Verdict:
 
 
 def decide(model: CheckedModel) -> Verdict:
-    """Prove by rules and rewriting; failing that disprove; failing that, try the Hessian."""
+    """Prove by rules and rewriting; then with chains of constraints and Hessians; failing that, disprove."""
     prover = Prover(model)
-    if conic := prover.prove():
+    has_cones = not any(isinstance(step.atom, Transcendental) for step in model.tape.steps)
+    if not (conic := prover.prove() if has_cones else None):
+        prover = prover.with_chains()
+        prover.is_smooth = True
+    if conic := conic or prover.prove():
         return Verdict(Report("convex", _how_proved(model, conic)), conic)
     sampler = Sampler(model, *prover.box)
+    dents = prover.smoother.dents[::-1] if prover.has_smoothed else []
     firsts = {doubt.owner: doubt for doubt in reversed(prover.doubts)}
     for doubt in [doubt for doubt in prover.doubts if firsts[doubt.owner] is doubt][:MOST_SEARCHES]:
         culprit = culprit_of(prover, doubt)
-        if witness := _witness(Search(model, sampler, culprit.focus), doubt):
+        if witness := _witness(Search(model, sampler, culprit.focus, dents), doubt):
             return _disproved(prover, doubt, culprit, witness)
-    unproved = next((doubt for doubt in prover.doubts if not _has_convex_hessian(prover, doubt)), None)
-    if unproved is None and len(prover.doubts) < MOST_DOUBTS:
-        return _without_conic_form(prover, prover.doubts[0])
-    return _undecided(prover, unproved or prover.doubts[-1])
+    return _undecided(prover, prover.doubts[0])
 
 
 def _undecided(prover: Prover, doubt: Doubt) -> Verdict:
@@ -55,7 +58,10 @@ def _undecided(prover: Prover, doubt: Doubt) -> Verdict:
     culprit = culprit_of(prover, doubt)
     cause = f"cannot prove that {_subject(model, doubt)} is {_needed(model, doubt)}"
     fault = Fault(cause, _remedy(prover, doubt, culprit), _place(model, doubt, culprit))
-    error = model.source.error(fault, [culprit.reason, "a search found no points that disprove it either"])
+    notes = [*_calls(model, culprit.span, doubt.span), culprit.reason]
+    if prover.has_smoothed and prover.smoother.is_exhausted:
+        notes.append("the proof from the Hessian used up the work that it is allowed")
+    error = model.source.error(fault, [*notes, "a search found no points that disprove it either"])
     return Verdict(Report("unknown", str(error)), error)
 
 
@@ -77,6 +83,8 @@ def _how_proved(model: CheckedModel, conic: ConicModel) -> str:
     goals = "every objective" if model.cone.is_orthant else "w·f, for every generator w of the dual cone,"
     rows = f"{conic.rewritten:,} expression{'s' * (conic.rewritten > 1)}"
     rewriting = f", after rewriting {rows}" if conic.rewritten else ""
+    if conic.formulas:
+        rewriting = " and by bounds on the Hessian"
     return f"{goals} and every constraint is proved by the composition rules{rewriting}"
 
 
@@ -98,25 +106,20 @@ def _witness(search: Search, doubt: Doubt) -> Witness | None:
         return None
 
 
-def _has_convex_hessian(prover: Prover, doubt: Doubt) -> bool:
-    if not doubt.wanted or prover.shop.know(doubt.row).quadratic:
-        return False
-    from cvopdsl.symbolic.proof.hessians import is_convex
-
-    try:
-        return is_convex(prover, doubt.row)
-    except GIVING_UP:
-        return False
+def without_conic_form(model: CheckedModel, slot: int) -> ModelError:
+    """The refusal of those who need one."""
+    span = place_of(model, slot, model.objective_spans[0])
+    cause = f"`{model.source.quote(span)}` has no conic form here, so cvxpy cannot express this model"
+    return model.source.error(Fault(cause, "`solve` needs none", span), _calls(model, span, (0, 0)))
 
 
-def _without_conic_form(prover: Prover, doubt: Doubt) -> Verdict:
-    model = prover.model
-    culprit = culprit_of(prover, doubt)
-    cause = f"{_subject(model, doubt)} is {_needed(model, doubt)}, as its Hessian proves, "
-    cause += "but it has no known conic form, so it cannot be solved"
-    remedy = _remedy(prover, doubt, culprit)
-    error = model.source.error(Fault(cause, remedy, _place(model, doubt, culprit)))
-    return Verdict(Report("convex", str(error)), error)
+def _calls(model: CheckedModel, span: Span, statement: Span) -> list[str]:
+    """For a place inside one of the model's own functions: the calls that lead there, from the statement if any do."""
+    calls = [call for (start, end), call in model.calls if start <= span[0] < end]
+    if not calls:
+        return []
+    call = next((call for call in calls if statement[0] <= call[0] < statement[1]), calls[0])
+    return [model.source.call_note(call), *_calls(model, call, statement)]
 
 
 def _disproved(prover: Prover, doubt: Doubt, culprit: Culprit, witness: Witness) -> Verdict:
@@ -141,7 +144,8 @@ def _disproved(prover: Prover, doubt: Doubt, culprit: Culprit, witness: Witness)
         notes.append(f"both meet it, but their midpoint misses it by {witness.values[0]:.6g}")
     cause = f"{_subject(model, doubt)} is not {_needed(model, doubt)}"
     remedy = _remedy(prover, doubt, culprit, "only a convex model can be solved")
-    error = model.source.error(Fault(cause, remedy, _place(model, doubt, culprit)), [culprit.reason, *notes])
+    notes = [*_calls(model, culprit.span, doubt.span), culprit.reason, *notes]
+    error = model.source.error(Fault(cause, remedy, _place(model, doubt, culprit)), notes)
     return Verdict(Report("not_convex", str(error), found), error)
 
 

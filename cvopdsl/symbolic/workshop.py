@@ -61,7 +61,7 @@ class Workshop:
         self._base_level = tape.steps[-1].level if tape.steps else 0
 
     @cached_property
-    def _stated(self) -> dict[tuple[tuple[int, float], ...], tuple[float, float]]:
+    def stated(self) -> dict[tuple[tuple[int, float], ...], tuple[float, float]]:
         """The bounds that constraints put on sums of several variables, by their normalised terms."""
         stated: dict[tuple[tuple[int, float], ...], tuple[float, float]] = {}
         for form in to_forms(self._nonpositive.take(np.flatnonzero(self._nonpositive.counts > 1))):
@@ -120,7 +120,7 @@ class Workshop:
             lead, unit = form.normalised()
             ends = sorted(
                 lead * net([end, unit.constant])
-                for end in self._stated.get(unit.terms, (-math.inf, math.inf))
+                for end in self.stated.get(unit.terms, (-math.inf, math.inf))
             )
             return known._replace(lower=max(known.lower, ends[0]), upper=min(known.upper, ends[1]))
         return known

@@ -1,5 +1,6 @@
 """One weighted sum as a monotone operator F over a box of v = (x, y), to be solved for F·(v′ − v) >= 0."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -9,6 +10,8 @@ import scipy.sparse as sp
 
 from cvopdsl.arrays import Floats, Ints, Sparse
 from cvopdsl.backends.saddle.program import SaddleProgram
+from cvopdsl.backends.saddle import formulas
+from cvopdsl.convex.smooth.family import Family
 from cvopdsl.kernels import functions as fn
 
 DENSE = 0.7
@@ -70,6 +73,7 @@ class Operator:
     kinds: Ints
     parameters: Floats
     """These three have an entry for each row. A constraint or a needless row has the weight 0."""
+    families: Sequence[Family] = ()
 
     @staticmethod
     def of(program: SaddleProgram, matrix: Matrix, mix: Floats) -> "Operator":
@@ -86,7 +90,7 @@ class Operator:
             np.append(mix @ program.costs, -program.offset),
         )
         sides = np.append(program.lower, least), np.append(program.upper, most)
-        return Operator(matrix, hessian, constant, *sides, weights, rows.kinds, rows.parameters)
+        return Operator(matrix, hessian, constant, *sides, weights, rows.kinds, rows.parameters, program.form.smooth)
 
     @property
     def n(self) -> int:
@@ -102,6 +106,11 @@ class Operator:
         """The rows of each kind whose conjugate is not quadratic."""
         kinds = np.where(self.weights > 0, self.kinds, fn.LINEAR)
         return {kind: np.flatnonzero(kinds == kind) for kind in np.unique(kinds[kinds != fn.LINEAR]).tolist()}
+
+    @cached_property
+    def _formulas(self) -> list[tuple[Ints, Family]]:
+        rows = self.smooth[fn.SMOOTH]
+        return [(rows[own], some) for own, some in formulas.members(self.families, self.parameters[rows].astype(int))]
 
     @cached_property
     def lengths(self) -> tuple[Ints, Ints, Ints]:
@@ -141,6 +150,10 @@ class Operator:
             weights = self.weights[some]
             if kind == fn.NORM:
                 curvatures[n + rows] = np.where(self.weights[rows] > 0, x[columns] / self.weights[rows], 0.0)
+            elif kind == fn.SMOOTH:
+                for own, family in self._formulas:
+                    values[n + own], bends = formulas.conjugate(family, y[own] / self.weights[own], -values[n + own])
+                    curvatures[n + own] = np.clip(bends, FLATTEST, 1 / FLATTEST) / self.weights[own]
             else:
                 values[n + some], bends = _conjugate(
                     kind, y[some] / weights, -values[n + some], self.parameters[some]

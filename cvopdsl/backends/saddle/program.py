@@ -7,6 +7,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from cvopdsl.arrays import Flags, Floats, Ints, Sparse
+from cvopdsl.backends.saddle import formulas
+from cvopdsl.backends.touching import touching_points
 from cvopdsl.convex.form import ConvexForm
 from cvopdsl.kernels import functions as fn
 
@@ -33,7 +35,7 @@ class Rows(NamedTuple):
     most: Floats
     """The function's slopes lie between these."""
     kinds: Ints
-    """As in `kernels.functions`; `LINEAR` if φ*(y) = ½·parameter·y²."""
+    """As in `kernels.functions`; `LINEAR` if φ*(y) = ½·parameter·y². The parameter of a formula is its node."""
     parameters: Floats
     shares: Floats
     """A column for each goal; all zero for a constraint."""
@@ -73,6 +75,9 @@ class SaddleProgram:
         duals[form.arguments] = np.where(factors > 0, duals[form.arguments] / factors, np.nan)
         for node in np.flatnonzero(form.kinds == fn.QUAD_FORM).tolist():
             duals[form.rows_of(node)] = np.nan
+        for family in form.smooth:
+            near = form.evaluate(x[None, : form.n]).arguments[0, family.rows]
+            duals[family.rows] = touching_points(family, duals[family.rows], near)
         return duals
 
 
@@ -81,7 +86,8 @@ def saddle_program(form: ConvexForm) -> SaddleProgram | None:
     kinds, p, last = form.kinds, form.parameters, form.starts[1:] - 1
     lengths, uses = np.diff(form.matrix.indptr), sp.csc_array(form.matrix[:, form.n :])
     nested = np.diff(uses[form.goals :].indptr) > 0
-    absent = np.isin(kinds, _ABSENT) | (kinds > fn.ROUND_OFF) | ((kinds == fn.NORM) & (p != 2))
+    absent = np.isin(kinds, _ABSENT) | ((kinds == fn.NORM) & (p != 2))
+    absent |= (kinds > fn.ROUND_OFF) & ((kinds != fn.SMOOTH) | (form.widths > 1))
     absent |= (kinds == fn.QUAD_OVER_LIN) & (lengths[last] > 0)
     absent |= nested & ~np.isin(kinds, (*_LIFTED, fn.ROUND_OFF))
     forms = kinds == fn.QUAD_FORM
@@ -113,7 +119,7 @@ class _Translation:
         lifted = nested | (kinds == fn.LINEAR) | ((kinds == fn.MAX) & (form.widths != 2))
         self._lifted = lifted & (kinds != fn.ROUND_OFF)
         kinked = (kinds == fn.ABS) | ((kinds == fn.MAX) & (form.widths == 2))
-        self._terms = (kinds < fn.QUAD_FORM) & (~lifted | (kinked & self._shares.any(axis=1)))
+        self._terms = ((kinds < fn.QUAD_FORM) | (kinds == fn.SMOOTH)) & (~lifted | (kinked & self._shares.any(axis=1)))
         self._own = np.where(np.isin(kinds, _WITH_COLUMN), slots + np.arange(len(kinds)), -1)
         """The column of a node's threshold or length. Each row of the form has one for its excess."""
         self._excess, self._width = slots + len(kinds), slots + len(kinds) + len(form.offset)
@@ -152,6 +158,8 @@ class _Translation:
             least[kinds == kind], most[kinds == kind] = low, high
         huber, power = kinds == fn.HUBER, kinds == fn.POWER
         least[huber], most[huber], most[power & (p < 1)] = -2 * p[huber], 2 * p[huber], 0.0
+        for own, family in formulas.members(form.smooth, nodes):
+            (least[own], most[own]), p[own] = formulas.slope_range(family), nodes[own]
         even = huber | (power & (p > 1)) | np.isin(kinds, (fn.QUAD_OVER_LIN, fn.NORM))
         inner, factors, one_sided = self._absorbed(at, even)
         least[one_sided] = 0.0

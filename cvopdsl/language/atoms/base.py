@@ -124,8 +124,3 @@ def outer(left: Floats, right: Floats) -> Floats:
 
 def diagonal(entries: Floats) -> Floats:
     return entries[..., None] * np.eye(entries.shape[-1])
-
-
-def pair_hessian(aa: Floats, ab: Floats, bb: Floats) -> Floats:
-    """The Hessian of a function of two numbers."""
-    return np.stack([np.concatenate([aa, ab], axis=-1), np.concatenate([ab, bb], axis=-1)], axis=-2)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from cvopdsl.arrays import Floats
+from cvopdsl.language.atoms.smooth import Differentiable, Elementary
 from cvopdsl.language.atoms.base import (
     CONCAVE,
     CONVEX,
@@ -16,7 +17,6 @@ from cvopdsl.language.atoms.base import (
     Entrywise,
     Symmetry,
     floats,
-    pair_hessian,
 )
 
 SECOND_ORDER_EXPONENTS = (-3.0, -2.0, -1.0, -0.5, 0.25, 1 / 3, 0.5, 2 / 3, 0.75, 1.5, 2.0, 3.0, 4.0, 8.0)
@@ -65,7 +65,7 @@ class Shared(Entrywise):
         return args[0][0]
 
 
-class Product(Entrywise):
+class Product(Differentiable):
     """Neither convex nor concave: only a rewrite can give it a conic form."""
 
     name = "product"
@@ -75,12 +75,6 @@ class Product(Entrywise):
 
     def value(self, *args: Floats) -> Floats:
         return args[0] * args[1]
-
-    def partials(self, *args: Floats) -> tuple[Floats, ...]:
-        return args[1], args[0]
-
-    def second(self, *args: Floats) -> Floats:
-        return pair_hessian(np.zeros_like(args[0]), np.ones_like(args[0]), np.zeros_like(args[0]))
 
     def conic(self, cp: Any, implied: list[Any], *args: Any) -> Any:
         return cp.multiply(*args)
@@ -167,27 +161,15 @@ class Abs(Entrywise):
         return sp.Abs(args[0][0])
 
 
-class Exp(Entrywise):
+class Exp(Elementary):
     name = "exp"
     cone = "exponential cone"
-
-    def value(self, *args: Floats) -> Floats:
-        return np.exp(args[0])
-
-    def partials(self, *args: Floats) -> tuple[Floats, ...]:
-        return (np.exp(args[0]),)
-
-    def second(self, *args: Floats) -> Floats:
-        return np.exp(args[0])[..., None]
 
     def conic(self, cp: Any, implied: list[Any], *args: Any) -> Any:
         return cp.exp(args[0])
 
-    def formula(self, sp: Any, *args: list[Any]) -> Any:
-        return sp.exp(args[0][0])
 
-
-class Log(Entrywise):
+class Log(Elementary):
     name = "log"
     cone = "exponential cone"
     curvature = CONCAVE
@@ -196,23 +178,11 @@ class Log(Entrywise):
     def refusal(self, *args: Floats) -> str:
         return "" if args[0].all() else "zero has no logarithm"
 
-    def value(self, *args: Floats) -> Floats:
-        return np.log(args[0])
-
-    def partials(self, *args: Floats) -> tuple[Floats, ...]:
-        return (1 / args[0],)
-
-    def second(self, *args: Floats) -> Floats:
-        return (-1 / args[0] ** 2)[..., None]
-
     def conic(self, cp: Any, implied: list[Any], *args: Any) -> Any:
         return cp.log(args[0])
 
-    def formula(self, sp: Any, *args: list[Any]) -> Any:
-        return sp.log(args[0][0])
 
-
-class Entropy(Entrywise):
+class Entropy(Differentiable):
     name = "entr"
     cone = "exponential cone"
     curvature = CONCAVE
@@ -223,12 +193,6 @@ class Entropy(Entrywise):
     def value(self, *args: Floats) -> Floats:
         return -_times_log(args[0], args[0])
 
-    def partials(self, *args: Floats) -> tuple[Floats, ...]:
-        return (-1 - np.log(args[0]),)
-
-    def second(self, *args: Floats) -> Floats:
-        return (-1 / args[0])[..., None]
-
     def conic(self, cp: Any, implied: list[Any], *args: Any) -> Any:
         return cp.entr(args[0])
 
@@ -236,7 +200,7 @@ class Entropy(Entrywise):
         return -args[0][0] * sp.log(args[0][0])
 
 
-class RelativeEntropy(Entrywise):
+class RelativeEntropy(Differentiable):
     name = "rel_entr"
     cone = "exponential cone"
     slopes = (NEITHER, FALLING)
@@ -245,14 +209,6 @@ class RelativeEntropy(Entrywise):
     def value(self, *args: Floats) -> Floats:
         return _times_log(args[0], args[0] / args[1])
 
-    def partials(self, *args: Floats) -> tuple[Floats, ...]:
-        ratio = args[0] / args[1]
-        return 1 + np.log(ratio), -ratio
-
-    def second(self, *args: Floats) -> Floats:
-        a, b = args
-        return pair_hessian(1 / a, -1 / b, a / b**2)
-
     def conic(self, cp: Any, implied: list[Any], *args: Any) -> Any:
         return cp.rel_entr(*args)
 
@@ -260,24 +216,12 @@ class RelativeEntropy(Entrywise):
         return args[0][0] * sp.log(args[0][0] / args[1][0])
 
 
-class Logistic(Entrywise):
+class Logistic(Elementary):
     name = "logistic"
     cone = "exponential cone"
 
-    def value(self, *args: Floats) -> Floats:
-        return np.logaddexp(0.0, args[0])
-
-    def partials(self, *args: Floats) -> tuple[Floats, ...]:
-        return (np.exp(-np.logaddexp(0.0, -args[0])),)
-
-    def second(self, *args: Floats) -> Floats:
-        return (self.partials(args[0])[0] * self.partials(-args[0])[0])[..., None]
-
     def conic(self, cp: Any, implied: list[Any], *args: Any) -> Any:
         return cp.logistic(args[0])
-
-    def formula(self, sp: Any, *args: list[Any]) -> Any:
-        return sp.log(1 + sp.exp(args[0][0]))
 
 
 @dataclass(frozen=True)

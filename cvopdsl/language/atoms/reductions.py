@@ -71,7 +71,15 @@ class SumLargest(Atom):
         return (self._shares(args[0].shape[-1])[np.argsort(np.argsort(-args[0], axis=-1), axis=-1)],)
 
     def conic(self, cp: Any, implied: list[Any], *args: Any) -> Any:
-        return each_row(cp, lambda row: cp.sum_largest(row, self.count), args[0])
+        whole, share = int(self.count), self.count % 1
+
+        def mixture(row: Any) -> Any:
+            """cvxpy needs a whole count, so a fractional one mixes its two neighbours."""
+            parts = [(weight, min(k, row.size)) for weight, k in ((1 - share, whole), (share, whole + 1)) if weight and k]
+            terms = [weight * cp.sum_largest(row, k) if share else cp.sum_largest(row, k) for weight, k in parts]
+            return sum(terms[1:], terms[0])
+
+        return each_row(cp, mixture, args[0])
 
 
 @dataclass(frozen=True)

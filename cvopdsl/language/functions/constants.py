@@ -123,8 +123,6 @@ def _enter(usage: str, operation: Callable[[Floats], Floats], meaning: str) -> N
 
 _enter("floor(e)", np.floor, "each entry rounded down")
 _enter("ceil(e)", np.ceil, "each entry rounded up")
-_enter("sin(e)", np.sin, "the sine of each entry, in radians")
-_enter("cos(e)", np.cos, "the cosine of each entry")
 
 
 @function(CONSTANTS, "mod(a, b)", "constant", "the remainder of a / b, with the sign of b")

@@ -9,6 +9,7 @@ from cvopdsl.language.arithmetic import Form, add, entrywise, negate
 from cvopdsl.language.atoms import entrywise as atoms
 from cvopdsl.language.atoms.base import Atom
 from cvopdsl.language.atoms.reductions import Max
+from cvopdsl.language.functions import tails
 from cvopdsl.language.functions.table import ENTRYWISE, Context, function
 from cvopdsl.language.source import Fault
 from cvopdsl.language.values import Meaning, Value, number
@@ -23,7 +24,13 @@ def _enter(usage: str, atom: Atom, curvature: str, meaning: str) -> None:
 _enter("abs(e)", atoms.Abs(), "convex", "the absolute value")
 _enter("sqrt(e)", atoms.Power(0.5), "concave", "the square root; keeps e >= 0")
 _enter("exp(e)", atoms.Exp(), "convex", "the exponential")
-_enter("log(e)", atoms.Log(), "concave", "the natural logarithm; keeps e >= 0")
+
+
+@function(ENTRYWISE, "log(e)", "concave", "the natural logarithm; keeps e >= 0")
+def _log(context: Context, e: Value) -> Value:
+    return tails.logarithm(context.recorder, e)
+
+
 _enter("entr(e)", atoms.Entropy(), "concave", "−e·log(e), and 0 at 0; keeps e >= 0")
 _enter("inv_pos(e)", atoms.Power(-1.0, restricted=True), "convex", "1/e; keeps e >= 0")
 _enter("logistic(e)", atoms.Logistic(), "convex", "log(1 + exp(e))")
@@ -76,3 +83,22 @@ def _maximum(context: Context, a: Value, b: Value, *others: Value) -> Value:
 @function(ENTRYWISE, "minimum(a, b, ...)", "concave", "the smallest argument")
 def _minimum(context: Context, a: Value, b: Value, *others: Value) -> Value:
     return negate(_maximum(context, *map(negate, (a, b, *others))))
+
+
+def _enter_smooth(name: str, curvature: str, meaning: str) -> None:
+    @function(ENTRYWISE, f"{name}(e)", curvature, meaning)
+    def build(context: Context, e: Value) -> Value:
+        return tails.smooth(context.recorder, name, e)
+
+
+_enter_smooth("sin", "concave on [0, π]", "the sine, in radians")
+_enter_smooth("cos", "concave on [−π/2, π/2]", "the cosine")
+_enter_smooth("tan", "convex on [0, π/2)", "the tangent")
+_enter_smooth("sinh", "convex for e >= 0", "the hyperbolic sine")
+_enter_smooth("cosh", "convex", "the hyperbolic cosine")
+_enter_smooth("tanh", "concave for e >= 0", "the hyperbolic tangent")
+_enter_smooth("atan", "concave for e >= 0", "the inverse tangent")
+_enter_smooth("erf", "concave for e >= 0", "the error function")
+_enter_smooth("normal_pdf", "concave on [−1, 1]", "the standard normal density")
+_enter_smooth("normal_cdf", "concave for e >= 0", "the standard normal distribution function")
+_enter_smooth("loggamma", "convex", "the logarithm of the gamma function; keeps e >= 0")

@@ -56,7 +56,9 @@ class Witness:
 class Search:
     """`focus` lists the entries that the expression in doubt depends on, the likeliest first."""
 
-    def __init__(self, model: CheckedModel, sampler: Sampler, focus: Ints) -> None:
+    def __init__(self, model: CheckedModel, sampler: Sampler, focus: Ints, dents: Sequence[tuple[Affine, Floats, Floats]] = ()) -> None:
+        self._dents = dents
+        """Values of affine arguments, and a direction of theirs, where a proof has met a negative Hessian."""
         self.model, self.sampler, self.focus = model, sampler, focus
         self._structure = Violation(model.tape, model.structure)
         self._others = np.setdiff1d(np.arange(model.tape.inputs), focus)
@@ -103,6 +105,22 @@ class Search:
             if (direction := self._falling_direction(function, centre)) is not None:
                 steps = round_numbers(_LADDER * direction, 8)
                 yield sampler.admit(centre - steps), sampler.admit(centre + steps)
+        for rows, values, turn in self._dents[:HESSIANS]:
+            if rows.columns.max() < len(sampler.anchor) and np.isin(rows.columns, self.focus).all():
+                yield self._across(rows, values, turn)
+
+    def _across(self, rows: Affine, values: Floats, direction: Floats) -> tuple[Floats, Floats]:
+        """Pairs at many distances about a point where the rows take these values, and to either side of it."""
+        sampler, (matrix, entries) = self.sampler, rows.packed()
+        matrix = matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
+        inverse, centre, step = np.linalg.pinv(matrix), sampler.anchor.copy(), np.zeros(len(sampler.anchor))
+        for _ in range(20 * NEWTON_STEPS):
+            centre[entries] += inverse @ (values - rows.offset - matrix @ centre[entries])
+            centre[entries] = np.clip(centre[entries], sampler.lower[entries], sampler.upper[entries])
+        step[entries] = inverse @ direction
+        steps = np.geomspace(1, 1e-10, min(100, sampler.count))[:, None] * step
+        a, b = np.concatenate([-steps, -steps, 0 * steps]), np.concatenate([steps, 0 * steps, steps])
+        return sampler.admit(centre + a), sampler.admit(centre + b)
 
     def _falling_direction(self, function: Evaluator, point: Floats) -> Floats | None:
         entries = self.focus[:HESSIAN_SIZE]

@@ -9,12 +9,18 @@ from cvopdsl.language.affine import Affine
 from cvopdsl.language.checked import CheckedModel
 from cvopdsl.problem import CvxpyForm
 from cvopdsl.symbolic.lowering.expressions import Lowering
-from cvopdsl.symbolic.proof.prover import Prover
+from cvopdsl.symbolic.proof.prover import ConicModel, Prover
+from cvopdsl.symbolic.verdict import without_conic_form
 
 
-def cvxpy_form(model: CheckedModel) -> CvxpyForm:
-    """Of a model that is known to have a conic form."""
-    conic = Prover(model).prove(each_objective=True)
+def cvxpy_form(model: CheckedModel, proved: ConicModel) -> CvxpyForm:
+    """Raises `ModelError` if the proof needed a function that has no conic form."""
+    prover = Prover(model, proved.box)
+    used = model.tape.reach(model.objective_rows.columns)
+    if slots := [*proved.formulas, *used[prover.transcendental[used]].tolist()]:
+        raise without_conic_form(model, slots[0])
+    prover.is_smooth = bool(prover.transcendental.any())
+    conic = prover.prove(each_objective=True)
     assert conic is not None
     lowering = Lowering(model.variables, conic)
     terms = zip(model.objectives, _scalars(lowering, conic.goals, conic.curvatures), strict=True)

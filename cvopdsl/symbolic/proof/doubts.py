@@ -8,6 +8,7 @@ from cvopdsl.arrays import Ints
 from cvopdsl.language.atoms.base import CONCAVE, CONVEX, RISING, Symmetry
 from cvopdsl.language.atoms.entrywise import Power, Product
 from cvopdsl.language.atoms.reductions import Max
+from cvopdsl.language.atoms.smooth import Transcendental
 from cvopdsl.language.atoms.spectral import LambdaMax
 from cvopdsl.language.checked import CheckedModel
 from cvopdsl.language.functions import FUNCTIONS
@@ -35,7 +36,7 @@ class Culprit:
 def culprit_of(prover: Prover, doubt: Doubt) -> Culprit:
     model = prover.model
     slot, wanted = _descend(prover, doubt.row, doubt.wanted)
-    span = _place(model, slot, doubt.span)
+    span = place_of(model, slot, doubt.span)
     own, every = (_inputs(model, slots) for slots in (np.array([slot]), to_rows([doubt.row]).columns))
     focus = np.concatenate((own, np.setdiff1d(every, own)))
     quote, node = model.source.quote(span), prover.shop.node(slot)
@@ -68,7 +69,7 @@ def _descend(prover: Prover, form: Form, wanted: int) -> tuple[int, int]:
     return slot, wanted
 
 
-def _place(model: CheckedModel, slot: int, statement: Span) -> Span:
+def place_of(model: CheckedModel, slot: int, statement: Span) -> Span:
     """Where a slot is written: within the statement, if it is."""
     spans = model.occurrences[model.occurrences[:, 0] == slot, 1:]
     within = spans[(spans[:, 0] >= statement[0]) & (spans[:, 1] <= statement[1])]
@@ -85,6 +86,9 @@ def _reason(prover: Prover, form: Form, wanted: int) -> str:
     for curvature in (CONVEX, CONCAVE):
         if prover.shape(form, curvature):
             return f"is {CURVATURES[curvature]}, but it stands where it must be {needed}"
+    if node and isinstance(node.atom, Transcendental):
+        known = prover.shop.know(node.operand)
+        return f"is not proved {needed} while its argument runs from {known.lower:.6g} to {known.upper:.6g}"
     if node and _needs_sign(prover, node):
         return f"is {needed} only where its argument keeps one sign" if wanted else "is not affine"
     return f"is not {needed} by any rule, given its argument" if node else f"is not {needed} by any rule"
@@ -108,6 +112,7 @@ def helpful_bounds(prover: Prover, doubt: Doubt, culprit: Culprit) -> str:
         raised = lower.copy()
         raised[open_entries[np.isin(owners, chosen)]] = 0.0
         attempt = Prover(model, (raised, upper))
+        attempt.is_smooth = prover.is_smooth
         attempt.prove()
         if all(other.row != doubt.row for other in attempt.doubts):
             return listing(f"`{model.variables[k].name} >= 0`" for k in chosen)

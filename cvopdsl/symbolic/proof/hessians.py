@@ -1,91 +1,86 @@
-"""Proves a small smooth expression convex on a box: sympy's Hessian, bounded by interval arithmetic."""
+"""Proves one formula convex on each of many regions: sympy's Hessian, bounded by interval arithmetic."""
 
 import itertools
-import math
+from collections.abc import Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import sympy as sp
-from mpmath import iv
 
-from cvopdsl.language.atoms.base import CONVEX
-from cvopdsl.language.atoms.entrywise import Abs, Power
-from cvopdsl.language.atoms.reductions import Max, Norm
-from cvopdsl.symbolic.calculus.formulas import Formulas, TooLarge
-from cvopdsl.symbolic.forms import Form, to_rows
-from cvopdsl.symbolic.proof.prover import Prover
-from cvopdsl.symbolic.rewriting.rational import independent_parts
-from cvopdsl.symbolic.workshop import Workshop
+from cvopdsl.arrays import Floats
+from cvopdsl.convex.smooth import trees
+from cvopdsl.convex.smooth.primitives import PRIMITIVES
+from cvopdsl.symbolic.calculus.trees import formula_of, hessian_of, primitive, symbol
+from cvopdsl.symbolic.proof.signs import Budget, Claim, Definite, Nonnegative, Nonzero, Outcome
 
-MOST_VARIABLES = 3
-MOST_OPERATIONS = 40
-HIGHEST_POWER = 20
-"""Larger expressions than these allow would take sympy too long."""
-
-MOST_FACTORED = 150
-"""A minor with more operations than this is bounded as it stands."""
-
-MOST_BOXES = 300
-"""How often the box is split in search of a bound."""
+MOST_MINORS = 3
+"""Up to this many arguments every principal minor is bounded. With more, the Hessian must be definite."""
+_POSITIVE = ("exp", "cosh", "normal_pdf", "normal_cdf", "logistic")
 
 
-def is_convex(prover: Prover, form: Form) -> bool:
-    """Whether each independent part is convex by the rules, or has a positive semidefinite Hessian."""
-    shop, tape = prover.shop, prover.model.tape
-    if len(form.terms) > MOST_OPERATIONS or (prover.box[0] > prover.box[1]).any():
-        return False
+class Theorem:
+    """That a function is smooth and convex inside a region, and monotone as its `directions` say."""
 
-    def inputs(slot: int) -> frozenset[int]:
-        reached = tape.reach(np.array([slot]))
-        return frozenset(reached[reached < tape.inputs].tolist())
+    def __init__(self, function: Any, directions: tuple[int, ...], constants: int) -> None:
+        self._function, self._width, self.directions = function, len(directions), directions
+        self.formula = formula_of(function, self._width, constants)
+        self.size = sum(map(trees.size, self.formula.hessian))
 
-    def matters(slot: int, coefficient: float) -> bool:
-        known = shop.know(Form.of_slot(slot, coefficient))
-        return not known.affine and (_is_smooth(shop, slot) or not known.convex)
+    @cached_property
+    def _smoothness(self) -> list[Claim]:
+        """No argument of a root, a logarithm or a reciprocal is zero inside the region, or of the wrong sign."""
+        signed, nonzero = [], []
+        for part in sp.preorder_traversal(self._function):
+            record = PRIMITIVES.get(getattr(part, "record", ""))
+            if (part.is_Pow and not part.exp.is_Integer) or (record and record.needs_positive):
+                signed.append(part.args[0])
+            elif part.is_Pow and part.exp < 0:
+                nonzero.append(part.base)
+            elif record and record.shape == "branches":
+                nonzero.append(primitive("cos")(part.args[0]))
+        factors = dict.fromkeys(factor for part in (*signed, *nonzero) for factor in _may_vanish(part))
+        return [
+            *(Nonzero(factor, self._width) for factor in factors),
+            *(Nonnegative(part, self._width) for part in dict.fromkeys(signed) if not _is_positive(part)),
+        ]
 
-    parts = independent_parts(Form(tuple(term for term in form.terms if matters(*term))), inputs)
-    return all(
-        prover.shape(part, CONVEX) or (len(variables) <= MOST_VARIABLES and _by_hessian(shop, part))
-        for part, variables in parts
-    )
+    @cached_property
+    def _curvature(self) -> list[Claim]:
+        width = self._width
+        hessian = hessian_of(self._function, [symbol(k) for k in range(width)])
+        if width > MOST_MINORS:
+            return [Definite(hessian)]
+        subsets = (list(rows) for size in range(width) for rows in itertools.combinations(range(width), size + 1))
+        return [Nonnegative(_determinant(hessian.extract(rows, rows)), width) for rows in subsets]
+
+    @cached_property
+    def _monotony(self) -> list[Claim]:
+        slopes = (sign * self._function.diff(symbol(k)) for k, sign in enumerate(self.directions) if sign)
+        return [Nonnegative(slope, self._width) for slope in slopes]
+
+    def prove(self, lower: Floats, upper: Floats, budget: Budget) -> Outcome:
+        """On each region, whose constants follow its arguments. Only a dent counts as a refutation."""
+        holds, refuted = np.ones(len(lower), bool), np.full(lower.shape, np.nan)
+        for claim in (*self._smoothness, *self._curvature, *self._monotony):
+            if len(left := np.flatnonzero(holds)):
+                holds[left], points = claim.settle(lower[left], upper[left], budget)
+                refuted[left] = points if claim in self._curvature else np.nan
+        return Outcome(holds, refuted)
 
 
-def _is_smooth(shop: Workshop, slot: int) -> bool:
-    """Whether a slot is twice differentiable throughout the inside of the box."""
-    for inner in shop.tape.reach(np.array([slot])).tolist():
-        if inner < shop.tape.inputs:
-            continue
-        node = shop.node(inner)
-        if node is None or isinstance(atom := node.atom, Abs | Max | Norm):
-            return False
-        if isinstance(atom, Power) and abs(atom.exponent) > HIGHEST_POWER:
-            return False
-        has_pole = isinstance(atom, Power) and atom.exponent < 0
-        for entry in (entry for k in ((0,) if has_pole else atom.nonnegative) for entry in node.args[k]):
-            boxed = shop.facts.of(to_rows([entry]))
-            margin = boxed.lower[0] if atom.nonnegative else max(boxed.lower[0], -boxed.upper[0])
-            if margin < 0 or (margin == 0 and not boxed.affine[0]):
-                return False
-    return True
+def _is_positive(part: Any) -> bool:
+    if part.is_Add or part.is_Mul or part.is_Pow:
+        return all(map(_is_positive, part.args[:1] if part.is_Pow else part.args))
+    return getattr(part, "record", "") in _POSITIVE or part is sp.pi or bool(part.is_Rational and part > 0)
 
 
-def _by_hessian(shop: Workshop, form: Form) -> bool:
-    if not all(_is_smooth(shop, slot) for slot, _ in form.terms):
-        return False
-    formulas = Formulas(shop, lambda slot: sp.Symbol(f"s{slot}", real=True), lambda atom: True)
-    try:
-        expression = formulas.of(form)
-    except TooLarge:
-        return False
-    if max(formulas.slots.values()) >= shop.tape.inputs or sp.count_ops(expression) > MOST_OPERATIONS:
-        return False
-    box = {
-        symbol: (shop.facts.lower[slot].item(), shop.facts.upper[slot].item())
-        for symbol, slot in formulas.slots.items()
-    }
-    hessian, places = sp.hessian(expression, list(box)), range(len(box))
-    subsets = (list(subset) for size in places for subset in itertools.combinations(places, size + 1))
-    return all(_is_nonnegative(_determinant(hessian.extract(rows, rows)), box) for rows in subsets)
+def _may_vanish(part: Any) -> Iterator[Any]:
+    if part.is_Mul or part.is_Pow:
+        for factor in part.args[:1] if part.is_Pow else part.args:
+            yield from _may_vanish(factor)
+    elif not _is_positive(part) and not _is_positive(-part):
+        yield part
 
 
 def _determinant(matrix: Any) -> Any:
@@ -95,66 +90,3 @@ def _determinant(matrix: Any) -> Any:
     return sp.Add(
         *((-1) ** k * matrix[0, k] * _determinant(matrix.minor_submatrix(0, k)) for k in range(matrix.rows))
     )
-
-
-def _is_nonnegative(expression: Any, box: dict[Any, tuple[float, float]]) -> bool:
-    spellings = [expression]
-    if sp.count_ops(expression) <= MOST_FACTORED and _is_tame(expression):
-        spellings.insert(0, sp.factor(expression))
-    pending = [{symbol: ends for symbol, ends in box.items() if expression.has(symbol)}]
-    for _ in range(MOST_BOXES):
-        piece = pending.pop()
-        if not any(_lower_bound(spelling, piece) >= 0 for spelling in spellings):
-            if not piece:
-                return False
-            symbol = max(piece, key=lambda s: math.atan(piece[s][1]) - math.atan(piece[s][0]))
-            low, high = piece[symbol]
-            middle = (
-                math.tan((math.atan(low) + math.atan(high)) / 2)
-                if math.isinf(high - low)
-                else (low + high) / 2
-            )
-            if not low < middle < high:
-                return False
-            pending += [{**piece, symbol: (low, middle)}, {**piece, symbol: (middle, high)}]
-        if not pending:
-            return True
-    return False
-
-
-def _is_tame(expression: Any) -> bool:
-    """sympy would factor exp(0.123·x) as a polynomial of degree 123 in exp(x / 1000)."""
-    exponents = [power.exp for power in expression.atoms(sp.Pow, sp.exp)]
-    ratios = [ratio for exponent in exponents for ratio in sp.expand(exponent).atoms(sp.Rational)]
-    return all(abs(ratio.p) * ratio.q <= HIGHEST_POWER for ratio in ratios)
-
-
-def _lower_bound(expression: Any, box: dict[Any, tuple[float, float]]) -> Any:
-    try:
-        return _enclosure(expression, box).a
-    except (ValueError, TypeError, ZeroDivisionError):
-        return -1
-
-
-def _enclosure(expression: Any, box: dict[Any, tuple[float, float]]) -> Any:
-    """An interval that holds every value on the box. Raises ValueError where it has no rule."""
-    if expression.is_Symbol:
-        return iv.mpf(box[expression])
-    if expression.is_Rational:
-        return iv.mpf(expression.p) / expression.q
-    if expression is sp.E:
-        return iv.exp(1)
-    parts = [_enclosure(part, box) for part in expression.args]
-    if expression.is_Add:
-        return sum(parts[1:], parts[0])
-    if expression.is_Mul:
-        return math.prod(parts[1:], start=parts[0])
-    if expression.is_Pow and expression.exp.is_Integer:
-        return parts[0] ** int(expression.exp)
-    if isinstance(expression, sp.exp):
-        return iv.exp(parts[0])
-    if isinstance(expression, sp.log) and parts[0].a >= 0:
-        return iv.log(parts[0])
-    if expression.is_Pow and parts[0].a >= 0:
-        return iv.exp(parts[1] * iv.log(parts[0]))
-    raise ValueError(expression)

@@ -1,10 +1,11 @@
 """Proves a model convex by bringing it to a form that the composition rules accept."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from itertools import pairwise
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
@@ -19,6 +20,8 @@ from cvopdsl.language.source import Fault, Span
 from cvopdsl.language.tape import Tape
 from cvopdsl.problem import signs_of
 from cvopdsl.symbolic import region
+from cvopdsl.symbolic.proof import chains
+from cvopdsl.language.atoms.smooth import Transcendental
 from cvopdsl.symbolic.facts import AFFINE, Facts, analyse
 from cvopdsl.symbolic.forms import Form, to_forms, to_rows
 from cvopdsl.symbolic.region import Domain
@@ -26,6 +29,9 @@ from cvopdsl.symbolic.rewriting.families import rewrite_alike
 from cvopdsl.symbolic.rewriting.rewriter import Exhausted, Rewriter
 from cvopdsl.symbolic.rewriting.sets import same_set
 from cvopdsl.symbolic.workshop import Workshop
+
+if TYPE_CHECKING:
+    from cvopdsl.symbolic.proof.smoothing import Smoother
 
 MOST_DOUBTS = 12
 """After this many rows of one kind have resisted, no more are tried."""
@@ -67,6 +73,10 @@ class ConicModel:
     """The number of rows that needed more than those rules."""
     nonpositive: Affine
     """The linear rows that every feasible point keeps nonpositive."""
+    box: tuple[Floats, Floats]
+    """The one that the proof holds in, and every feasible point lies in."""
+    formulas: tuple[int, ...]
+    """For each family that was proved from its Hessian, a slot of the model's own tape."""
 
 
 class Prover:
@@ -81,9 +91,36 @@ class Prover:
         self.rewriter = Rewriter(self.shop)
         self.doubts: list[Doubt] = []
         self._rewritten = 0
+        self.is_smooth = False
+        """Whether a Hessian may prove what no conic form does."""
+
+    def with_chains(self) -> "Prover":
+        """One that knows the bounds that follow from all the linear constraints together."""
+        box = chains.tightened(self._linear, *self.box)
+        return self if box is None else Prover(self.model, box)
+
+    @cached_property
+    def transcendental(self) -> Flags:
+        """Flags the slots that rest on a function with no conic form."""
+        flags = np.zeros(self.model.tape.size, bool)
+        for step in self.model.tape.steps:
+            reads = sum(arg.total(flags[arg.columns]).reshape(step.count, -1).sum(axis=1) for arg in step.args)
+            flags[step.first : step.end] = np.repeat(reads, step.outputs) + isinstance(step.atom, Transcendental)
+        return flags
+
+    @cached_property
+    def smoother(self) -> "Smoother":
+        from cvopdsl.symbolic.proof.smoothing import Smoother
+
+        return Smoother(self.rewriter, self.transcendental)
+
+    @property
+    def has_smoothed(self) -> bool:
+        return "smoother" in vars(self)
 
     def prove(self, each_objective: bool = False) -> ConicModel | None:
         """The model in conic form, or None with `doubts` filled in."""
+        self.doubts, self._rewritten = [], 0
         generators = None if each_objective else self._generators()
         constraints = self._restrictions(
             [*map(self._one_sided, self.model.constraints), *self.model.structure]
@@ -106,6 +143,8 @@ class Prover:
             _binding(domains),
             self._rewritten,
             self._linear,
+            self.box,
+            tuple(self.smoother.proved if self.has_smoothed else ()),
         )
 
     def _generators(self) -> tuple[Affine, tuple[int | None, ...]]:
@@ -159,22 +198,23 @@ class Prover:
         def mend(rewriter: Rewriter, form: Form) -> Form | None:
             return _attempt(rule, rewriter, form, wanted)
 
+        beyond = rows.total(self.transcendental[rows.columns])[chosen] > 0
+        smooth, chosen = chosen[beyond], chosen[~beyond]
         done, copies = rewrite_alike(self.shop, self.facts, rows.take(chosen), mend)
         rest = np.delete(chosen, done)
-        forms, failed = (
-            to_forms(self._with_like_terms_mended(rows.take(rest), wanted)),
-            list[tuple[int, Form]](),
-        )
-        for place, row in enumerate(rest.tolist()):
-            if found := mend(self.rewriter, forms[place]):
-                forms[place] = found
-            elif failing[row]:
-                failed.append((row, to_forms(rows, row, row + 1)[0]))
-            if len(failed) >= MOST_DOUBTS:
-                break
+        forms = dict(zip(rest.tolist(), to_forms(self._with_like_terms_mended(rows.take(rest), wanted)), strict=True))
+        left = _resisting(forms, failing, partial(mend, self.rewriter))
+        if left := sorted([*left, *smooth.tolist()]):
+            written = dict(zip(left, to_forms(rows.take(np.array(left))), strict=True))
+            if self.is_smooth and not self.facts.quadratic[rows.take(np.array(left)).columns].all():
+                with suppress(*GIVING_UP):
+                    self.smoother.prepare(list(written.values()) if wanted == CONVEX else [])
+                left = _resisting(written, failing, partial(mend, self.smoother))
+            forms |= written
         order = np.arange(rows.size)
-        order[np.concatenate((chosen[done], rest))] = rows.size + np.arange(len(chosen))
-        return affine.stack([rows, copies, to_rows(forms)]).take(order), failed
+        order[np.array([*chosen[done], *forms], int)] = rows.size + np.arange(len(done) + len(forms))
+        failed = [(row, forms[row]) for row in left[:MOST_DOUBTS]]
+        return affine.stack([rows, copies, to_rows(list(forms.values()))]).take(order), failed
 
     def _with_like_terms_mended(self, rows: Affine, wanted: int) -> Affine:
         """Long sums, such as sum(x .* log(x)), have their like terms rewritten as one family."""
@@ -188,7 +228,7 @@ class Prover:
         return affine.add([mended, rows.only(~np.isin(np.arange(len(rows.values)), entries))])
 
     def shape(self, form: Form, wanted: int) -> Form | None:
-        return _attempt(_shape, self.rewriter, form, wanted)
+        return _attempt(_shape, self.smoother if self.has_smoothed else self.rewriter, form, wanted)
 
     def _has_squared_norm(self, rows: Affine) -> Flags:
         """`norm(e)^2` is convex as it stands, but solvers do better with its sum of squares."""
@@ -220,6 +260,17 @@ class Prover:
             curvature, forms[k] = next(((w, form) for w, form in shaped if form), (None, forms[k]))
             curvatures.append(curvature)
         return to_rows(forms), tuple(curvatures)
+
+
+def _resisting(forms: dict[int, Form], failing: Flags, mend: Callable[[Form], Form | None]) -> list[int]:
+    """Mends the forms in place. Returns the `failing` rows that resist, with those that were then not tried."""
+    left: list[int] = []
+    for row, form in forms.items():
+        if len(left) < MOST_DOUBTS and (found := mend(form)):
+            forms[row] = found
+        elif failing[row]:
+            left.append(row)
+    return left
 
 
 def _shape(rewriter: Rewriter, form: Form, wanted: int) -> Form | None:
