@@ -6,6 +6,8 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from cvopdsl.arrays import Floats
 from cvopdsl.errors import OptionError
 from cvopdsl.options import Options
@@ -13,7 +15,10 @@ from cvopdsl.points import flatten
 from cvopdsl.problem import CvxpyForm, Objective, Problem, Report, Variable
 
 if TYPE_CHECKING:
+    from cvopdsl.arrays import Sparse
     from cvopdsl.result import Choice, Result
+    from cvopdsl.symbolic.calculus.export import SympyForm
+    from cvopdsl.symbolic.problem import TreeProblem
 
 
 class Model:
@@ -40,6 +45,39 @@ class Model:
     def jacobian(self, point: Mapping[str, Any]) -> Floats:
         """Objectives by variable entries, in order of declaration, row-major; a subgradient at a kink."""
         return self._problem.jacobian(flatten(self.variables, point))
+
+    def hessian(self, point: Mapping[str, Any], weights: Sequence[float]) -> "Sparse":
+        """The second derivatives of weights·f, over the entries of `jacobian`. A kink adds none."""
+        try:
+            factors = np.asarray(weights, float)
+        except (TypeError, ValueError):
+            factors = np.zeros(0)
+        if factors.shape != (len(self.objectives),) or not np.isfinite(factors).all():
+            raise OptionError(
+                f"`weights` must be {len(self.objectives)} finite numbers, one for each objective"
+            )
+        return self._written("hessian").hessian(flatten(self.variables, point), factors)
+
+    def to_sympy(self) -> "SympyForm":
+        """The `variables`, `objectives` and `constraints` by name, in sympy."""
+        return self._written("to_sympy").to_sympy()
+
+    def latex(self) -> str:
+        """The model as on paper, as `cvopdsl check --latex` prints it."""
+        return self._written("latex").latex()
+
+    def _written(self, method: str) -> "TreeProblem":
+        from cvopdsl.symbolic.problem import TreeProblem
+
+        if not isinstance(self._problem, TreeProblem):
+            raise OptionError(f"`{method}` is for .cvop models")
+        return self._problem
+
+    def _repr_latex_(self) -> str | None:
+        try:
+            return f"$${self.latex()}$$"
+        except OptionError:
+            return None
 
     def check(self) -> Report:
         """The convexity `verdict`, its `reason`, and a `witness` if the model is not convex."""

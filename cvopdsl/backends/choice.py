@@ -7,8 +7,7 @@ import numpy as np
 
 from cvopdsl.backends.base import Backend
 from cvopdsl.backends.conic import ConicBackend
-from cvopdsl.backends.program import ConicSolver
-from cvopdsl.backends.program import ConicProgram
+from cvopdsl.backends.program import ConicProgram, ConicSolver
 from cvopdsl.backends.smooth import smooth_form
 from cvopdsl.convex.form import ConvexForm
 

@@ -10,8 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from cvopdsl.backends.base import Deadline
-from cvopdsl.backends.program import ConicSolver, Reply
-from cvopdsl.backends.program import Cones, ConicProgram, Instance
+from cvopdsl.backends.program import Cones, ConicProgram, ConicSolver, Instance, Reply
 
 LONG_RUNNING = 500_000
 """With more nonzeros than this, one iteration may take seconds, and Clarabel looks up only between them."""

@@ -138,10 +138,23 @@ class Lowering:
         )
         matrix, goals = sums @ meaning, meaning[1 : 1 + form.goals]
         squared = [meaning[quadratic.symbols] for quadratic in self._quadratics]
-        used = np.unique(np.concatenate([np.arange(form.n), *(form.n + family.nodes for family in form.smooth), *(m.indices for m in (matrix, goals, *squared))]))
+        used = np.unique(
+            np.concatenate(
+                [
+                    np.arange(form.n),
+                    *(form.n + family.nodes for family in form.smooth),
+                    *(m.indices for m in (matrix, goals, *squared)),
+                ]
+            )
+        )
         constrained = np.diff(self._uses[form.goals :].indptr) > 0
         self.smooth = [
-            SmoothColumns(family, used.searchsorted(cones.copies[int(family.nodes[0])]), used.searchsorted(form.n + family.nodes), constrained[family.nodes])
+            SmoothColumns(
+                family,
+                used.searchsorted(cones.copies[int(family.nodes[0])]),
+                used.searchsorted(form.n + family.nodes),
+                constrained[family.nodes],
+            )
             for family in form.smooth
         ]
         self._squared = [

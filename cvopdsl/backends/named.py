@@ -12,8 +12,7 @@ import scipy.sparse as sp
 from cvopdsl import tolerances as tol
 from cvopdsl.arrays import Sparse
 from cvopdsl.backends.base import Deadline
-from cvopdsl.backends.program import ConicSolver, Reply
-from cvopdsl.backends.program import Cones, ConicProgram, Instance
+from cvopdsl.backends.program import Cones, ConicProgram, ConicSolver, Instance, Reply
 from cvopdsl.cvxpy_lock import using_cvxpy
 from cvopdsl.errors import OptionError
 

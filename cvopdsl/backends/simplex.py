@@ -8,8 +8,7 @@ import numpy as np
 from cvopdsl import tolerances as tol
 from cvopdsl.arrays import Floats
 from cvopdsl.backends.base import Deadline
-from cvopdsl.backends.program import ConicSolver, Reply
-from cvopdsl.backends.program import ConicProgram, Instance
+from cvopdsl.backends.program import ConicProgram, ConicSolver, Instance, Reply
 
 PIVOT_THRESHOLD = 0.5
 """The most careful factorisation; the default leaves dense bases too infeasible to pass the checks."""

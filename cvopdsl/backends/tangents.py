@@ -45,7 +45,10 @@ class Tangents(ConicSolver):
     path = "conic"
 
     def __init__(
-        self, program: ConicProgram, smooth: Sequence[SmoothColumns], make: Callable[[ConicProgram], ConicSolver]
+        self,
+        program: ConicProgram,
+        smooth: Sequence[SmoothColumns],
+        make: Callable[[ConicProgram], ConicSolver],
     ) -> None:
         super().__init__(program)
         self._smooth, self._make = smooth, make
@@ -83,7 +86,12 @@ class Tangents(ConicSolver):
             matrices, offsets, cones = zip(*blocks, strict=True)
             matrix, offset = sp.vstack([*matrices, program.matrix], format="csr"), np.concatenate(offsets)
             solver = self._make(
-                replace(program, matrix=matrix, offset=np.append(offset, program.offset), cones=(*cones, *program.cones))
+                replace(
+                    program,
+                    matrix=matrix,
+                    offset=np.append(offset, program.offset),
+                    cones=(*cones, *program.cones),
+                )
             )
             if (reply := solver.solve(instance._replace(tilted=None), tolerance, deadline)) is not None:
                 break
@@ -95,13 +103,17 @@ class Tangents(ConicSolver):
             u, v, weights = reply.v[columns.arguments], reply.v[columns.values], np.abs(pulls[columns.values])
             centres.append(new := _moved(columns, centre, u))
             missed = columns.family.values(u) - v
-            turned = ((new.at.slopes - centre.model(new.points, hessian)[1]) * (new.points - centre.points)).sum(axis=1)
+            turned = (
+                (new.at.slopes - centre.model(new.points, hessian)[1]) * (new.points - centre.points)
+            ).sum(axis=1)
             gap, size = gap + weights @ (np.abs(missed) + np.abs(turned)), size + weights @ np.abs(v)
             excess = max(excess, (missed / (1 + np.abs(v)))[columns.constrained].max(initial=0.0))
         error = float(np.nan_to_num(max(gap / size, excess), nan=np.inf, posinf=np.inf))
         return Reply(reply.v, reply.z[len(offset) :]), error, centres
 
-    def _rows(self, columns: SmoothColumns, centre: _Centre, hessians: Floats | None) -> tuple[Sparse, Floats, Cones]:
+    def _rows(
+        self, columns: SmoothColumns, centre: _Centre, hessians: Floats | None
+    ) -> tuple[Sparse, Floats, Cones]:
         """The value less the tangent is nonnegative or, with `hessians`, at least the expansion's square."""
         (count, width), (t, at) = centre.points.shape, centre
         rows = np.column_stack([-at.slopes, np.ones(count), (at.slopes * t).sum(axis=1) - at.values])[:, None]
@@ -111,7 +123,10 @@ class Tangents(ConicSolver):
             roots = np.sqrt(2 * np.maximum(values, 0.0))[..., None] * vectors.swapaxes(1, 2)
             squared = np.concatenate([roots, np.zeros((count, width, 1)), -roots @ t[..., None]], axis=2)
             one = np.eye(width + 2)[-1]
-            rows, cones = np.concatenate([rows + one, rows - one, squared], axis=1), Cones("soc", count, width + 2)
+            rows, cones = (
+                np.concatenate([rows + one, rows - one, squared], axis=1),
+                Cones("soc", count, width + 2),
+            )
         places: Ints = np.column_stack([columns.arguments, columns.values]).repeat(rows.shape[1], axis=0)
         layout = rows[..., :-1].ravel(), places.ravel(), np.arange(0, places.size + 1, width + 1)
         return sp.csr_array(layout, (len(places), len(self.program.lower))), rows[..., -1].ravel(), cones
@@ -126,6 +141,8 @@ def _moved(columns: SmoothColumns, centre: _Centre, u: Floats) -> _Centre:
         tame = is_finite(at) & (at.values - foreseen <= SURPRISE * (1 + np.abs(foreseen - centre.at.values)))
         if (tame := tame & (np.abs(at.hessians).max(axis=(1, 2)) <= steepest)).all():
             return _Centre(points, at)
-        points = np.where(tame[:, None], points, centre.points + (0.5 if turn else 0.98) * (points - centre.points))
+        points = np.where(
+            tame[:, None], points, centre.points + (0.5 if turn else 0.98) * (points - centre.points)
+        )
     points = np.where(tame[:, None], points, centre.points)
     return _Centre(points, family.expansion(points))

@@ -22,16 +22,26 @@ def touching_points(family: Family, slopes: Floats, start: Floats) -> Floats:
     for _ in range(STEPS):
         reach = STRIDE * (1 + np.abs(t).max(axis=1, keepdims=True))
         steps = _newton_steps(hessians, misses)
-        trial = some.inside(t + lengths * steps / np.maximum(np.abs(steps).max(axis=1, keepdims=True) / reach, 1.0))
+        trial = some.inside(
+            t + lengths * steps / np.maximum(np.abs(steps).max(axis=1, keepdims=True) / reach, 1.0)
+        )
         points[left] = t
         moving = (np.abs(trial - t) > tol.TOUCHING * np.abs(t)) & (np.abs(misses) > tol.TOUCHING * np.abs(s))
         if not len(kept := np.flatnonzero(moving.any(axis=1) & (lengths[:, 0] > tol.SIGNIFICANT))):
             break
-        left, t, s, trial, misses, hessians, lengths = (a[kept] for a in (left, t, s, trial, misses, hessians, lengths))
+        left, t, s, trial, misses, hessians, lengths = (
+            a[kept] for a in (left, t, s, trial, misses, hessians, lengths)
+        )
         at = (some := some.take(kept)).expansion(trial)
         # A step that stops short of the slope has gained, even where the function is too flat to show it.
-        better = (np.abs(s - at.slopes).sum(axis=1) < np.abs(misses).sum(axis=1)) | (((s - at.slopes) * (trial - t)).sum(axis=1) > 0)
-        t[better], misses[better], hessians[better] = trial[better], (s - at.slopes)[better], at.hessians[better]
+        better = (np.abs(s - at.slopes).sum(axis=1) < np.abs(misses).sum(axis=1)) | (
+            ((s - at.slopes) * (trial - t)).sum(axis=1) > 0
+        )
+        t[better], misses[better], hessians[better] = (
+            trial[better],
+            (s - at.slopes)[better],
+            at.hessians[better],
+        )
         lengths = np.where(better[:, None], np.minimum(2 * lengths, 1.0), lengths / 4)
     return np.where(np.isfinite(slopes), points, np.nan)
 
@@ -40,7 +50,9 @@ def _newton_steps(hessians: Floats, misses: Floats) -> Floats:
     hessians = np.nan_to_num(hessians, posinf=0.0, neginf=0.0)
     if misses.shape[1] == 1:
         return misses / np.maximum(hessians[:, 0], tol.UNDERFLOW)
-    return np.asarray((np.linalg.pinv(hessians, tol.CANCELLED, hermitian=True) @ np.nan_to_num(misses)[..., None])[..., 0])
+    return np.asarray(
+        (np.linalg.pinv(hessians, tol.CANCELLED, hermitian=True) @ np.nan_to_num(misses)[..., None])[..., 0]
+    )
 
 
 def off_singularities(family: Family, points: Floats) -> tuple[Floats, Expansion]:

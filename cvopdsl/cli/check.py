@@ -23,6 +23,7 @@ LINE_LENGTH = 200
 @shared.model_options
 @shared.where_option
 @click.option("--gradients", is_flag=True, help="Print the gradient of each objective.")
+@click.option("--latex", is_flag=True, help="Print the model as on paper, in place of its sizes.")
 @shared.json_option("the verdict, its witness and the sizes")
 def check(
     model: Path,
@@ -30,6 +31,7 @@ def check(
     data: Sequence[Path],
     where: Sequence[str],
     gradients: bool,
+    latex: bool,
     as_json: bool,
 ) -> Exit:
     """Show the sizes, class and cone of MODEL, and prove or disprove that it is convex.
@@ -40,10 +42,14 @@ def check(
 
     problem = shared.load_problem(model, settings, data).restricted(where)
     found = _findings(problem, gradients)
+    if latex and problem.linear_program() is not None:
+        raise OptionError("--latex is for .cvop models")
+    if latex:
+        found["latex"] = cast("TreeProblem", problem).latex()
     if as_json:
         say_json(plain(found))
     else:
-        say(_text(problem, found))
+        say("\n".join([found["latex"], *found.get("gradients", ())]) if latex else _text(problem, found))
         if found["verdict"] != "convex":
             complain(found["reason"])
     return Exit.DONE if found["verdict"] == "convex" else Exit.FAULT

@@ -93,7 +93,9 @@ class ConvexForm:
     def has_poles(self) -> bool:
         """Whether some function may grow without bound at a finite point."""
         negative = np.isin(self.kinds, (fn.POWER, fn.NORM)) & (self.parameters < 0)
-        return bool(negative.any() or np.isin(self.kinds, _POLES).any() or any(f.has_poles for f in self.smooth))
+        return bool(
+            negative.any() or np.isin(self.kinds, _POLES).any() or any(f.has_poles for f in self.smooth)
+        )
 
     @cached_property
     def nodes(self) -> fn.Nodes:
@@ -104,7 +106,9 @@ class ConvexForm:
     @cached_property
     def spectral(self) -> list[int]:
         """The nodes that are functions of a matrix."""
-        return [int(node) for node in np.flatnonzero((self.kinds >= fn.LAMBDA_MAX) & (self.kinds < fn.SMOOTH))]
+        return [
+            int(node) for node in np.flatnonzero((self.kinds >= fn.LAMBDA_MAX) & (self.kinds < fn.SMOOTH))
+        ]
 
     @cached_property
     def smooth(self) -> list[Family]:
@@ -120,7 +124,9 @@ class ConvexForm:
     @cached_property
     def touches(self) -> Flags:
         """Flags the rows at which a dual vector holds a slope as the point where its tangent touches."""
-        return np.append(np.zeros(self.starts[0], bool), np.isin(self.kinds, (fn.QUAD_FORM, fn.SMOOTH))[self.node_of])
+        return np.append(
+            np.zeros(self.starts[0], bool), np.isin(self.kinds, (fn.QUAD_FORM, fn.SMOOTH))[self.node_of]
+        )
 
     @np.errstate(all="ignore")
     def gradients(self, dual: Floats) -> Floats:

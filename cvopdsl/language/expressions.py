@@ -25,7 +25,9 @@ from cvopdsl.language.values import Axes, LabelSet, Meaning, Shape, Text, Uneven
 class Interpreter:
     """Evaluates constants, and records on the tape whatever depends on a variable."""
 
-    def __init__(self, source: Source, scope: Scope, context: Context, defined: Mapping[str, Definition] | None = None) -> None:
+    def __init__(
+        self, source: Source, scope: Scope, context: Context, defined: Mapping[str, Definition] | None = None
+    ) -> None:
         self.defined = defined or {}
         self.calls: dict[tuple[Span, Span], None] = {}
         """The body and the call, each time that one of the model's own functions is used."""
@@ -255,7 +257,9 @@ class Interpreter:
 
         def call(batch: Frame) -> Meaning:
             given = [
-                clauses.listed(self, part, batch) if isinstance(part, syntax.Generator) else self.meaning(part, batch)
+                clauses.listed(self, part, batch)
+                if isinstance(part, syntax.Generator)
+                else self.meaning(part, batch)
                 for part in node.arguments
             ]
             arguments = [one if isinstance(one, Text) else numeric(one) for one in given]

@@ -67,8 +67,9 @@ class Checker:
         self.scope = Scope(source, (s.name for s in statements if isinstance(s, _DECLARATIONS)))
         self.recorder, self.fingerprint = Recorder(), Fingerprint()
         self.overrides: dict[str, Any] = {}
+        self.statements: list[syntax.Node] = []
         self.defined: dict[str, Definition] = {}
-        self.calls: tuple[tuple[Span, Span], ...] = ()
+        self.calls: list[tuple[Span, Span]] = []
         self.variables: list[variables.Declared] = []
         self.variable_entries = 0
         self.objectives: list[tuple[Objective, Span]] = []
@@ -93,7 +94,8 @@ class Checker:
             _RULES[type(statement)](self, statement)
         except FAILURES as failure:
             raise as_fault(failure).at(statement.span) from None
-        self.calls += tuple(self.interpreter.calls)
+        self.statements.append(statement)
+        self.calls += self.interpreter.calls
         if not isinstance(statement, syntax.ParamStatement):
             fingerprint.add_syntax(statement, self.scope)
         for name in sorted(self.scope.used & self.report_digests.keys()):
@@ -110,6 +112,7 @@ class Checker:
         other = copy.copy(self)
         other.source, other.scope = self.source.with_condition(text), self.scope.copy()
         other.recorder, other.fingerprint = self.recorder.copy(), Fingerprint()
+        other.statements, other.calls = list(self.statements), list(self.calls)
         other.constraints, other.work = list(self.constraints), list(self.work)
         other.fingerprint.add_digest(self.fingerprint.digest())
         arrays = [*(one.variable for one in self.variables), *(report for report, _ in self.reports)]
@@ -340,7 +343,7 @@ class Checker:
             reports=tuple(report for report, _ in self.reports),
             report_tape=report_tape,
             report_rows=affine.stack([rows for _, rows in self.reports]).renumber(report_numbers),
-            calls=self.calls,
+            calls=tuple(self.calls),
         )
 
 

@@ -123,7 +123,9 @@ def _variation(family: Family, points: Floats, units: Floats) -> Floats:
     bends = np.abs(np.diagonal(at.hessians, axis1=-2, axis2=-1))
     local = np.fmin(np.fmax.reduce(((np.abs(at.slopes) + bends * units / 2) * units).sum(axis=-1)), seen)
     sizes = np.maximum(local, np.minimum(seen, units.max(axis=1)))
-    return np.round(np.log2(np.where((sizes > 2.0**-EXPONENT_RANGE) & (sizes < 2.0**EXPONENT_RANGE), sizes, 1.0)))
+    return np.round(
+        np.log2(np.where((sizes > 2.0**-EXPONENT_RANGE) & (sizes < 2.0**EXPONENT_RANGE), sizes, 1.0))
+    )
 
 
 def _shifts(form: ConvexForm, slots: Floats, arguments: Floats) -> tuple[Floats, Floats, Floats]:

@@ -100,7 +100,10 @@ class Presolver:
             scaled = form.matrix_of(node) * np.outer(sizes, sizes / units.slots[n + node])
             data[form.places[node] :][: scaled.size] = scaled.ravel()
         for family in form.smooth:
-            factors[family.rows], table = rows[family.rows], family.rescaled(rows[family.rows], units.slots[n + family.nodes])
+            factors[family.rows], table = (
+                rows[family.rows],
+                family.rescaled(rows[family.rows], units.slots[n + family.nodes]),
+            )
             data[form.places[family.nodes, None] + np.arange(table.shape[1])] = table
         centre, sizes = units.origin[:n], units.slots[:n]
         scaled_form = replace(

@@ -97,9 +97,13 @@ class _Correction:
 
 def _hessians(form: ConvexForm, dual: Floats) -> Sparse:
     """Of the nodes whose slopes are held as points, over just their rows."""
-    blocks = {k: sp.csr_array(2 * form.matrix_of(k)) for k in np.flatnonzero(form.kinds == fn.QUAD_FORM).tolist()}
+    blocks = {
+        k: sp.csr_array(2 * form.matrix_of(k)) for k in np.flatnonzero(form.kinds == fn.QUAD_FORM).tolist()
+    }
     for family in form.smooth:
-        own = np.nan_to_num(family.expansion(family.inside(dual[family.rows])).hessians, posinf=0.0, neginf=0.0)
+        own = np.nan_to_num(
+            family.expansion(family.inside(dual[family.rows])).hessians, posinf=0.0, neginf=0.0
+        )
         blocks[int(family.nodes[0])] = sp.bsr_array((own, np.arange(len(own)), np.arange(len(own) + 1)))
     return sp.block_diag([sp.csr_array((0, 0)), *(blocks[k] for k in sorted(blocks))], "csr")
 
@@ -138,7 +142,9 @@ def _room(form: ConvexForm, dual: Floats, arguments: Floats) -> tuple[Floats, Fl
 def _jacobian(form: ConvexForm, dual: Floats) -> Sparse:
     """The rows' derivatives by the variables, then by the linear nodes, along each function's minorant."""
     n, first, linear = form.n, form.starts[0], np.flatnonzero(form.kinds == fn.LINEAR)
-    slopes = np.where(np.isin(form.kinds, (fn.LINEAR, fn.ROUND_OFF))[form.node_of], 0.0, form.gradients(dual)[first:])
+    slopes = np.where(
+        np.isin(form.kinds, (fn.LINEAR, fn.ROUND_OFF))[form.node_of], 0.0, form.gradients(dual)[first:]
+    )
     minorants = sp.csr_array(
         (slopes, np.arange(first, len(dual)), form.starts - first), (len(form.kinds), len(dual))
     )

@@ -6,12 +6,12 @@ import numpy as np
 
 from cvopdsl.arrays import Floats, Ints
 from cvopdsl.convex.form import DOMAIN, ConvexForm
+from cvopdsl.convex.smooth.family import Formula
 from cvopdsl.kernels import functions as fn
 from cvopdsl.language import affine
 from cvopdsl.language.affine import Affine
 from cvopdsl.language.atoms import entrywise, reductions, spectral
 from cvopdsl.language.atoms.base import Atom, Symmetry
-from cvopdsl.convex.smooth.family import Formula
 from cvopdsl.language.atoms.smooth import Proved
 from cvopdsl.language.checked import Constraint
 from cvopdsl.language.tape import Step, Tape, blocks
@@ -133,7 +133,9 @@ class _Builder:
         signs = np.full(count * step.outputs, 1.0 if atom.is_linear else float(atom.curvature))
         if isinstance(atom, Proved):
             rows = self.translated(_interleaved(args[:-1], count))
-            self._numbers[step.first + applications] = self._add(fn.SMOOTH, rows, count, len(self.formulas), args[-1].offset)
+            self._numbers[step.first + applications] = self._add(
+                fn.SMOOTH, rows, count, len(self.formulas), args[-1].offset
+            )
             self.formulas.append(atom.function)
             return
         if (

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cvopdsl.arrays import Flags, Floats, Ints
+from cvopdsl.convex.smooth import intervals
 from cvopdsl.language.affine import CANCELLED, Affine
 from cvopdsl.language.atoms.base import FALLING, NEITHER, RISING, Atom, Symmetry
 from cvopdsl.language.atoms.entrywise import Power, Product
 from cvopdsl.language.atoms.reductions import RoundOff
-from cvopdsl.convex.smooth import intervals
 from cvopdsl.language.atoms.smooth import Transcendental
 from cvopdsl.language.tape import Tape
 
@@ -124,7 +124,9 @@ def _bounds(atom: Atom, args: Sequence[Facts]) -> tuple[Floats, Floats]:
         corners[np.isnan(corners)] = 0.0
         return corners.min(axis=0), corners.max(axis=0)
     if isinstance(atom, Transcendental):
-        return intervals.apply(atom.name, intervals.Interval(np.fmax(ends[0][0], -np.inf), np.fmin(ends[0][1], np.inf)))
+        return intervals.apply(
+            atom.name, intervals.Interval(np.fmax(ends[0][0], -np.inf), np.fmin(ends[0][1], np.inf))
+        )
     if NEITHER in atom.slopes:
         return unknown, unknown
     for position in atom.nonnegative:

@@ -27,6 +27,7 @@ from cvopdsl.symbolic.verdict import Verdict, decide, problem_class
 
 if TYPE_CHECKING:
     from cvopdsl.convex.form import ConvexForm
+    from cvopdsl.symbolic.calculus.export import SympyForm
 
 _TEXT_PATH = "<model>"
 _REBUILT = ("_objectives", "_restrictions", "_singular_facts", "_reports", "_sides", "_checker")
@@ -196,6 +197,17 @@ class TreeProblem(Problem):
         from cvopdsl.symbolic.lowering.programs import cvxpy_form
 
         return cvxpy_form(self.model, self._conic())
+
+    def to_sympy(self) -> "SympyForm":
+        from cvopdsl.symbolic.calculus.export import sympy_form
+
+        return sympy_form(self.model)
+
+    def latex(self) -> str:
+        """The model as on paper, with any conditions that were added to it."""
+        from cvopdsl.symbolic.calculus.latex import latex
+
+        return latex(self._checker.statements, self._recipe.supplied)
 
     def fingerprint(self) -> str:
         return self.model.fingerprint

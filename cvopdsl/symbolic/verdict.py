@@ -23,7 +23,15 @@ MOST_SEARCHES = 4
 
 ENTRIES_SHOWN = 6
 
-_CLASSES = ("linear", "quadratic", "second-order cone", "power cone", "exponential cone", "semidefinite", "smooth")
+_CLASSES = (
+    "linear",
+    "quadratic",
+    "second-order cone",
+    "power cone",
+    "exponential cone",
+    "semidefinite",
+    "smooth",
+)
 _RESTATE = "restate it with the functions of the language, or bound its variables more tightly"
 
 

@@ -119,8 +119,7 @@ class Workshop:
         if form.terms and form.terms[-1][0] < self.tape.inputs and known.lower < 0 < known.upper:
             lead, unit = form.normalised()
             ends = sorted(
-                lead * net([end, unit.constant])
-                for end in self.stated.get(unit.terms, (-math.inf, math.inf))
+                lead * net([end, unit.constant]) for end in self.stated.get(unit.terms, (-math.inf, math.inf))
             )
             return known._replace(lower=max(known.lower, ends[0]), upper=min(known.upper, ends[1]))
         return known

@@ -9,8 +9,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from cvopdsl.arrays import Floats, Ints, Sparse
-from cvopdsl.backends.saddle.program import SaddleProgram
 from cvopdsl.backends.saddle import formulas
+from cvopdsl.backends.saddle.program import SaddleProgram
 from cvopdsl.convex.smooth.family import Family
 from cvopdsl.kernels import functions as fn
 
@@ -90,7 +90,9 @@ class Operator:
             np.append(mix @ program.costs, -program.offset),
         )
         sides = np.append(program.lower, least), np.append(program.upper, most)
-        return Operator(matrix, hessian, constant, *sides, weights, rows.kinds, rows.parameters, program.form.smooth)
+        return Operator(
+            matrix, hessian, constant, *sides, weights, rows.kinds, rows.parameters, program.form.smooth
+        )
 
     @property
     def n(self) -> int:
@@ -110,7 +112,10 @@ class Operator:
     @cached_property
     def _formulas(self) -> list[tuple[Ints, Family]]:
         rows = self.smooth[fn.SMOOTH]
-        return [(rows[own], some) for own, some in formulas.members(self.families, self.parameters[rows].astype(int))]
+        return [
+            (rows[own], some)
+            for own, some in formulas.members(self.families, self.parameters[rows].astype(int))
+        ]
 
     @cached_property
     def lengths(self) -> tuple[Ints, Ints, Ints]:
@@ -152,7 +157,9 @@ class Operator:
                 curvatures[n + rows] = np.where(self.weights[rows] > 0, x[columns] / self.weights[rows], 0.0)
             elif kind == fn.SMOOTH:
                 for own, family in self._formulas:
-                    values[n + own], bends = formulas.conjugate(family, y[own] / self.weights[own], -values[n + own])
+                    values[n + own], bends = formulas.conjugate(
+                        family, y[own] / self.weights[own], -values[n + own]
+                    )
                     curvatures[n + own] = np.clip(bends, FLATTEST, 1 / FLATTEST) / self.weights[own]
             else:
                 values[n + some], bends = _conjugate(

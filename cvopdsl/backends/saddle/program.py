@@ -119,7 +119,9 @@ class _Translation:
         lifted = nested | (kinds == fn.LINEAR) | ((kinds == fn.MAX) & (form.widths != 2))
         self._lifted = lifted & (kinds != fn.ROUND_OFF)
         kinked = (kinds == fn.ABS) | ((kinds == fn.MAX) & (form.widths == 2))
-        self._terms = ((kinds < fn.QUAD_FORM) | (kinds == fn.SMOOTH)) & (~lifted | (kinked & self._shares.any(axis=1)))
+        self._terms = ((kinds < fn.QUAD_FORM) | (kinds == fn.SMOOTH)) & (
+            ~lifted | (kinked & self._shares.any(axis=1))
+        )
         self._own = np.where(np.isin(kinds, _WITH_COLUMN), slots + np.arange(len(kinds)), -1)
         """The column of a node's threshold or length. Each row of the form has one for its excess."""
         self._excess, self._width = slots + len(kinds), slots + len(kinds) + len(form.offset)

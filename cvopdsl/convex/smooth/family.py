@@ -95,7 +95,9 @@ class Family:
         at = self.expansion(t)
         values = at.values + np.nan_to_num(at.slopes * (u - t), posinf=0.0, neginf=0.0).sum(axis=-1)
         if np.isnan(values).any():  # as u·log(u) at 0, which takes its limit
-            near = self.expansion(t + np.where(t == self.lower, 1, -1) * np.maximum(np.spacing(abs(t)), 1e-200))
+            near = self.expansion(
+                t + np.where(t == self.lower, 1, -1) * np.maximum(np.spacing(abs(t)), 1e-200)
+            )
             values = np.where(np.isnan(values), near.values, values)
         return np.asarray(values)
 
@@ -104,7 +106,9 @@ class Family:
     def has_poles(self) -> bool:
         """Whether the function may grow without bound towards a finite corner of some region."""
         ends = np.array([self.lower, self.upper])
-        return not np.isfinite(self.values(np.where(np.isfinite(ends), ends, self.inside(0 * self.units)))).all()
+        return not np.isfinite(
+            self.values(np.where(np.isfinite(ends), ends, self.inside(0 * self.units)))
+        ).all()
 
     def least(self, lower: Floats, upper: Floats) -> Floats:
         """A lower bound on each node, whose arguments lie between these."""

@@ -43,7 +43,9 @@ def negative(a: Interval) -> Interval:
 
 def _closed(lower: Floats, upper: Floats) -> Interval:
     """NaN says nothing, and a value that has overflowed is still finite."""
-    return Interval(np.minimum(np.fmax(lower, -np.inf), LARGEST), np.maximum(np.fmin(upper, np.inf), -LARGEST))
+    return Interval(
+        np.minimum(np.fmax(lower, -np.inf), LARGEST), np.maximum(np.fmin(upper, np.inf), -LARGEST)
+    )
 
 
 def _outwards(lower: Floats, upper: Floats, lower_exact: Flags, upper_exact: Flags) -> Interval:
@@ -56,7 +58,9 @@ def _outwards(lower: Floats, upper: Floats, lower_exact: Flags, upper_exact: Fla
 
 def add(a: Interval, b: Interval) -> Interval:
     lower, upper = a.lower + b.lower, a.upper + b.upper
-    exact = [(s - x == y) & (s - y == x) for s, x, y in ((lower, a.lower, b.lower), (upper, a.upper, b.upper))]
+    exact = [
+        (s - x == y) & (s - y == x) for s, x, y in ((lower, a.lower, b.lower), (upper, a.upper, b.upper))
+    ]
     return _outwards(lower, upper, *exact)
 
 

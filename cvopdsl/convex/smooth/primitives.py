@@ -111,7 +111,13 @@ PRIMITIVES = {
     "sinh": Primitive(lambda sp, u: sp.sinh(u), np.sinh, "rising", parity=-1, at_zero=0.0),
     "cosh": Primitive(lambda sp, u: sp.cosh(u), np.cosh, "valley", (1.0, math.inf), 1, at_zero=1.0),
     "tanh": Primitive(
-        lambda sp, u: sp.tanh(u), np.tanh, "rising", _UNIT, -1, at_zero=0.0, slope=lambda f, u: f.cosh(u) ** -2
+        lambda sp, u: sp.tanh(u),
+        np.tanh,
+        "rising",
+        _UNIT,
+        -1,
+        at_zero=0.0,
+        slope=lambda f, u: f.cosh(u) ** -2,
     ),
     "atan": Primitive(lambda sp, u: sp.atan(u), np.arctan, "rising", parity=-1, at_zero=0.0),
     "erf": Primitive(lambda sp, u: sp.erf(u), _special("erf"), "rising", _UNIT, -1, SPECIAL, at_zero=0.0),

@@ -85,7 +85,9 @@ class Enclosures:
                 case ("*", ("number", -1, 1), *parts):
                     found = intervals.negative(self._enclose(("*", *parts)))
                 case ("+" | "*" as sign, *parts):
-                    found = reduce(intervals.add if sign == "+" else intervals.multiply, map(self._enclose, parts))
+                    found = reduce(
+                        intervals.add if sign == "+" else intervals.multiply, map(self._enclose, parts)
+                    )
                 case _:
                     found = intervals.apply(tree[0], self._enclose(tree[1]))
             self._known[tree] = found

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from cvopdsl.arrays import Floats
-from cvopdsl.language.atoms.smooth import Differentiable, Elementary
 from cvopdsl.language.atoms.base import (
     CONCAVE,
     CONVEX,
@@ -18,6 +17,7 @@ from cvopdsl.language.atoms.base import (
     Symmetry,
     floats,
 )
+from cvopdsl.language.atoms.smooth import Differentiable, Elementary
 
 SECOND_ORDER_EXPONENTS = (-3.0, -2.0, -1.0, -0.5, 0.25, 1 / 3, 0.5, 2 / 3, 0.75, 1.5, 2.0, 3.0, 4.0, 8.0)
 """Powers that a few second-order cones express exactly. Solvers handle those better than a power cone."""
@@ -244,6 +244,10 @@ class Huber(Entrywise):
 
     def conic(self, cp: Any, implied: list[Any], *args: Any) -> Any:
         return cp.huber(args[0], self.threshold)
+
+    def formula(self, sp: Any, *args: list[Any]) -> Any:
+        inner = sp.Min(size := sp.Abs(args[0][0]), exact(sp, self.threshold))
+        return inner * (2 * size - inner)
 
 
 class ExpPerspective(Entrywise):

@@ -75,8 +75,14 @@ class SumLargest(Atom):
 
         def mixture(row: Any) -> Any:
             """cvxpy needs a whole count, so a fractional one mixes its two neighbours."""
-            parts = [(weight, min(k, row.size)) for weight, k in ((1 - share, whole), (share, whole + 1)) if weight and k]
-            terms = [weight * cp.sum_largest(row, k) if share else cp.sum_largest(row, k) for weight, k in parts]
+            parts = [
+                (weight, min(k, row.size))
+                for weight, k in ((1 - share, whole), (share, whole + 1))
+                if weight and k
+            ]
+            terms = [
+                weight * cp.sum_largest(row, k) if share else cp.sum_largest(row, k) for weight, k in parts
+            ]
             return sum(terms[1:], terms[0])
 
         return each_row(cp, mixture, args[0])

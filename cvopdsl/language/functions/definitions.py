@@ -35,7 +35,9 @@ class Definition:
         return self.by_entry if self.by_entry and len(shapes) == 1 else self.body
 
 
-def define(statement: syntax.FunctionStatement, scope: Scope, earlier: Mapping[str, Definition]) -> Definition:
+def define(
+    statement: syntax.FunctionStatement, scope: Scope, earlier: Mapping[str, Definition]
+) -> Definition:
     name, parameters = statement.name.text, tuple(one.text for one in statement.parameters)
     if name in FUNCTIONS or name in ("cone", "dual_cone"):
         raise Fault(f"`{name}` is a function of the language", "choose another name")
@@ -44,16 +46,22 @@ def define(statement: syntax.FunctionStatement, scope: Scope, earlier: Mapping[s
             raise Fault(f"`{shorten(parameter.text)}` is given twice", "choose another name", parameter.span)
     _check_names(statement.body, set(parameters), name, scope, earlier)
     operations = sum(
-        earlier[part.function.text].operations if isinstance(part, syntax.Call) and part.function.text in earlier else 1
+        earlier[part.function.text].operations
+        if isinstance(part, syntax.Call) and part.function.text in earlier
+        else 1
         for part in syntax.walk(statement.body)
     )
     if operations > MOST_OPERATIONS:
-        raise Fault(f"written out, this function has {operations:,} operations, and the limit is {MOST_OPERATIONS:,}")
+        raise Fault(
+            f"written out, this function has {operations:,} operations, and the limit is {MOST_OPERATIONS:,}"
+        )
     by_entry = _by_entry(statement.body, set(parameters), scope, earlier)
     return Definition(name, parameters, statement.body, by_entry, operations)
 
 
-def _check_names(node: Node, bound: set[str], own: str, scope: Scope, earlier: Mapping[str, Definition]) -> None:
+def _check_names(
+    node: Node, bound: set[str], own: str, scope: Scope, earlier: Mapping[str, Definition]
+) -> None:
     """A body means what it would where it is defined, so all its names are declared by then."""
     parts = syntax.children(node)
     try:
@@ -63,7 +71,9 @@ def _check_names(node: Node, bound: set[str], own: str, scope: Scope, earlier: M
             bound = bound | {name.text for binding in node.loop for name in binding.names}
         elif isinstance(node, syntax.Call) and (called := node.function.text) not in earlier:
             if called == own:
-                raise Fault(f"`{shorten(own)}` cannot call itself", "it can use the functions defined above it")
+                raise Fault(
+                    f"`{shorten(own)}` cannot call itself", "it can use the functions defined above it"
+                )
             if called not in FUNCTIONS and (near := did_you_mean(called, earlier)):
                 raise Fault(f"there is no function `{shorten(called)}`", near)
             bound = bound | set(find(called, scope.get(called)).options)
@@ -73,7 +83,9 @@ def _check_names(node: Node, bound: set[str], own: str, scope: Scope, earlier: M
         _check_names(part, bound, own, scope, earlier)
 
 
-def _by_entry(node: Node, parameters: set[str], scope: Scope, earlier: Mapping[str, Definition]) -> Node | None:
+def _by_entry(
+    node: Node, parameters: set[str], scope: Scope, earlier: Mapping[str, Definition]
+) -> Node | None:
     """None if a parameter is indexed, transposed or reduced, or meets a matrix of the model's in a product."""
     if isinstance(node, syntax.Name) or not syntax.names(node) & parameters:
         return node
@@ -81,7 +93,9 @@ def _by_entry(node: Node, parameters: set[str], scope: Scope, earlier: Mapping[s
         called = node.function.text
         acts = earlier[called].by_entry if called in earlier else FUNCTIONS[called].group == ENTRYWISE
     else:
-        acts = isinstance(node, syntax.Sum | syntax.Prefix | syntax.Product | syntax.Power | syntax.Conditional)
+        acts = isinstance(
+            node, syntax.Sum | syntax.Prefix | syntax.Product | syntax.Power | syntax.Conditional
+        )
     if isinstance(node, syntax.Product) and {"*", "@"} & set(node.operators):
         others = [part for part in node.operands if not syntax.names(part) & parameters]
         acts = "@" not in node.operators and not any(_may_be_matrix(part, scope) for part in others)
@@ -91,7 +105,9 @@ def _by_entry(node: Node, parameters: set[str], scope: Scope, earlier: Mapping[s
             return None
         parts[k] = part
     if isinstance(node, syntax.Operation):
-        return replace(node, operands=tuple(parts), operators=tuple(_BY_ENTRY.get(o, o) for o in node.operators))
+        return replace(
+            node, operands=tuple(parts), operators=tuple(_BY_ENTRY.get(o, o) for o in node.operators)
+        )
     return replace(node, arguments=tuple(parts)) if isinstance(node, syntax.Call) else None
 
 
@@ -104,7 +120,11 @@ def _may_be_matrix(node: Node, scope: Scope) -> bool:
         return any(isinstance(index, syntax.Everything | syntax.Range) for index in node.operands[1:])
     if isinstance(node, syntax.Call):
         function = FUNCTIONS.get(node.function.text)
-        if function and (function.group == TO_SCALAR or function.name in ("len", "size")) and len(node.arguments) == 1:
+        if (
+            function
+            and (function.group == TO_SCALAR or function.name in ("len", "size"))
+            and len(node.arguments) == 1
+        ):
             return False
         if function is None or function.group != ENTRYWISE:
             return True

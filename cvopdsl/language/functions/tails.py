@@ -17,7 +17,11 @@ def smooth(recorder: Recorder, name: str, e: Value) -> Value:
 
 def _origin(value: Value) -> tuple[str, Value]:
     name, argument, data = value.origin or ("", value, None)
-    return (name, value.like(argument.data)) if data is value.data and argument.shape == value.shape else ("", value)
+    return (
+        (name, value.like(argument.data))
+        if data is value.data and argument.shape == value.shape
+        else ("", value)
+    )
 
 
 def logarithm(recorder: Recorder, e: Value) -> Value:

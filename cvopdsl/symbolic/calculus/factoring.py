@@ -52,7 +52,9 @@ def _extent(part: Any) -> tuple[int, int, int]:
     """Bounds on the terms of the numerator and of the denominator, and about their degree."""
     if part.is_Pow:
         (above, below, degree), power = _extent(part.base), abs(int(part.exp))
-        above, below = (math.comb(min(n, MOST_TERMS) + min(power, 99) - 1, min(power, 99)) for n in (above, below))
+        above, below = (
+            math.comb(min(n, MOST_TERMS) + min(power, 99) - 1, min(power, 99)) for n in (above, below)
+        )
         return (above, below, degree * power) if part.exp > 0 else (below, above, degree * power)
     if not part.args:
         return 1, 1, int(part.is_Symbol)
@@ -61,7 +63,11 @@ def _extent(part: Any) -> tuple[int, int, int]:
         return math.prod(aboves), math.prod(belows), sum(degrees)
     divisors = {one.base: _extent(one)[2] for one in sp.ordered(part.atoms(sp.Pow)) if one.exp < 0}
     below = math.prod(belows)
-    return sum(a * below // b for a, b in zip(aboves, belows, strict=True)), below, max(*degrees, sum(divisors.values()))
+    return (
+        sum(a * below // b for a, b in zip(aboves, belows, strict=True)),
+        below,
+        max(*degrees, sum(divisors.values())),
+    )
 
 
 def _nested(product: Any) -> Any:

@@ -25,7 +25,9 @@ FORMULAS = {
 
 def formulas() -> dict[str, Formula]:
     found = {
-        name: formula_of(primitive(name)(symbol(0)), 1) for name in PRIMITIVES if not name.startswith("polygamma")
+        name: formula_of(primitive(name)(symbol(0)), 1)
+        for name in PRIMITIVES
+        if not name.startswith("polygamma")
     }
     for atom in (Entropy(), Product(), RelativeEntropy()):
         arguments = [[symbol(k)] for k in range(len(atom.slopes))]

@@ -95,4 +95,6 @@ def hessian_of(function: Any, arguments: Sequence[Any]) -> Any:
 def formula_of(function: Any, width: int, constants: int = 0) -> Formula:
     arguments = [symbol(k) for k in range(width)]
     gradient = tuple(tree_of(function.diff(u)) for u in arguments)
-    return Formula(tree_of(function), gradient, tuple(map(tree_of, hessian_of(function, arguments))), constants)
+    return Formula(
+        tree_of(function), gradient, tuple(map(tree_of, hessian_of(function, arguments))), constants
+    )

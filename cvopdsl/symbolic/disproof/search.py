@@ -56,7 +56,13 @@ class Witness:
 class Search:
     """`focus` lists the entries that the expression in doubt depends on, the likeliest first."""
 
-    def __init__(self, model: CheckedModel, sampler: Sampler, focus: Ints, dents: Sequence[tuple[Affine, Floats, Floats]] = ()) -> None:
+    def __init__(
+        self,
+        model: CheckedModel,
+        sampler: Sampler,
+        focus: Ints,
+        dents: Sequence[tuple[Affine, Floats, Floats]] = (),
+    ) -> None:
         self._dents = dents
         """Values of affine arguments, and a direction of theirs, where a proof has met a negative Hessian."""
         self.model, self.sampler, self.focus = model, sampler, focus

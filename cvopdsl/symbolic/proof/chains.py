@@ -38,7 +38,10 @@ def _limits(rows: Affine, lower: Floats, upper: Floats) -> Floats:
     tops = np.maximum.reduceat(np.abs(terms), rows.starts[:-1])
     is_top = np.abs(terms) == tops[owners]
     is_top &= (rows.total(is_top) == 1)[owners]
-    rest, top = np.where(is_top, 0.0, terms), np.where(is_top, 0.0, rows.total(np.where(is_top, terms, 0.0))[owners])
+    rest, top = (
+        np.where(is_top, 0.0, terms),
+        np.where(is_top, 0.0, rows.total(np.where(is_top, terms, 0.0))[owners]),
+    )
     others = (rows.total(rest) + rows.offset)[owners] - rest + top
     sizes = (rows.total(np.abs(rest)) + np.abs(rows.offset))[owners] + np.abs(top)
     return 0.0 - np.where(np.abs(others) < CANCELLED * sizes, 0.0, others) / rows.values

@@ -51,7 +51,9 @@ class Theorem:
         hessian = hessian_of(self._function, [symbol(k) for k in range(width)])
         if width > MOST_MINORS:
             return [Definite(hessian)]
-        subsets = (list(rows) for size in range(width) for rows in itertools.combinations(range(width), size + 1))
+        subsets = (
+            list(rows) for size in range(width) for rows in itertools.combinations(range(width), size + 1)
+        )
         return [Nonnegative(_determinant(hessian.extract(rows, rows)), width) for rows in subsets]
 
     @cached_property

@@ -15,15 +15,15 @@ from cvopdsl.language.affine import Affine
 from cvopdsl.language.atoms.base import CONCAVE, CONVEX
 from cvopdsl.language.atoms.entrywise import Power
 from cvopdsl.language.atoms.reductions import Norm
+from cvopdsl.language.atoms.smooth import Transcendental
 from cvopdsl.language.checked import CheckedModel, Constraint
 from cvopdsl.language.source import Fault, Span
 from cvopdsl.language.tape import Tape
 from cvopdsl.problem import signs_of
 from cvopdsl.symbolic import region
-from cvopdsl.symbolic.proof import chains
-from cvopdsl.language.atoms.smooth import Transcendental
 from cvopdsl.symbolic.facts import AFFINE, Facts, analyse
 from cvopdsl.symbolic.forms import Form, to_forms, to_rows
+from cvopdsl.symbolic.proof import chains
 from cvopdsl.symbolic.region import Domain
 from cvopdsl.symbolic.rewriting.families import rewrite_alike
 from cvopdsl.symbolic.rewriting.rewriter import Exhausted, Rewriter
@@ -104,8 +104,12 @@ class Prover:
         """Flags the slots that rest on a function with no conic form."""
         flags = np.zeros(self.model.tape.size, bool)
         for step in self.model.tape.steps:
-            reads = sum(arg.total(flags[arg.columns]).reshape(step.count, -1).sum(axis=1) for arg in step.args)
-            flags[step.first : step.end] = np.repeat(reads, step.outputs) + isinstance(step.atom, Transcendental)
+            reads = sum(
+                arg.total(flags[arg.columns]).reshape(step.count, -1).sum(axis=1) for arg in step.args
+            )
+            flags[step.first : step.end] = np.repeat(reads, step.outputs) + isinstance(
+                step.atom, Transcendental
+            )
         return flags
 
     @cached_property
@@ -202,7 +206,9 @@ class Prover:
         smooth, chosen = chosen[beyond], chosen[~beyond]
         done, copies = rewrite_alike(self.shop, self.facts, rows.take(chosen), mend)
         rest = np.delete(chosen, done)
-        forms = dict(zip(rest.tolist(), to_forms(self._with_like_terms_mended(rows.take(rest), wanted)), strict=True))
+        forms = dict(
+            zip(rest.tolist(), to_forms(self._with_like_terms_mended(rows.take(rest), wanted)), strict=True)
+        )
         left = _resisting(forms, failing, partial(mend, self.rewriter))
         if left := sorted([*left, *smooth.tolist()]):
             written = dict(zip(left, to_forms(rows.take(np.array(left))), strict=True))

@@ -74,7 +74,9 @@ class Claim(ABC):
             spans = np.nan_to_num(spans[:, : self.width]) * self._used
             failed[owners[~holds & (spans.max(axis=1) <= 0) & (turn >= TAYLOR_FROM)]] = True
             left = np.flatnonzero(~holds & ~failed[owners])
-            cut = (np.arange(low.shape[1]) == spans[left].argmax(axis=1)[:, None]) & (spans[left].max(axis=1) > 0)[:, None]
+            cut = (np.arange(low.shape[1]) == spans[left].argmax(axis=1)[:, None]) & (
+                spans[left].max(axis=1) > 0
+            )[:, None]
             halved = cut.any(axis=1)
             low, high = (
                 np.concatenate([low[left], np.where(cut, middle[left], low[left])[halved]]),
@@ -90,7 +92,9 @@ def _middle(low: Floats, high: Floats) -> Floats:
     near, far = np.maximum(np.minimum(abs(low), abs(high)), 1.0), np.maximum(abs(low), abs(high))
     by_size = np.exp2(np.round(np.minimum(np.log2(near) / 2 + np.log2(far) / 2, 1.5 * np.log2(near) + 2)))
     step = np.exp2(np.floor(np.log2(high - low)) - 1)
-    middle = np.where(far / 16 > near, np.where(high > 0, by_size, -by_size), np.round((low / 2 + high / 2) / step) * step)
+    middle = np.where(
+        far / 16 > near, np.where(high > 0, by_size, -by_size), np.round((low / 2 + high / 2) / step) * step
+    )
     middle = np.where((low < 0) & (high > 0), 0.0, middle)
     return np.where((low < middle) & (middle < high), middle, low)
 
@@ -155,7 +159,10 @@ def _mean_value(values: Interval, slopes: list[Interval], steps: Interval) -> In
     for k, slope in enumerate(slopes):
         total = intervals.add(total, intervals.multiply(_part(slope, slice(1)), _part(steps, (..., k))))
     lower, upper = values.lower.copy(), values.upper.copy()
-    lower[0], upper[0] = np.maximum(lower[0], total.lower.max(axis=0)), np.minimum(upper[0], total.upper.min(axis=0))
+    lower[0], upper[0] = (
+        np.maximum(lower[0], total.lower.max(axis=0)),
+        np.minimum(upper[0], total.upper.min(axis=0)),
+    )
     return Interval(lower, upper)
 
 
@@ -176,7 +183,11 @@ class Nonzero(Bounded):
     def judge(self, known: Enclosures, box: Interval, region: Interval, turn: int) -> tuple[Flags, Flags]:
         found = self._range(known, box, turn)
         lower, upper = found.lower[0], found.upper[0]
-        holds, above, below = (lower > 0) | (upper < 0), (lower >= 0) & (upper > 0), (upper <= 0) & (lower < 0)
+        holds, above, below = (
+            (lower > 0) | (upper < 0),
+            (lower >= 0) & (upper > 0),
+            (upper <= 0) & (lower < 0),
+        )
         if self._is_affine:
             holds |= (above | below) & (turn == 0)
             return holds, ~holds
@@ -197,7 +208,9 @@ class Definite(Claim):
         self._entries = [[tree_of(sp.S(entry)) for entry in row] for row in matrix.tolist()]
 
     def judge(self, known: Enclosures, box: Interval, region: Interval, turn: int) -> tuple[Flags, Flags]:
-        rest = Interval(*np.moveaxis(np.array([[known.of(tree) for tree in row] for row in self._entries]), 2, 0))
+        rest = Interval(
+            *np.moveaxis(np.array([[known.of(tree) for tree in row] for row in self._entries]), 2, 0)
+        )
         positive = np.ones(box.lower.shape[:2], bool)
         fails = np.zeros(box.lower.shape[1], bool)
         for _ in range(self.width):

@@ -117,7 +117,9 @@ class Smoother(Rewriter):
         return None
 
     def _is_conic(self, form: Form) -> bool:
-        return not any(slot < len(self._transcendental) and self._transcendental[slot] for slot, _ in form.terms)
+        return not any(
+            slot < len(self._transcendental) and self._transcendental[slot] for slot, _ in form.terms
+        )
 
     def _in_doubt(self, form: Form) -> list[tuple[int, float]]:
         """The terms that the rules do not find convex. Those of degree two are settled by their matrix."""
@@ -128,7 +130,9 @@ class Smoother(Rewriter):
             if not (facts.convex if coefficient > 0 else facts.concave)[slot] and not facts.quadratic[slot]
         ]
 
-    def _taken_apart(self, forms: list[Form], attempts: Sequence[tuple[Depth, int]]) -> list[tuple[Form, Form]]:
+    def _taken_apart(
+        self, forms: list[Form], attempts: Sequence[tuple[Depth, int]]
+    ) -> list[tuple[Form, Form]]:
         """Each form as a sum of proved atoms, and a rest."""
         parts = [(Form(), form) for form in forms]
         for depth, company in attempts:
@@ -164,7 +168,7 @@ class Smoother(Rewriter):
             if self._is_conic(entries[0].group) and self._conic.shape(entries[0].group, CONVEX):
                 entries = [one for one in entries if not self._conic.shape(one.group, CONVEX)]
             left = self._prove_family(template, directions, entries, depth) if entries else []
-            for entry in left if 1 < len(entries) and len(left) <= FEW else ():
+            for entry in left if len(entries) > 1 and len(left) <= FEW else ():
                 self._prove_family(template, directions, [entry], depth)
 
     def _shaped(self, argument: Form) -> tuple[int, Form] | None:
@@ -217,7 +221,9 @@ class Smoother(Rewriter):
         known = facts.of(rows)
         ends = np.array([known.lower, known.upper])
         sizes = np.where(rows.values > 0, [facts.lower[rows.columns]], [facts.upper[rows.columns]])
-        sizes = np.append(sizes, np.where(rows.values > 0, [facts.upper[rows.columns]], [facts.lower[rows.columns]]), 0)
+        sizes = np.append(
+            sizes, np.where(rows.values > 0, [facts.upper[rows.columns]], [facts.lower[rows.columns]]), 0
+        )
         sizes = np.array([rows.total(np.abs(rows.values * side)) for side in sizes])
         for k in np.flatnonzero(rows.counts > 1).tolist():
             lead, stated = forms[k].terms[0][1], self.shop.stated.get(direction_of(forms[k]))
@@ -231,20 +237,28 @@ class Smoother(Rewriter):
         slack = np.where(is_exact | ~np.isfinite(ends), 0.0, slack) * [[1], [-1]]
         return ends.reshape(2, len(arguments), -1), slack.reshape(2, len(arguments), -1)
 
-    def _record(self, theorem: Theorem, entries: list[_Entry], region: Floats, constants: Floats, depth: Depth) -> None:
+    def _record(
+        self, theorem: Theorem, entries: list[_Entry], region: Floats, constants: Floats, depth: Depth
+    ) -> None:
         shop, scales = self.shop, np.array([entry.scale for entry in entries])
         args = [to_rows(column) for column in zip(*(entry.shaped for entry in entries), strict=True)]
         table = Affine.constant(family.packed(region[0], region[1], constants).ravel())
         slots: Ints = shop.record(Proved(theorem.formula, theorem.directions), [*args, table], len(entries))
         written = shop.facts.of(to_rows([entry.group for entry in entries]))
         ends = (np.hstack([side, constants]).T for side in region)
-        values = trees.Enclosures([Interval(*pair) for pair in zip(*ends, strict=True)]).of(theorem.formula.value)
+        values = trees.Enclosures([Interval(*pair) for pair in zip(*ends, strict=True)]).of(
+            theorem.formula.value
+        )
         shop.facts.lower[slots] = np.maximum(values.lower, written.lower / scales)
         shop.facts.upper[slots] = np.minimum(values.upper, written.upper / scales)
         for entry, slot in zip(entries, slots.tolist(), strict=True):
             self._atoms[entry.group, depth] = Form.of_slot(slot, entry.scale)
         own = [slot for slot, _ in self._in_doubt(entries[0].group)]
-        reached = (slot for slot in shop.tape.reach(np.array(own)).tolist() if (node := shop.node(slot)) and isinstance(node.atom, Transcendental))
+        reached = (
+            slot
+            for slot in shop.tape.reach(np.array(own)).tolist()
+            if (node := shop.node(slot)) and isinstance(node.atom, Transcendental)
+        )
         self.proved.append(next(reached, own[0]))
 
 
@@ -256,7 +270,12 @@ def _constants(numbers: Floats) -> tuple[tuple[float | tuple[int, int], ...], Fl
         if np.ptp(column) <= ROUNDING * abs(column[0]):
             meanings.append(float(column[0]))
             continue
-        twins = ((sign, k) for k, one in enumerate(columns) for sign in (1, -1) if np.array_equal(sign * one, column))
+        twins = (
+            (sign, k)
+            for k, one in enumerate(columns)
+            for sign in (1, -1)
+            if np.array_equal(sign * one, column)
+        )
         meanings.append(twin := next(twins, (1, len(columns))))
         columns += [column] * (twin[1] == len(columns))
     return tuple(meanings), np.reshape(columns, (len(columns), len(numbers))).T
@@ -264,10 +283,14 @@ def _constants(numbers: Floats) -> tuple[tuple[float | tuple[int, int], ...], Fl
 
 @lru_cache(maxsize=256)
 def _theorem(
-    template: Template, directions: tuple[int, ...], meanings: tuple[float | tuple[int, int], ...], constants: int
+    template: Template,
+    directions: tuple[int, ...],
+    meanings: tuple[float | tuple[int, int], ...],
+    constants: int,
 ) -> Theorem:
     numbers = (
-        _fraction(one) if isinstance(one, float) else one[0] * symbol(len(directions) + one[1]) for one in meanings
+        _fraction(one) if isinstance(one, float) else one[0] * symbol(len(directions) + one[1])
+        for one in meanings
     )
     return Theorem(expression(tree_of(_written(template, numbers))), directions, constants)
 
@@ -284,7 +307,11 @@ def _written(template: Template, numbers: Iterator[Any]) -> Any:
     terms = [*(next(numbers) * symbol(k) for k in arguments), next(numbers)]
     for coefficient, (atom, args) in zip([next(numbers) for _ in atoms], atoms, strict=True):
         entries = [[_written(entry, numbers) for entry in arg] for arg in args]
-        value = primitive(atom.name)(entries[0][0]) if isinstance(atom, Elementary) else atom.formula(sp, *entries)
+        value = (
+            primitive(atom.name)(entries[0][0])
+            if isinstance(atom, Elementary)
+            else atom.formula(sp, *entries)
+        )
         if value is None:
             raise NoFormula(atom.name)
         terms.append(coefficient * value)

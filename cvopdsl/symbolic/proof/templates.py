@@ -75,7 +75,9 @@ class Reader:
                 _merge(arguments, inner.arguments)
                 operations, degree = operations + inner.operations, max(degree, inner.degree)
         degree *= max(abs(power), 1.0)
-        is_small = len(arguments) <= MOST_ARGUMENTS and operations <= MOST_OPERATIONS and degree <= HIGHEST_DEGREE
+        is_small = (
+            len(arguments) <= MOST_ARGUMENTS and operations <= MOST_OPERATIONS and degree <= HIGHEST_DEGREE
+        )
         return Reading(arguments, operations, degree) if is_small else None
 
     def _split(self, form: Form) -> tuple[list[Term], list[tuple[Direction, Form]]]:
@@ -109,7 +111,11 @@ class Reader:
         A lot with too many arguments, as in a chain, falls into overlapping ones that share their terms equally.
         """
         sets = {term: found for term in (*leaders, *others) if (found := self.directions(term))}
-        lots = [lot for linked in _linked([sets[term] for term in leaders if term in sets]) for lot in _lots(linked)]
+        lots = [
+            lot
+            for linked in _linked([sets[term] for term in leaders if term in sets])
+            for lot in _lots(linked)
+        ]
         holding: defaultdict[Direction, list[int]] = defaultdict(list)
         for k, lot in enumerate(lots):
             for direction in lot:
@@ -139,10 +145,14 @@ class Reader:
                 constants.append(-numbers[-1] * chosen.constant)
             numbers.extend([net(constants), *(coefficient for _, coefficient in terms)])
             for node in filter(None, (self._shop.node(slot) for slot, _ in terms)):
-                atoms.append((node.atom, tuple(tuple(written(e, *self._split(e)) for e in arg) for arg in node.args)))
+                atoms.append(
+                    (node.atom, tuple(tuple(written(e, *self._split(e)) for e in arg) for arg in node.args))
+                )
             return tuple(places[direction] for direction, _ in leaves), tuple(atoms)
 
-        return Instance(written(group, list(group.terms), []), [form for _, form in choices.values()], numbers)
+        return Instance(
+            written(group, list(group.terms), []), [form for _, form in choices.values()], numbers
+        )
 
 
 def direction_of(form: Form) -> Direction:
@@ -153,7 +163,9 @@ def _is_smooth(node: Node) -> bool:
     atom = node.atom
     is_short = sum(map(len, node.args)) <= MOST_ARGUMENTS
     is_length = atom == Norm(2.0) and any(not entry.terms and entry.constant for entry in node.args[0])
-    return is_short and (is_length or isinstance(atom, Differentiable | Power | LogSumExp | QuadOverLin | GeoMean))
+    return is_short and (
+        is_length or isinstance(atom, Differentiable | Power | LogSumExp | QuadOverLin | GeoMean)
+    )
 
 
 def _merge(ours: dict[Direction, tuple[int, Form]], theirs: dict[Direction, tuple[int, Form]]) -> None:
