@@ -20,7 +20,7 @@ MAX, SUM_LARGEST, LOG_SUM_EXP, NORM, NEG_GEO_MEAN, QUAD_FORM = range(12, 18)
 ROUND_OFF = 18
 # Of a matrix with p rows. LAPACK does these, outside the kernels.
 LAMBDA_MAX, NEG_LOG_DET, SIGMA_MAX, NUCLEAR_NORM = range(19, 23)
-# A formula that is proved convex on a region, also done outside. Its slope is held as the point where it touches.
+# A formula that is proved convex on a region, also done outside. Its slope too is held as a point.
 SMOOTH = 23
 
 

@@ -30,7 +30,7 @@ class _Quadratic(NamedTuple):
 
 
 class SmoothColumns(NamedTuple):
-    """A family's arguments and values among a program's columns. The program does not tie the two together."""
+    """A family's arguments and values among the columns of a program, which does not link them."""
 
     family: Family
     arguments: Ints

@@ -1,6 +1,6 @@
 """A conic program with smooth functions in it, solved as a sequence of conic programs.
 
-Each function's value is kept above its expansion to second order about the latest point, which converges fast,
+Each value is kept above its function's second-order expansion about the latest point, which converges fast,
 and above its tangents at the points before, which keeps the steps from going round in circles.
 """
 
@@ -22,7 +22,7 @@ from cvopdsl.convex.smooth.family import Expansion
 STEPS = 60
 TANGENTS_KEPT = 8
 MODELS = ((1.0, 0.0), (0.0, 0.0), (1.0, 1.0))
-"""A factor on the curvatures and an addition: as they are; then none, if that left no point; then more, if no end."""
+"""The curvatures' factor and addend: as they are; none, in case that left no point; more, if no end."""
 SURPRISE = 100.0
 """A point is drawn back while its value exceeds the expansion's by so many times the change foreseen."""
 STEEPEST = 1e8

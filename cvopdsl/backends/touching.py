@@ -3,7 +3,7 @@
 import numpy as np
 
 from cvopdsl import tolerances as tol
-from cvopdsl.arrays import Flags, Floats
+from cvopdsl.arrays import Flags, Floats, Ints
 from cvopdsl.convex.smooth.family import Expansion, Family
 
 STEPS = 60
@@ -14,10 +14,10 @@ STRIDE = 4.0
 def touching_points(family: Family, slopes: Floats, start: Floats) -> Floats:
     """By Newton steps within the regions, shortened until they bring the slope nearer. NaN stays NaN."""
     points = family.inside(start)
-    left = np.flatnonzero(np.isfinite(slopes).all(axis=1))
+    left: Ints = np.flatnonzero(np.isfinite(slopes).all(axis=1))
     some = family.take(left)
     t, at = off_singularities(some, points[left])
-    s, lengths = slopes[left], np.ones((len(left), 1))
+    s, lengths = slopes[left], np.ones_like(t[:, :1])
     misses, hessians = s - at.slopes, at.hessians
     for _ in range(STEPS):
         reach = STRIDE * (1 + np.abs(t).max(axis=1, keepdims=True))
@@ -29,9 +29,8 @@ def touching_points(family: Family, slopes: Floats, start: Floats) -> Floats:
         moving = (np.abs(trial - t) > tol.TOUCHING * np.abs(t)) & (np.abs(misses) > tol.TOUCHING * np.abs(s))
         if not len(kept := np.flatnonzero(moving.any(axis=1) & (lengths[:, 0] > tol.SIGNIFICANT))):
             break
-        left, t, s, trial, misses, hessians, lengths = (
-            a[kept] for a in (left, t, s, trial, misses, hessians, lengths)
-        )
+        left, t, s, trial = left[kept], t[kept], s[kept], trial[kept]
+        misses, hessians, lengths = misses[kept], hessians[kept], lengths[kept]
         at = (some := some.take(kept)).expansion(trial)
         # A step that stops short of the slope has gained, even where the function is too flat to show it.
         better = (np.abs(s - at.slopes).sum(axis=1) < np.abs(misses).sum(axis=1)) | (

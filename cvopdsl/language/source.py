@@ -92,6 +92,12 @@ class Source:
         excerpt = "\nnote: ".join([_excerpt(text, line, column, end - line_start), *notes, *fault.notes])
         return ModelError(fault.cause, path, line, column + 1, excerpt, fault.remedy)
 
+        excerpt = "\nnote: ".join([_excerpt(text, line, column, end - line_start), *notes])
+        from cvopdsl.language.advice import advise
+
+        remedy, cause = advise(self.text, text, column, end - line_start, fault.cause, fault.remedy)
+        return ModelError(cause, path, line, column + 1, excerpt, remedy, end - start)
+
 
 def shorten(text: str) -> str:
     """A user's text, fit for one line of a message."""

@@ -116,16 +116,15 @@ def equilibrate(
 
 
 def _variation(family: Family, points: Floats, units: Floats) -> Floats:
-    """The logarithm of how much a formula changes over a unit of its arguments. It has no degree that would say."""
+    """The logarithm of how much a formula, which has no degree, changes over a unit of its arguments."""
     t = family.inside(points)
     at, probes = family.expansion(t), family.values(family.inside(np.array([t[-1] - units, t[-1] + units])))
     seen = np.nan_to_num(np.abs(probes - family.values(t[-1])), nan=np.inf).max(axis=0)
     bends = np.abs(np.diagonal(at.hessians, axis1=-2, axis2=-1))
     local = np.fmin(np.fmax.reduce(((np.abs(at.slopes) + bends * units / 2) * units).sum(axis=-1)), seen)
     sizes = np.maximum(local, np.minimum(seen, units.max(axis=1)))
-    return np.round(
-        np.log2(np.where((sizes > 2.0**-EXPONENT_RANGE) & (sizes < 2.0**EXPONENT_RANGE), sizes, 1.0))
-    )
+    logs: Floats = np.round(np.log2(sizes))
+    return np.where(np.abs(logs) < EXPONENT_RANGE, logs, 0.0)
 
 
 def _shifts(form: ConvexForm, slots: Floats, arguments: Floats) -> tuple[Floats, Floats, Floats]:

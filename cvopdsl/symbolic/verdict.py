@@ -122,7 +122,7 @@ def without_conic_form(model: CheckedModel, slot: int) -> ModelError:
 
 
 def _calls(model: CheckedModel, span: Span, statement: Span) -> list[str]:
-    """For a place inside one of the model's own functions: the calls that lead there, from the statement if any do."""
+    """The calls that lead to a place inside a function of the model's; from the statement, if any do."""
     calls = [call for (start, end), call in model.calls if start <= span[0] < end]
     if not calls:
         return []

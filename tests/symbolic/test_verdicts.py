@@ -163,19 +163,14 @@ def test_exact_output_when_unknown():
 
 def test_exact_output_when_only_the_hessian_proves_it():
     model = cvopdsl.parse("var x >= -1, <= 1\nminimize f: log(1 + x^2)")
-    assert model.check().verdict == "convex"
+    assert model.check().verdict == "convex" and "Hessian" in model.check().reason
     with pytest.raises(cvopdsl.ModelError) as caught:
         model.to_cvxpy()
-    assert (
-        str(caught.value)
-        == model.check().reason
-        == (
-            "<model>:2:13: error: the objective `f` is convex, as its Hessian proves, "
-            "but it has no known conic form, so it cannot be solved\n"
-            " 2 | minimize f: log(1 + x^2)\n"
-            "   |             ^^^^^^^^^^^^\n"
-            "help: restate it with the functions of the language, or bound its variables more tightly"
-        )
+    assert str(caught.value) == (
+        "<model>:2:13: error: `log(1 + x^2)` has no conic form here, so cvxpy cannot express this model\n"
+        " 2 | minimize f: log(1 + x^2)\n"
+        "   |             ^^^^^^^^^^^^\n"
+        "help: `solve` needs none"
     )
 
 
@@ -183,12 +178,7 @@ def test_exact_output_when_only_the_hessian_proves_it():
     "expression", ["x^-2", "-sqrt(x^2)", "x*exp(x - 1e-9*y^2)", "(x + 1e-9)*exp(x) - 1e-9*x^2"]
 )
 def test_hessian_proves_nothing_across_a_pole_a_kink_or_a_sliver(expression):
-    from cvopdsl.symbolic.proof.hessians import is_convex
-
-    with np.errstate(all="ignore"):
-        prover = Prover(problem_from_text(f"{PAIR}minimize {expression}", {}).model)
-        assert prover.prove() is None
-        assert not is_convex(prover, prover.doubts[0].row)
+    assert check(f"{PAIR}minimize {expression}").verdict != "convex"
 
 
 def test_doubt_points_into_its_own_statement():

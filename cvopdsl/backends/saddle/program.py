@@ -35,7 +35,7 @@ class Rows(NamedTuple):
     most: Floats
     """The function's slopes lie between these."""
     kinds: Ints
-    """As in `kernels.functions`; `LINEAR` if φ*(y) = ½·parameter·y². The parameter of a formula is its node."""
+    """As in `kernels.functions`; `LINEAR` if φ*(y) = ½·parameter·y². A formula's parameter is its node."""
     parameters: Floats
     shares: Floats
     """A column for each goal; all zero for a constraint."""

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -112,7 +112,7 @@ class Family:
 
     def least(self, lower: Floats, upper: Floats) -> Floats:
         """A lower bound on each node, whose arguments lie between these."""
-        ends = zip(self._symbols(self.inside(lower)), self._symbols(self.inside(upper)), strict=True)
+        ends = zip(self._symbols(lower), self._symbols(upper), strict=True)
         found = Enclosures([Interval(*pair) for pair in ends]).of(self.formula.value)
         return found.lower / self.table[:, 3 * self.width]
 
@@ -124,7 +124,7 @@ class Family:
         symbols = [intervals.point(one) for one in self._symbols(self.inside(touching))]
         known, unit = Enclosures(symbols), self.table[:, 3 * self.width]
         constant, slopes, doubts = intervals.negative(known.of(self.formula.value)), [], []
-        exists = np.isfinite(constant).all(axis=0) & np.isfinite(self.inside(touching)).all(axis=-1)
+        exists: Any = np.isfinite(constant).all(axis=0) & np.isfinite(self.inside(touching)).all(axis=-1)
         for tree, t in zip(self.formula.gradient, symbols, strict=False):
             slope = known.of(tree)
             constant = intervals.add(constant, intervals.multiply(slope, t))

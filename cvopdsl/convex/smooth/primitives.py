@@ -86,7 +86,7 @@ def _cdf(sp: Any, u: Any) -> Any:
 
 
 def _gaussian(u: Floats) -> Floats:
-    return 1 + np.minimum(np.abs(u), 40) ** 2 / 16
+    return np.asarray(1 + np.minimum(np.abs(u), 40) ** 2 / 16)
 
 
 def _polygamma(order: int) -> Primitive:

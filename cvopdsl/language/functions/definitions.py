@@ -53,7 +53,7 @@ def define(
     )
     if operations > MOST_OPERATIONS:
         raise Fault(
-            f"written out, this function has {operations:,} operations, and the limit is {MOST_OPERATIONS:,}"
+            f"written out, this has {operations:,} operations, and the limit is {MOST_OPERATIONS:,}"
         )
     by_entry = _by_entry(statement.body, set(parameters), scope, earlier)
     return Definition(name, parameters, statement.body, by_entry, operations)

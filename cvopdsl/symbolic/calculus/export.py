@@ -69,7 +69,7 @@ def sympy_form(model: CheckedModel) -> SympyForm:
 
 
 def _applied(atom: Any, args: list[list[Any]]) -> list[Any]:
-    """A function that sympy lacks, such as `sum_largest`, is an undefined one of its entries and its settings."""
+    """What sympy lacks, such as `sum_largest`, is an undefined function of its entries and settings."""
     if isinstance(atom, CumulativeSum):
         return list(np.cumsum(np.array(args[0], object)))
     if (formula := atom.formula(sp, *args)) is not None:

@@ -18,7 +18,8 @@ _ESCAPES = {"\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\texta
 _GREEK = set(
     re.findall(
         r"\w+",
-        "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi "
+        "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
+        "upsilon phi chi "
         "psi omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega",
     )
 )
@@ -62,7 +63,8 @@ def latex(statements: Sequence[Node], supplied: Container[str] = ()) -> str:
         match statement:
             case syntax.ObjectiveStatement():
                 rows.append(
-                    rf"{_text(statement.sense)} \quad & {_stated(statement.name, statement.body, statement.loop)}"
+                    rf"{_text(statement.sense)} \quad & "
+                    + _stated(statement.name, statement.body, statement.loop)
                 )
             case syntax.ConstraintStatement() | syntax.ReportStatement():
                 section = "report" if isinstance(statement, syntax.ReportStatement) else "subject to"
@@ -189,7 +191,8 @@ def _written(node: Node) -> tuple[str, int]:
         case syntax.Conditional():
             first, condition, second = map(_at, parts)
             return (
-                rf"\begin{{cases}} {first} & \text{{if }} {condition} \\ {{}}{second} & \text{{otherwise}} \end{{cases}}",
+                rf"\begin{{cases}} {first} & \text{{if }} {condition} \\ "
+                rf"{{}}{second} & \text{{otherwise}} \end{{cases}}",
                 POWER,
             )
         case syntax.Operation():

@@ -1,6 +1,6 @@
 """Between sympy's expressions and the trees that are evaluated without it.
 
-To sympy, each primitive is a function of which it knows only the derivative and the parity. So it never trades
+Of each primitive, sympy is told only the derivative and the parity. So it never trades
 an accurate spelling for another, and its symbols have no assumptions that a simplification could lean on.
 """
 

@@ -116,7 +116,7 @@ class Search:
                 yield self._across(rows, values, turn)
 
     def _across(self, rows: Affine, values: Floats, direction: Floats) -> tuple[Floats, Floats]:
-        """Pairs at many distances about a point where the rows take these values, and to either side of it."""
+        """Pairs at many distances about a point where the rows take these values, and to its sides."""
         sampler, (matrix, entries) = self.sampler, rows.packed()
         matrix = matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
         inverse, centre, step = np.linalg.pinv(matrix), sampler.anchor.copy(), np.zeros(len(sampler.anchor))

@@ -8,7 +8,7 @@ from cvopdsl.language.affine import CANCELLED, Affine
 MOST_WORK, ROUND_WORK = 30_000_000, 3000
 """The entries that all rounds may visit, and what a round costs besides its own."""
 PROGRESS = 1e-3
-"""A bound is taken if it gives a sign or cuts off this share of the range, so round-off cannot creep round a cycle."""
+"""A bound must give a sign or cut off this share of the range, so round-off cannot creep round a cycle."""
 
 
 def tightened(rows: Affine, lower: Floats, upper: Floats) -> tuple[Floats, Floats] | None:

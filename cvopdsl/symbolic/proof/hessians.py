@@ -29,7 +29,7 @@ class Theorem:
 
     @cached_property
     def _smoothness(self) -> list[Claim]:
-        """No argument of a root, a logarithm or a reciprocal is zero inside the region, or of the wrong sign."""
+        """What is under a root, a logarithm or a fraction bar is not zero inside, nor of the wrong sign."""
         signed, nonzero = [], []
         for part in sp.preorder_traversal(self._function):
             record = PRIMITIVES.get(getattr(part, "record", ""))

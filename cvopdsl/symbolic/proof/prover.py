@@ -259,17 +259,20 @@ class Prover:
 
     def _objectives(self) -> tuple[Affine, tuple[int | None, ...]]:
         """Each objective in its plainest form, with the curvature proved of it, if any."""
-        forms, curvatures = to_forms(self.model.objective_rows), []
+        rows, curvatures = self.model.objective_rows, []
+        forms = to_forms(rows)
         for k, sign in enumerate(signs_of(self.model.objectives)):
-            order = (CONVEX, CONCAVE) if sign > 0 else (CONCAVE, CONVEX)
-            shaped = ((wanted, self.shape(forms[k], wanted)) for wanted in order)
+            row, order = rows.take(np.array([k])), (CONVEX, CONCAVE) if sign > 0 else (CONCAVE, CONVEX)
+            shaped = (
+                (wanted, self.shape(to_forms(self._with_like_terms_mended(row, wanted))[0], wanted)) for wanted in order
+            )
             curvature, forms[k] = next(((w, form) for w, form in shaped if form), (None, forms[k]))
             curvatures.append(curvature)
         return to_rows(forms), tuple(curvatures)
 
 
 def _resisting(forms: dict[int, Form], failing: Flags, mend: Callable[[Form], Form | None]) -> list[int]:
-    """Mends the forms in place. Returns the `failing` rows that resist, with those that were then not tried."""
+    """Mends the forms in place. Returns the `failing` rows that resist, or were then not tried."""
     left: list[int] = []
     for row, form in forms.items():
         if len(left) < MOST_DOUBTS and (found := mend(form)):

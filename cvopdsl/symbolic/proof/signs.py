@@ -88,7 +88,7 @@ class Claim(ABC):
 
 
 def _middle(low: Floats, high: Floats) -> Floats:
-    """Where to cut: at zero, by magnitude, or at a short number, since derivatives tend to vanish at those."""
+    """Where to cut: at zero, by magnitude, or at a short number, where derivatives tend to vanish."""
     near, far = np.maximum(np.minimum(abs(low), abs(high)), 1.0), np.maximum(abs(low), abs(high))
     by_size = np.exp2(np.round(np.minimum(np.log2(near) / 2 + np.log2(far) / 2, 1.5 * np.log2(near) + 2)))
     step = np.exp2(np.floor(np.log2(high - low)) - 1)
@@ -173,7 +173,7 @@ class Nonnegative(Bounded):
 
 
 class Nonzero(Bounded):
-    """Inside the region. On its edge the expression may reach zero, if it is affine or plainly leaves again."""
+    """Inside the region. On its edge it may be zero, if it is affine or plainly leaves zero again."""
 
     @cached_property
     def _is_affine(self) -> bool:
@@ -196,7 +196,7 @@ class Nonzero(Bounded):
             rises, falls = slope.lower > 0, slope.upper < 0
             holds |= (box.lower[0, :, 0] == region.lower[:, 0]) & ((above & rises) | (below & falls))
             holds |= (box.upper[0, :, 0] == region.upper[:, 0]) & ((above & falls) | (below & rises))
-            return holds, (found.lower[1:] > 0).any(axis=0) & (found.upper[1:] < 0).any(axis=0)
+            return holds, (found.lower[1:].max(axis=0) > 0) & (found.upper[1:].min(axis=0) < 0)
         return holds, np.zeros(len(holds), bool)
 
 

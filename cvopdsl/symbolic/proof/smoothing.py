@@ -22,6 +22,7 @@ from cvopdsl.symbolic.calculus.trees import NoFormula, expression, primitive, sy
 from cvopdsl.symbolic.facts import AFFINE
 from cvopdsl.symbolic.forms import Form, to_rows, total
 from cvopdsl.symbolic.proof.hessians import Theorem
+from cvopdsl.symbolic.proof.lending import spare_squares
 from cvopdsl.symbolic.proof.signs import Budget
 from cvopdsl.symbolic.proof.templates import Depth, Instance, Reader, Template, direction_of
 from cvopdsl.symbolic.rewriting.rewriter import Rewriter
@@ -56,7 +57,7 @@ class Dent(NamedTuple):
 
 
 class _Entry(NamedTuple):
-    """A group is `scale` times its template, at arguments that are plainly convex or concave once `shaped`."""
+    """A group is `scale` times its template. Its `shaped` arguments are plainly convex or concave."""
 
     group: Form
     scale: float
@@ -104,13 +105,24 @@ class Smoother(Rewriter):
             return found
         self.prepare([form])
         atoms, rest = self._parts[form]
-        if not atoms.terms:
-            return super()._rewrite(form) if not self.shop.know(form).quadratic else None
-        if found := self.shape(rest, CONVEX):
-            return atoms.plus(found)
-        ((atoms, rest),) = self._taken_apart([form], _ATTEMPTS[-1:])
+        if atoms.terms:
+            found = self._joined(atoms, rest) or self._joined(*self._taken_apart([form], _ATTEMPTS[-1:])[0])
+        else:
+            found = None if self.shop.know(form).quadratic else super()._rewrite(form)
+        return found or self._with_a_loan(form)
+
+    def _joined(self, atoms: Form, rest: Form) -> Form | None:
         found = self.shape(rest, CONVEX) if atoms.terms else None
         return found and atoms.plus(found)
+
+    def _with_a_loan(self, form: Form) -> Form | None:
+        """A definite quadratic in many variables can make up for the dents of terms in few."""
+        quadratic, others = self.split(form, self.is_quadratic)
+        for squares in spare_squares(self.shop, quadratic) if self._in_doubt(others) else ():
+            ((atoms, rest),) = self._taken_apart([others.plus(squares)], [(Depth.VARIABLES, HELPED)])
+            if atoms.terms and (found := self._conic.shape(total([rest, quadratic, squares.times(-1)]), CONVEX)):
+                return atoms.plus(found)
+        return None
 
     def _with_sympy(self, form: Form) -> Form | None:
         """The conic rewriter has tried that."""
@@ -263,7 +275,7 @@ class Smoother(Rewriter):
 
 
 def _constants(numbers: Floats) -> tuple[tuple[float | tuple[int, int], ...], Floats]:
-    """What each column stands for: the number that all entries share, or a sign and one of their constants."""
+    """What each column stands for: a number that all entries share, or a sign and one of the constants."""
     meanings: list[float | tuple[int, int]] = []
     columns: list[Floats] = []
     for column in numbers.T:

@@ -1,6 +1,6 @@
 """Reads smooth terms as functions of a few arguments, and groups those that share them.
 
-A template is what is left of a group once its arguments and numbers are taken out. Entries of one family share it.
+A template is a group less its arguments and numbers. The entries of a family share one.
 """
 
 from collections import defaultdict
@@ -59,7 +59,8 @@ class Reader:
         if slot < self._shop.tape.inputs:
             return None
         if slot not in self._readings:
-            node = self._shop.node(slot) if slot < self._shop.tape.size else None
+            is_written = slot < self._shop.tape.size or self._shop.facts.quadratic[slot]
+            node = self._shop.node(slot) if is_written else None
             self._readings[slot] = self._read(node) if node and _is_smooth(node) else None
         return self._readings[slot]
 
@@ -106,9 +107,9 @@ class Reader:
         return frozenset(reading.arguments if reading else ())
 
     def groups(self, leaders: list[Term], others: list[Term]) -> Iterator[Form]:
-        """The leaders that are linked by their arguments, each lot with the other terms in just those arguments.
+        """The leaders that are linked by their arguments, each lot with the other terms in just those.
 
-        A lot with too many arguments, as in a chain, falls into overlapping ones that share their terms equally.
+        A lot with too many, as in a chain, falls into overlapping ones that share their terms equally.
         """
         sets = {term: found for term in (*leaders, *others) if (found := self.directions(term))}
         lots = [
