@@ -90,9 +90,6 @@ class Source:
         if number := bisect.bisect_right(self.conditions, start):
             path, line = "<condition>", number
         excerpt = "\nnote: ".join([_excerpt(text, line, column, end - line_start), *notes, *fault.notes])
-        return ModelError(fault.cause, path, line, column + 1, excerpt, fault.remedy)
-
-        excerpt = "\nnote: ".join([_excerpt(text, line, column, end - line_start), *notes])
         from cvopdsl.language.advice import advise
 
         remedy, cause = advise(self.text, text, column, end - line_start, fault.cause, fault.remedy)

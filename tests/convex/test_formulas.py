@@ -26,10 +26,16 @@ def precise():
 
 
 def truth(name):
-    if name == "log_normal_cdf":  # to the right, even sixty digits round its argument to 1
-        return lambda u: mpmath.log1p(-mpmath.ncdf(-u)) if u > 0 else mpmath.log(mpmath.ncdf(u))
-    if name == "logistic":
-        return lambda u: mpmath.log1p(mpmath.exp(u))
+    """sympy's own spelling of these cancels in a tail, even at sixty digits."""
+    direct = {
+        "normal_cdf": mpmath.ncdf,
+        "log_normal_cdf": lambda u: mpmath.log1p(-mpmath.ncdf(-u)) if u > 0 else mpmath.log(mpmath.ncdf(u)),
+        "logistic": lambda u: mpmath.log1p(mpmath.exp(u)),
+        "hazard": lambda u: mpmath.npdf(u) / mpmath.ncdf(u),
+        "excess": lambda u: u + mpmath.npdf(u) / mpmath.ncdf(u),
+    }
+    if name in direct:
+        return direct[name]
     u = sympy.Symbol("u")
     return sympy.lambdify(u, PRIMITIVES[name].formula(sympy, u), "mpmath")
 
