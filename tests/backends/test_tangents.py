@@ -15,7 +15,9 @@ STOCK = """
 """
 
 
-@pytest.mark.parametrize("options", [{}, {"algorithm": "primal"}, {"algorithm": "dlsw"}, {"solver": "CLARABEL"}])
+@pytest.mark.parametrize(
+    "options", [{}, {"algorithm": "primal"}, {"algorithm": "dlsw"}, {"solver": "CLARABEL"}]
+)
 def test_the_newsvendor_s_front_in_real_units(options):
     rng = np.random.default_rng(0)
     mu, price = 10 ** rng.uniform(1, 4, 15), rng.uniform(1, 30, 15)
@@ -40,3 +42,10 @@ def test_a_smooth_constraint_in_free_variables():
 def test_a_conflict_names_both_sides():
     result = cvopdsl.parse("var x\nminimize x\nminimize -x\nlow: cosh(x) <= 2\nhigh: x >= 3").solve()
     assert result.status == "infeasible" and set(result.conflict) == {"low", "high"}
+
+
+def test_a_smooth_constraint_has_its_price():
+    """The best x is acosh(b), so the objective changes by cos(x) / sinh(x) for each unit of b."""
+    model = cvopdsl.parse("var x >= 0, <= 3\nmaximize gain: sin(x)\nminimize x\ncap: cosh(x) <= 1.3")
+    x = np.arccosh(1.3)
+    assert model.decide(best="gain").prices["cap"] == pytest.approx(np.cos(x) / np.sinh(x), rel=1e-4)

@@ -64,12 +64,17 @@ def test_generated_derivatives_are_accurate_in_the_tails(name):
 
 def test_arithmetic_against_fractions():
     rng = np.random.default_rng(1)
-    numbers = np.append(rng.normal(size=60) * 10.0 ** rng.integers(-200, 200, 60), [0, 1, -1, 2, 0.5, 0.1] * 10)
+    numbers = np.append(
+        rng.normal(size=60) * 10.0 ** rng.integers(-200, 200, 60), [0, 1, -1, 2, 0.5, 0.1] * 10
+    )
     a, b = (Interval(*np.sort(rng.choice(numbers, (2, 400)), axis=0)) for _ in range(2))
     cases = [
         (intervals.add(a, b), lambda x, y: x + y),
         (intervals.multiply(a, b), lambda x, y: x * y),
-        *((intervals.power(a, Fraction(p)), lambda x, y, p=p: x**p if x or p > 0 else None) for p in (2, 3, -1, -2)),
+        *(
+            (intervals.power(a, Fraction(p)), lambda x, y, p=p: x**p if x or p > 0 else None)
+            for p in (2, 3, -1, -2)
+        ),
     ]
     for found, operation in cases:
         for k in range(400):

@@ -31,7 +31,11 @@ def value(definitions, expression, x=X):
         ("function f(u) = u * u\nfunction g(u) = u * f(u + 1)", "g(x)", X * (X + 1) ** 2),
         ("function f(u, k) = u if k > 1 else -u", "[f(x[i], i) for i in 1..3]", X * [-1, 1, 1]),
         ("function f(u) = u + 1\nparam k = f(2)", "k * x", 3 * X),
-        ("param function = 2\nparam erf = 3\nparam tan = 4", "function * erf * tan * erf(x[1])", 24 * 0.5204998778),
+        (
+            "param function = 2\nparam erf = 3\nparam tan = 4",
+            "function * erf * tan * erf(x[1])",
+            24 * 0.5204998778,
+        ),
         ("", "sum(x[function] for function in (1..3))", X.sum()),
     ],
 )
@@ -50,7 +54,11 @@ def test_a_call_is_its_body(definitions, expression, expected):
         ("function exp(u) = u", "is a function of the language"),
         ("function c(u) = u", "already declared"),
         ("function g(u) = u[7]\nfunction f(u) = g(u)", r"(?s):3:.*`g\(u\)`, on line 4.*`f\(x\)`, on line 6"),
-        ("function g0(u) = u\n" + "".join(f"function g{k + 1}(u) = g{k}(u) + g{k}(-u)\n" for k in range(40)), "limit"),
+        (
+            "function g0(u) = u\n"
+            + "".join(f"function g{k + 1}(u) = g{k}(u) + g{k}(-u)\n" for k in range(40)),
+            "limit",
+        ),
     ],
 )
 def test_faults(definitions, message):

@@ -166,7 +166,10 @@ def stock(random, count=24):
         cost = round(float(np.exp(random.uniform(0.5, 4.5))), 2)
         demand = 10 * round(random.uniform(200, 900) / cost**0.6)
         spread = round(demand * random.uniform(0.12, 0.25) * cost**0.1)
-        price, volume = round(cost * random.uniform(1.3, 2.6), 2), round(random.uniform(0.5, 1.5) * cost**0.5, 1)
+        price, volume = (
+            round(cost * random.uniform(1.3, 2.6), 2),
+            round(random.uniform(0.5, 1.5) * cost**0.5, 1),
+        )
         rows.append((f"item{k + 1:02}", demand, spread, cost, price, volume))
     return {"stock_items.csv": long("item demand spread cost price volume", rows)}
 

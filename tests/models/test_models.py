@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 import pytest
-from scipy import stats
 from models.make_data import MODELS, files
+from scipy import stats
 
 import cvopdsl
 

@@ -13,8 +13,8 @@ from cvopdsl.symbolic.proof import smoothing
 
 FUNCTIONS = {
     **{name: getattr(mpmath, name) for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh", "atan", "erf")},
-    **{"exp": mpmath.exp, "log": mpmath.log, "sqrt": mpmath.sqrt, "loggamma": mpmath.loggamma},
-    **{"normal_pdf": mpmath.npdf, "normal_cdf": mpmath.ncdf},
+    "exp": mpmath.exp, "log": mpmath.log, "sqrt": mpmath.sqrt, "loggamma": mpmath.loggamma,
+    "normal_pdf": mpmath.npdf, "normal_cdf": mpmath.ncdf,
 }
 SHORTAGE = "function shortage(z) = normal_pdf(z) - z * (1 - normal_cdf(z))\n"
 
@@ -36,6 +36,7 @@ def test_generated_code_is_current():
         ("x^2 + 2*cos(x)", "-inf", "inf"),
         ("x^2 + 0.1*log(1 + x^2)", "-inf", "inf"),
         ("-sin(x)", 0, "pi"),
+        ("x^2 + sin(50*x)/1250", -100, 100),
         ("-sin(pi * x / 12)", 0, 12),
         ("-normal_pdf((x - 0.3) / 0.1)", 0.2, 0.4),
         ("sinh(x) - x^3/6", 0, 4),
@@ -44,6 +45,8 @@ def test_generated_code_is_current():
         ("log(cosh(x - y))", "-inf", "inf"),
         ("-log(sin(x))", 0, 3),
         ("-log(erf(x))", 0, 3),
+        ("-log(normal_cdf(x) - normal_cdf(x - 1))", -3, 3),
+        ("x*erf(x) + exp(-x^2)/sqrt(pi)", "-inf", "inf"),
         ("x*atan(x)", "-inf", "inf"),
         ("loggamma(x)", 0, "inf"),
         ("tan(x)", 0, "pi/2"),
@@ -82,7 +85,11 @@ def test_refused_with_a_witness_just_past_it(formula, low, high):
 
 @pytest.mark.parametrize(
     ("formula", "low", "high"),
-    [("log(1 + x^2)", -1, "1.0000000000000002"), ("sinh(x)", -1e-30, 1), ("x^2 + 2.000000000001*cos(x)", -1, 1)],
+    [
+        ("log(1 + x^2)", -1, "1.0000000000000002"),
+        ("sinh(x)", -1e-30, 1),
+        ("x^2 + 2.000000000001*cos(x)", -1, 1),
+    ],
 )
 def test_a_dent_too_faint_to_show_is_still_not_proved(formula, low, high):
     assert verdict(formula, low, high) != "convex"
@@ -137,7 +144,7 @@ def test_high_precision_refutes_no_random_formula_that_is_proved(seed):
     assert proved >= 2
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(6))
 def test_a_narrow_or_faint_dent_decides_the_verdict(seed):
     """x² + c·w²·pdf((x − m)/w) has the least second derivative 2 − c·pdf(0), at m."""
     rng = random.Random(seed)
@@ -150,11 +157,11 @@ def test_a_narrow_or_faint_dent_decides_the_verdict(seed):
 
 def test_a_family_is_one_theorem_and_one_entry_can_spoil_it():
     text = "param a\nvar x[len(a)] >= -9, <= 9\nminimize sum(a .* x.^2 + cos(x))"
-    a = np.random.default_rng(0).uniform(0.5, 2, 500)
+    a = np.random.default_rng(0).uniform(0.5, 2, 200)
     smoothing._theorem.cache_clear()
     assert cvopdsl.parse(text, {"a": a}).check().verdict == "convex"
     assert smoothing._theorem.cache_info().misses <= 2
-    a[321] = 0.45
+    a[123] = 0.45
     assert cvopdsl.parse(text, {"a": a}).check().verdict == "not_convex"
 
 

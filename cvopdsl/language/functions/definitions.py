@@ -52,9 +52,7 @@ def define(
         for part in syntax.walk(statement.body)
     )
     if operations > MOST_OPERATIONS:
-        raise Fault(
-            f"written out, this has {operations:,} operations, and the limit is {MOST_OPERATIONS:,}"
-        )
+        raise Fault(f"written out, this has {operations:,} operations, and the limit is {MOST_OPERATIONS:,}")
     by_entry = _by_entry(statement.body, set(parameters), scope, earlier)
     return Definition(name, parameters, statement.body, by_entry, operations)
 

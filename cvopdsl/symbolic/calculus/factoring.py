@@ -28,9 +28,12 @@ def spellings(expression: Any) -> list[Any]:
         for first, second, a, b in _SQUARES:
             if part.func is primitive(first) and (other := names.get(primitive(second)(part.args[0]))):
                 tops.append(sp.rem(sp.expand(top), name**2 - a - b * other**2, name))
-    factored = [sp.factor(one / bottom) for one in tops]
-    meanings = {name: part for part, name in names.items()}
-    return [one.xreplace(meanings) for one in dict.fromkeys([*factored, *map(_nested, factored)])]
+    meanings, found = {name: part for part, name in names.items()}, []
+    for one in tops:
+        # sympy would multiply the number into a lone bracket, where it would be rounded once for each term.
+        number, factors = sp.factor(one / bottom).as_coeff_Mul()
+        found += [sp.Mul(number, part.xreplace(meanings), evaluate=False) for part in (factors, _nested(factors))]
+    return list(dict.fromkeys(found))
 
 
 def _rational(part: Any, names: dict[Any, Any]) -> Any:

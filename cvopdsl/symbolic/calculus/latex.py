@@ -13,7 +13,9 @@ LONGEST_LIST = 8
 
 _ESCAPES = {"\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\textasciitilde{}"} | {
     **{letter: "\\" + letter for letter in "{}$&#%_"},
-    "<": r"\textless{}", ">": r"\textgreater{}", "`": r"\textasciigrave{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "`": r"\textasciigrave{}",
 }
 _GREEK = set(
     re.findall(
@@ -24,9 +26,21 @@ _GREEK = set(
     )
 )
 _SIGNS = {
-    "<=": r"\le", ">=": r"\ge", "==": "=", "!=": r"\ne", ">>": r"\succeq", "<<": r"\preceq",
-    "in": r"\in", "not in": r"\notin", "and": r"\wedge", "or": r"\vee", "not": r"\neg",
-    "*": r"\,", "@": r"\,", ".*": r"\odot", "./": r"\oslash",
+    "<=": r"\le",
+    ">=": r"\ge",
+    "==": "=",
+    "!=": r"\ne",
+    ">>": r"\succeq",
+    "<<": r"\preceq",
+    "in": r"\in",
+    "not in": r"\notin",
+    "and": r"\wedge",
+    "or": r"\vee",
+    "not": r"\neg",
+    "*": r"\,",
+    "@": r"\,",
+    ".*": r"\odot",
+    "./": r"\oslash",
 }
 _FENCES = {
     "abs": r"\left\lvert {} \right\rvert",
@@ -41,8 +55,13 @@ _OPERATORS = {
         name: "\\" + name
         for name in ("exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh", "max", "min")
     },
-    "atan": r"\arctan", "maximum": r"\max", "minimum": r"\min", "sum": r"\sum", "loggamma": r"\log\Gamma",
-    "normal_pdf": r"\varphi", "normal_cdf": r"\Phi",
+    "atan": r"\arctan",
+    "maximum": r"\max",
+    "minimum": r"\min",
+    "sum": r"\sum",
+    "loggamma": r"\log\Gamma",
+    "normal_pdf": r"\varphi",
+    "normal_cdf": r"\Phi",
 }
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from cvopdsl.arrays import Floats
+from cvopdsl.arrays import Flags, Floats
 from cvopdsl.convex.smooth import trees
 from cvopdsl.convex.smooth.primitives import PRIMITIVES
 from cvopdsl.symbolic.calculus.trees import formula_of, hessian_of, primitive, symbol
@@ -41,8 +41,8 @@ class Theorem:
                 nonzero.append(primitive("cos")(part.args[0]))
         factors = dict.fromkeys(factor for part in (*signed, *nonzero) for factor in _may_vanish(part))
         return [
-            *(Nonzero(factor, self._width) for factor in factors),
             *(Nonnegative(part, self._width) for part in dict.fromkeys(signed) if not _is_positive(part)),
+            *(Nonzero(factor, self._width) for factor in factors),
         ]
 
     @cached_property
@@ -61,14 +61,21 @@ class Theorem:
         slopes = (sign * self._function.diff(symbol(k)) for k, sign in enumerate(self.directions) if sign)
         return [Nonnegative(slope, self._width) for slope in slopes]
 
+    def is_nonpositive(self, lower: Floats, upper: Floats, budget: Budget) -> Flags:
+        """Another matter: whether the function is smooth and nowhere positive on each region."""
+        return _settled([Nonnegative(-self._function, self._width), *self._smoothness], lower, upper, budget).holds
+
     def prove(self, lower: Floats, upper: Floats, budget: Budget) -> Outcome:
-        """On each region, whose constants follow its arguments. Only a dent counts as a refutation."""
-        holds, refuted = np.ones(len(lower), bool), np.full(lower.shape, np.nan)
-        for claim in (*self._smoothness, *self._curvature, *self._monotony):
-            if len(left := np.flatnonzero(holds)):
-                holds[left], points = claim.settle(lower[left], upper[left], budget)
-                refuted[left] = points if claim in self._curvature else np.nan
-        return Outcome(holds, refuted)
+        """On each region, whose constants follow its arguments."""
+        return _settled([*self._smoothness, *self._curvature, *self._monotony], lower, upper, budget)
+
+
+def _settled(claims: list[Claim], lower: Floats, upper: Floats, budget: Budget) -> Outcome:
+    holds, refuted = np.ones(len(lower), bool), np.full(lower.shape, np.nan)
+    for claim in claims:
+        if len(left := np.flatnonzero(holds)):
+            holds[left], refuted[left] = claim.settle(lower[left], upper[left], budget)
+    return Outcome(holds, refuted)
 
 
 def _is_positive(part: Any) -> bool:

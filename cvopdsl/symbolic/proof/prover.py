@@ -215,6 +215,8 @@ class Prover:
             if self.is_smooth and not self.facts.quadratic[rows.take(np.array(left)).columns].all():
                 with suppress(*GIVING_UP):
                     self.smoother.prepare(list(written.values()) if wanted == CONVEX else [])
+                    if rule is same_set and wanted == CONVEX:
+                        written |= dict.fromkeys(self.smoother.ensured(written), Form())
                 left = _resisting(written, failing, partial(mend, self.smoother))
             forms |= written
         order = np.arange(rows.size)
@@ -264,7 +266,8 @@ class Prover:
         for k, sign in enumerate(signs_of(self.model.objectives)):
             row, order = rows.take(np.array([k])), (CONVEX, CONCAVE) if sign > 0 else (CONCAVE, CONVEX)
             shaped = (
-                (wanted, self.shape(to_forms(self._with_like_terms_mended(row, wanted))[0], wanted)) for wanted in order
+                (wanted, self.shape(to_forms(self._with_like_terms_mended(row, wanted))[0], wanted))
+                for wanted in order
             )
             curvature, forms[k] = next(((w, form) for w, form in shaped if form), (None, forms[k]))
             curvatures.append(curvature)

@@ -22,9 +22,9 @@ FACTORS_FROM, SLOPES_FROM, TAYLOR_FROM = 1, 3, 10
 """The rounds of bisection from which an expression is factored, differentiated, and differentiated again."""
 TAYLOR_ORDER, LARGEST_DERIVED = 5, 400
 """How often it is differentiated at most, and the size of a tree beyond which it is not."""
-STEP_WORK = 300
+STEP_WORK = 1000
 """Work is one interval operation on one box. An operation on a whole array costs so much more."""
-CLAIM_WORK = (6_000_000, 20_000)
+CLAIM_WORK = (10_000_000, 20_000)
 """What one claim may take: in all, and more for each box."""
 MOST_PIECES = 400_000
 

@@ -5,7 +5,9 @@ All entries with one template are proved together, in their own arguments, so sy
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from fractions import Fraction
 from functools import lru_cache
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,7 +26,7 @@ from cvopdsl.symbolic.forms import Form, to_rows, total
 from cvopdsl.symbolic.proof.hessians import Theorem
 from cvopdsl.symbolic.proof.lending import spare_squares
 from cvopdsl.symbolic.proof.signs import Budget
-from cvopdsl.symbolic.proof.templates import Depth, Instance, Reader, Template, direction_of
+from cvopdsl.symbolic.proof.templates import Depth, Direction, Instance, Reader, Template, direction_of
 from cvopdsl.symbolic.rewriting.rewriter import Rewriter
 
 PROOF_WORK = (60_000_000, 20_000)
@@ -74,7 +76,8 @@ class Smoother(Rewriter):
         self._conic, self._transcendental = conic, transcendental
         self._readers = {depth: Reader(self.shop, depth) for depth in Depth}
         self._budget = Budget(PROOF_WORK[0] + PROOF_WORK[1] * self.shop.tape.size)
-        self._atoms: dict[tuple[Form, Depth], Form | None] = {}
+        self._atoms: dict[Form, Form] = {}
+        self._tried: set[tuple[Form, frozenset[Direction]]] = set()
         self._parts: dict[Form, tuple[Form, Form]] = {}
         self.dents: list[Dent] = []
         self.proved: list[int] = []
@@ -100,6 +103,20 @@ class Smoother(Rewriter):
         if len(inner) > 1:
             self.prepare(inner)
 
+    def ensured(self, forms: dict[int, Form]) -> list[int]:
+        """Which of some rows, such as the domain of a logarithm, the bounds already keep nonpositive."""
+        families: defaultdict[Template, dict[int, Instance]] = defaultdict(dict)
+        for row, form in forms.items():
+            if form.terms and (instance := self._readers[Depth.AFFINE].instance(form)):
+                families[instance.template][row] = instance
+        rows: list[int] = []
+        for members in families.values():
+            instances = list(members.values())
+            if found := self._theorem_of(instances, (AFFINE,) * len(instances[0].arguments)):
+                ends = (np.hstack([side, found[1]]) for side in self._regions([one.arguments for one in instances])[0])
+                rows += compress(members, found[0].is_nonpositive(next(ends), next(ends), self._budget))
+        return rows
+
     def _rewrite(self, form: Form) -> Form | None:
         if self._is_conic(form) and (found := self._conic.shape(form, CONVEX)):
             return found
@@ -120,7 +137,9 @@ class Smoother(Rewriter):
         quadratic, others = self.split(form, self.is_quadratic)
         for squares in spare_squares(self.shop, quadratic) if self._in_doubt(others) else ():
             ((atoms, rest),) = self._taken_apart([others.plus(squares)], [(Depth.VARIABLES, HELPED)])
-            if atoms.terms and (found := self._conic.shape(total([rest, quadratic, squares.times(-1)]), CONVEX)):
+            if not self._in_doubt(rest) and (
+                found := self._conic.shape(total([rest, quadratic, squares.times(-1)]), CONVEX)
+            ):
                 return atoms.plus(found)
         return None
 
@@ -151,7 +170,7 @@ class Smoother(Rewriter):
             groups = [self._groups(rest, self._readers[depth], company) for _, rest in parts]
             self._prove([group for some in groups for group in some], depth)
             for k, some in enumerate(groups):
-                if done := {group: atom for group in some if (atom := self._atoms[group, depth])}:
+                if done := {group: atom for group in some if (atom := self._atoms.get(group))}:
                     atoms, rest = parts[k]
                     parts[k] = total([atoms, *done.values()]), total([rest, *(one.times(-1) for one in done)])
         return parts
@@ -167,11 +186,11 @@ class Smoother(Rewriter):
     def _prove(self, groups: list[Form], depth: Depth) -> None:
         families: defaultdict[tuple[Template, tuple[int, ...]], list[_Entry]] = defaultdict(list)
         for group in groups:
-            if (group, depth) in self._atoms:
+            if group in self._atoms:
                 continue
-            self._atoms[group, depth], scale = None, abs(group.terms[0][1])
+            scale = abs(group.terms[0][1])
             upright = Form(tuple((slot, coefficient / scale) for slot, coefficient in group.terms))
-            if instance := self._readers[depth].instance(upright):
+            if (instance := self._readers[depth].instance(upright)) and self._is_new(group, instance):
                 shapes = [found for argument in instance.arguments if (found := self._shaped(argument))]
                 if len(shapes) == len(instance.arguments):
                     entry = _Entry(group, scale, instance, [form for _, form in shapes])
@@ -179,9 +198,16 @@ class Smoother(Rewriter):
         for (template, directions), entries in families.items():
             if self._is_conic(entries[0].group) and self._conic.shape(entries[0].group, CONVEX):
                 entries = [one for one in entries if not self._conic.shape(one.group, CONVEX)]
-            left = self._prove_family(template, directions, entries, depth) if entries else []
+            left = self._prove_family(template, directions, entries) if entries else []
             for entry in left if len(entries) > 1 and len(left) <= FEW else ():
-                self._prove_family(template, directions, [entry], depth)
+                self._prove_family(template, directions, [entry])
+
+    def _is_new(self, group: Form, instance: Instance) -> bool:
+        """Arguments that differ only in scale and origin from those already tried would give the same answer."""
+        key = group, frozenset(map(direction_of, instance.arguments))
+        is_new = key not in self._tried
+        self._tried.add(key)
+        return is_new
 
     def _shaped(self, argument: Form) -> tuple[int, Form] | None:
         """A curved argument is allowed where the function rises in it, if convex, or falls."""
@@ -191,18 +217,12 @@ class Smoother(Rewriter):
         return next(((sign, found) for sign in order if (found := self.shape(argument, sign))), None)
 
     def _prove_family(
-        self, template: Template, directions: tuple[int, ...], entries: list[_Entry], depth: Depth
+        self, template: Template, directions: tuple[int, ...], entries: list[_Entry]
     ) -> list[_Entry]:
         """Records the atoms of those that hold, and returns those that are neither proved nor refuted."""
-        numbers = np.array([entry.instance.numbers for entry in entries])
-        if self.is_exhausted or not np.isfinite(numbers).all():
+        if not (found := self._theorem_of([entry.instance for entry in entries], directions)):
             return []
-        meanings, constants = _constants(numbers)
-        try:
-            theorem = _theorem(template, directions, meanings, constants.shape[1])
-        except NoFormula:
-            return []
-        self._budget.left -= SYMPY_WORK * (theorem.size + 100)
+        theorem, constants = found
         region, slack = self._regions([entry.instance.arguments for entry in entries])
         holds, refuted = self._attempt(theorem, region, constants)
         if len(again := np.flatnonzero(~holds & slack.any(axis=(0, 2)))):
@@ -211,8 +231,21 @@ class Smoother(Rewriter):
         for k in np.flatnonzero(~np.isnan(refuted[:, 0]))[:2] if not any(directions) else ():
             self.dents.append(_dent(theorem, entries[k].instance.arguments, refuted[k], region[:, k]))
         if len(done := np.flatnonzero(holds)):
-            self._record(theorem, [entries[k] for k in done], region[:, done], constants[done], depth)
+            self._record(theorem, [entries[k] for k in done], region[:, done], constants[done])
         return [entries[k] for k in np.flatnonzero(~holds & np.isnan(refuted[:, 0]))]
+
+    def _theorem_of(self, instances: list[Instance], directions: tuple[int, ...]) -> tuple[Theorem, Floats] | None:
+        """That of instances of one template, with each one's constants."""
+        numbers = np.array([instance.numbers for instance in instances])
+        if self.is_exhausted or not np.isfinite(numbers).all():
+            return None
+        meanings, constants = _constants(numbers)
+        try:
+            theorem = _theorem(instances[0].template, directions, meanings, constants.shape[1])
+        except NoFormula:
+            return None
+        self._budget.left -= SYMPY_WORK * (theorem.size + 100)
+        return theorem, constants
 
     def _attempt(self, theorem: Theorem, region: Floats, constants: Floats) -> tuple[Flags, Floats]:
         """One proof over the hull may serve for all. Otherwise equal regions are proved once."""
@@ -250,7 +283,7 @@ class Smoother(Rewriter):
         return ends.reshape(2, len(arguments), -1), slack.reshape(2, len(arguments), -1)
 
     def _record(
-        self, theorem: Theorem, entries: list[_Entry], region: Floats, constants: Floats, depth: Depth
+        self, theorem: Theorem, entries: list[_Entry], region: Floats, constants: Floats
     ) -> None:
         shop, scales = self.shop, np.array([entry.scale for entry in entries])
         args = [to_rows(column) for column in zip(*(entry.shaped for entry in entries), strict=True)]
@@ -264,7 +297,7 @@ class Smoother(Rewriter):
         shop.facts.lower[slots] = np.maximum(values.lower, written.lower / scales)
         shop.facts.upper[slots] = np.minimum(values.upper, written.upper / scales)
         for entry, slot in zip(entries, slots.tolist(), strict=True):
-            self._atoms[entry.group, depth] = Form.of_slot(slot, entry.scale)
+            self._atoms[entry.group] = Form.of_slot(slot, entry.scale)
         own = [slot for slot, _ in self._in_doubt(entries[0].group)]
         reached = (
             slot
@@ -308,9 +341,13 @@ def _theorem(
 
 
 def _fraction(number: float) -> Any:
-    """The simple fraction that a number is the rounded form of, if there is one."""
-    simple = sp.Rational(number).limit_denominator(1000)
-    return simple if abs(float(simple) - number) <= ROUNDING / 4 * abs(number) else exact(sp, number)
+    """The simple fraction that a number is the rounded form of, perhaps times a familiar constant."""
+    for unit in (sp.S.One, sp.pi, sp.sqrt(2), 1 / sp.sqrt(sp.pi), 1 / sp.sqrt(2 * sp.pi)):
+        simple = Fraction(number / float(unit)).limit_denominator(1000)
+        is_short = unit == 1 or abs(simple.numerator) <= 1000
+        if is_short and abs(float(simple) * float(unit) - number) <= ROUNDING / (4 if unit == 1 else 2) * abs(number):
+            return sp.Rational(simple.numerator, simple.denominator) * unit
+    return exact(sp, number)
 
 
 def _written(template: Template, numbers: Iterator[Any]) -> Any:

@@ -130,12 +130,19 @@ class Reader:
 
     def instance(self, group: Form) -> Instance | None:
         """None if it is too large."""
+        if len(group.terms) > MOST_OPERATIONS:
+            return None
         choices: dict[Direction, tuple[int, Form]] = {}
-        readings = [reading for slot, _ in group.terms if (reading := self.reading(slot))]
+        opened = [term for term in group.terms if self.reading(term[0])]
+        readings = [reading for slot, _ in opened if (reading := self.reading(slot))]
+        rest = self._split(Form(tuple(term for term in group.terms if term not in opened)))[1] if len(opened) < len(group.terms) else []
         if sum(reading.operations for reading in readings) > MOST_OPERATIONS:
             return None
         for reading in readings:
             _merge(choices, reading.arguments)
+        _merge(choices, {direction: (2, leaf) for direction, leaf in rest})
+        if len(choices) > MOST_ARGUMENTS:
+            return None
         places, numbers = {direction: k for k, direction in enumerate(choices)}, list[float]()
 
         def written(form: Form, terms: list[Term], leaves: list[tuple[Direction, Form]]) -> Template:
@@ -152,7 +159,7 @@ class Reader:
             return tuple(places[direction] for direction, _ in leaves), tuple(atoms)
 
         return Instance(
-            written(group, list(group.terms), []), [form for _, form in choices.values()], numbers
+            written(group, opened, rest), [form for _, form in choices.values()], numbers
         )
 
 
