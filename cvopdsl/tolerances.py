@@ -27,7 +27,7 @@ DEPENDENT_COLUMNS = 1e-14
 
 # Solvers, on presolved numbers
 
-TOUCHING = 1e-14
+SAME_SLOPE = 1e-13
 """A tangent has the slope that is sought once the two differ by this share, or its point moves by no more."""
 EXPANSION, EXPANSION_STALLED = 10.0, 1e-7
 """How far a function may be from its expansion: in a solver's tolerances, and once steps stop helping."""

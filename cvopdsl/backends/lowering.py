@@ -177,7 +177,9 @@ class Lowering:
         kinds = np.array([cones.kind for cones in blocks], str)[block]
         single = np.isin(kinds, ("zero", "nonneg")) & (np.diff(matrix.indptr) == 1)
         for one in self.smooth:  # their reduced costs depend on tangents that are added later
-            single[single] &= ~np.isin(matrix.indices[matrix.indptr[:-1][single]], np.append(one.values, one.arguments))
+            single[single] &= ~np.isin(
+                matrix.indices[matrix.indptr[:-1][single]], np.append(one.values, one.arguments)
+            )
         (rows,), (self._kept,) = np.nonzero(single), np.nonzero(~single)
         columns, entries = matrix.indices[matrix.indptr[rows]], matrix.data[matrix.indptr[rows]]
         limits, self._bounding = -offset[rows] / entries, []

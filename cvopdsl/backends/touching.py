@@ -26,7 +26,9 @@ def touching_points(family: Family, slopes: Floats, start: Floats) -> Floats:
             t + lengths * steps / np.maximum(np.abs(steps).max(axis=1, keepdims=True) / reach, 1.0)
         )
         points[left] = t
-        moving = (np.abs(trial - t) > tol.TOUCHING * np.abs(t)) & (np.abs(misses) > tol.TOUCHING * np.abs(s))
+        moving = (np.abs(trial - t) > tol.SAME_SLOPE * np.abs(t)) & (
+            np.abs(misses) > tol.SAME_SLOPE * np.abs(s)
+        )
         if not len(kept := np.flatnonzero(moving.any(axis=1) & (lengths[:, 0] > tol.SIGNIFICANT))):
             break
         left, t, s, trial = left[kept], t[kept], s[kept], trial[kept]

@@ -48,7 +48,7 @@ def decide(model: CheckedModel) -> Verdict:
     has_cones = not any(isinstance(step.atom, Transcendental) for step in model.tape.steps)
     if not (conic := prover.prove() if has_cones else None):
         prover = prover.with_chains()
-        prover.is_smooth = True
+        prover.effort = 1.0
     if conic := conic or prover.prove():
         return Verdict(Report("convex", _how_proved(model, conic)), conic)
     sampler = Sampler(model, *prover.box)

@@ -13,8 +13,12 @@ from cvopdsl.symbolic.proof import smoothing
 
 FUNCTIONS = {
     **{name: getattr(mpmath, name) for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh", "atan", "erf")},
-    "exp": mpmath.exp, "log": mpmath.log, "sqrt": mpmath.sqrt, "loggamma": mpmath.loggamma,
-    "normal_pdf": mpmath.npdf, "normal_cdf": mpmath.ncdf,
+    "exp": mpmath.exp,
+    "log": mpmath.log,
+    "sqrt": mpmath.sqrt,
+    "loggamma": mpmath.loggamma,
+    "normal_pdf": mpmath.npdf,
+    "normal_cdf": mpmath.ncdf,
 }
 SHORTAGE = "function shortage(z) = normal_pdf(z) - z * (1 - normal_cdf(z))\n"
 

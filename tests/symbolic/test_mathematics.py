@@ -34,7 +34,8 @@ def test_sympy_agrees_on_values_and_second_derivatives():
 def test_latex_keeps_sums_and_families_and_escapes_text():
     model = cvopdsl.parse(
         'set S = ["a_b", "}\\\\input{x}$%"]\nparam mu = 2\nvar in_use[S] >= 0\n'
-        "minimize total_cost: sum((in_use[s] - 1)^2 / mu for s in S)\ncap: -(in_use[s] - 1) <= 1e-7 for s in S"
+        "minimize total_cost: sum((in_use[s] - 1)^2 / mu for s in S)\n"
+        "cap: -(in_use[s] - 1) <= 1e-7 for s in S"
     )
     assert model.latex().splitlines() == [
         r"\begin{aligned}",

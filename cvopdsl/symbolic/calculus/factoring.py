@@ -32,7 +32,9 @@ def spellings(expression: Any) -> list[Any]:
     for one in tops:
         # sympy would multiply the number into a lone bracket, where it would be rounded once for each term.
         number, factors = sp.factor(one / bottom).as_coeff_Mul()
-        found += [sp.Mul(number, part.xreplace(meanings), evaluate=False) for part in (factors, _nested(factors))]
+        found += [
+            sp.Mul(number, part.xreplace(meanings), evaluate=False) for part in (factors, _nested(factors))
+        ]
     return list(dict.fromkeys(found))
 
 

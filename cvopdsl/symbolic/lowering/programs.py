@@ -19,7 +19,7 @@ def cvxpy_form(model: CheckedModel, proved: ConicModel) -> CvxpyForm:
     used = model.tape.reach(model.objective_rows.columns)
     if slots := [*proved.formulas, *used[prover.transcendental[used]].tolist()]:
         raise without_conic_form(model, slots[0])
-    prover.is_smooth = bool(prover.transcendental.any())
+    prover.effort = float(prover.transcendental.any())
     conic = prover.prove(each_objective=True)
     assert conic is not None
     lowering = Lowering(model.variables, conic)

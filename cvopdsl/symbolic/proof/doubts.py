@@ -21,6 +21,8 @@ from cvopdsl.symbolic.workshop import Node
 MOST_TRIED = 20
 """How many terms of one sum, or entries of one argument, are examined."""
 
+HINT_EFFORT = 0.05
+"""The share of a proof's work that a bound is tried with."""
 CURVATURES = {CONVEX: "convex", CONCAVE: "concave", AFFINE: "affine"}
 
 
@@ -112,7 +114,7 @@ def helpful_bounds(prover: Prover, doubt: Doubt, culprit: Culprit) -> str:
         raised = lower.copy()
         raised[open_entries[np.isin(owners, chosen)]] = 0.0
         attempt = Prover(model, (raised, upper))
-        attempt.is_smooth = prover.is_smooth
+        attempt.effort = HINT_EFFORT * prover.effort
         attempt.prove()
         if all(other.row != doubt.row for other in attempt.doubts):
             return listing(f"`{model.variables[k].name} >= 0`" for k in chosen)

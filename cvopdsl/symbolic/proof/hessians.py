@@ -63,7 +63,9 @@ class Theorem:
 
     def is_nonpositive(self, lower: Floats, upper: Floats, budget: Budget) -> Flags:
         """Another matter: whether the function is smooth and nowhere positive on each region."""
-        return _settled([Nonnegative(-self._function, self._width), *self._smoothness], lower, upper, budget).holds
+        return _settled(
+            [Nonnegative(-self._function, self._width), *self._smoothness], lower, upper, budget
+        ).holds
 
     def prove(self, lower: Floats, upper: Floats, budget: Budget) -> Outcome:
         """On each region, whose constants follow its arguments."""

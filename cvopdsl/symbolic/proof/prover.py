@@ -91,8 +91,8 @@ class Prover:
         self.rewriter = Rewriter(self.shop)
         self.doubts: list[Doubt] = []
         self._rewritten = 0
-        self.is_smooth = False
-        """Whether a Hessian may prove what no conic form does."""
+        self.effort = 0.0
+        """The share of their usual work that proofs from the Hessian may take."""
 
     def with_chains(self) -> "Prover":
         """One that knows the bounds that follow from all the linear constraints together."""
@@ -116,7 +116,7 @@ class Prover:
     def smoother(self) -> "Smoother":
         from cvopdsl.symbolic.proof.smoothing import Smoother
 
-        return Smoother(self.rewriter, self.transcendental)
+        return Smoother(self.rewriter, self.transcendental, self.effort)
 
     @property
     def has_smoothed(self) -> bool:
@@ -212,7 +212,7 @@ class Prover:
         left = _resisting(forms, failing, partial(mend, self.rewriter))
         if left := sorted([*left, *smooth.tolist()]):
             written = dict(zip(left, to_forms(rows.take(np.array(left))), strict=True))
-            if self.is_smooth and not self.facts.quadratic[rows.take(np.array(left)).columns].all():
+            if self.effort and not self.facts.quadratic[rows.take(np.array(left)).columns].all():
                 with suppress(*GIVING_UP):
                     self.smoother.prepare(list(written.values()) if wanted == CONVEX else [])
                     if rule is same_set and wanted == CONVEX:

@@ -70,12 +70,12 @@ class _Entry(NamedTuple):
 class Smoother(Rewriter):
     """Leaves to the `conic` rewriter whatever that can do, since a cone is solved faster than a formula."""
 
-    def __init__(self, conic: Rewriter, transcendental: Flags) -> None:
+    def __init__(self, conic: Rewriter, transcendental: Flags, effort: float) -> None:
         """`transcendental` flags the slots that rest on a function with no conic form."""
         super().__init__(conic.shop)
         self._conic, self._transcendental = conic, transcendental
         self._readers = {depth: Reader(self.shop, depth) for depth in Depth}
-        self._budget = Budget(PROOF_WORK[0] + PROOF_WORK[1] * self.shop.tape.size)
+        self._budget = Budget(effort * (PROOF_WORK[0] + PROOF_WORK[1] * self.shop.tape.size))
         self._atoms: dict[Form, Form] = {}
         self._tried: set[tuple[Form, frozenset[Direction]]] = set()
         self._parts: dict[Form, tuple[Form, Form]] = {}
@@ -113,7 +113,10 @@ class Smoother(Rewriter):
         for members in families.values():
             instances = list(members.values())
             if found := self._theorem_of(instances, (AFFINE,) * len(instances[0].arguments)):
-                ends = (np.hstack([side, found[1]]) for side in self._regions([one.arguments for one in instances])[0])
+                ends = (
+                    np.hstack([side, found[1]])
+                    for side in self._regions([one.arguments for one in instances])[0]
+                )
                 rows += compress(members, found[0].is_nonpositive(next(ends), next(ends), self._budget))
         return rows
 
@@ -203,7 +206,7 @@ class Smoother(Rewriter):
                 self._prove_family(template, directions, [entry])
 
     def _is_new(self, group: Form, instance: Instance) -> bool:
-        """Arguments that differ only in scale and origin from those already tried would give the same answer."""
+        """Arguments that differ only in scale and origin from those already tried give the same answer."""
         key = group, frozenset(map(direction_of, instance.arguments))
         is_new = key not in self._tried
         self._tried.add(key)
@@ -234,7 +237,9 @@ class Smoother(Rewriter):
             self._record(theorem, [entries[k] for k in done], region[:, done], constants[done])
         return [entries[k] for k in np.flatnonzero(~holds & np.isnan(refuted[:, 0]))]
 
-    def _theorem_of(self, instances: list[Instance], directions: tuple[int, ...]) -> tuple[Theorem, Floats] | None:
+    def _theorem_of(
+        self, instances: list[Instance], directions: tuple[int, ...]
+    ) -> tuple[Theorem, Floats] | None:
         """That of instances of one template, with each one's constants."""
         numbers = np.array([instance.numbers for instance in instances])
         if self.is_exhausted or not np.isfinite(numbers).all():
@@ -282,9 +287,7 @@ class Smoother(Rewriter):
         slack = np.where(is_exact | ~np.isfinite(ends), 0.0, slack) * [[1], [-1]]
         return ends.reshape(2, len(arguments), -1), slack.reshape(2, len(arguments), -1)
 
-    def _record(
-        self, theorem: Theorem, entries: list[_Entry], region: Floats, constants: Floats
-    ) -> None:
+    def _record(self, theorem: Theorem, entries: list[_Entry], region: Floats, constants: Floats) -> None:
         shop, scales = self.shop, np.array([entry.scale for entry in entries])
         args = [to_rows(column) for column in zip(*(entry.shaped for entry in entries), strict=True)]
         table = Affine.constant(family.packed(region[0], region[1], constants).ravel())
@@ -345,7 +348,9 @@ def _fraction(number: float) -> Any:
     for unit in (sp.S.One, sp.pi, sp.sqrt(2), 1 / sp.sqrt(sp.pi), 1 / sp.sqrt(2 * sp.pi)):
         simple = Fraction(number / float(unit)).limit_denominator(1000)
         is_short = unit == 1 or abs(simple.numerator) <= 1000
-        if is_short and abs(float(simple) * float(unit) - number) <= ROUNDING / (4 if unit == 1 else 2) * abs(number):
+        if is_short and abs(float(simple) * float(unit) - number) <= ROUNDING / (4 if unit == 1 else 2) * abs(
+            number
+        ):
             return sp.Rational(simple.numerator, simple.denominator) * unit
     return exact(sp, number)
 

@@ -135,7 +135,11 @@ class Reader:
         choices: dict[Direction, tuple[int, Form]] = {}
         opened = [term for term in group.terms if self.reading(term[0])]
         readings = [reading for slot, _ in opened if (reading := self.reading(slot))]
-        rest = self._split(Form(tuple(term for term in group.terms if term not in opened)))[1] if len(opened) < len(group.terms) else []
+        rest = (
+            self._split(Form(tuple(term for term in group.terms if term not in opened)))[1]
+            if len(opened) < len(group.terms)
+            else []
+        )
         if sum(reading.operations for reading in readings) > MOST_OPERATIONS:
             return None
         for reading in readings:
@@ -158,9 +162,7 @@ class Reader:
                 )
             return tuple(places[direction] for direction, _ in leaves), tuple(atoms)
 
-        return Instance(
-            written(group, opened, rest), [form for _, form in choices.values()], numbers
-        )
+        return Instance(written(group, opened, rest), [form for _, form in choices.values()], numbers)
 
 
 def direction_of(form: Form) -> Direction:
