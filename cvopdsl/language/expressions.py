@@ -81,6 +81,8 @@ class Interpreter:
         return Text.of(node.text)
 
     def _name(self, node: syntax.Name, frame: Frame) -> Meaning:
+        if node.text in self.defined and node.text not in frame.indices:
+            raise Fault(f"`{shorten(node.text)}` is a function", f"call it: `{shorten(node.text)}(...)`")
         return frame.indices.get(node.text) or self.scope.look_up(node, frame.indices)
 
     def _sum(self, node: syntax.Sum, frame: Frame) -> Meaning:

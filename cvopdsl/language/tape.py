@@ -31,7 +31,7 @@ class Step:
     def count(self) -> int:
         return len(self.spans)
 
-    @property
+    @cached_property
     def widths(self) -> tuple[int, ...]:
         return tuple(arg.size // self.count for arg in self.args)
 
@@ -55,7 +55,7 @@ class Tape:
     inputs: int
     steps: tuple[Step, ...]
 
-    @property
+    @cached_property
     def size(self) -> int:
         return self.steps[-1].end if self.steps else self.inputs
 

@@ -84,7 +84,7 @@ def _check_names(
 def _by_entry(
     node: Node, parameters: set[str], scope: Scope, earlier: Mapping[str, Definition]
 ) -> Node | None:
-    """None if a parameter is indexed, transposed or reduced, or meets a matrix of the model's in a product."""
+    """None if a parameter is indexed, transposed or reduced, or is multiplied by a model's matrix."""
     if isinstance(node, syntax.Name) or not syntax.names(node) & parameters:
         return node
     if isinstance(node, syntax.Call):

@@ -27,7 +27,7 @@ from cvopdsl.symbolic.proof.hessians import Theorem
 from cvopdsl.symbolic.proof.lending import spare_squares
 from cvopdsl.symbolic.proof.signs import Budget
 from cvopdsl.symbolic.proof.templates import Depth, Direction, Instance, Reader, Template, direction_of
-from cvopdsl.symbolic.rewriting.rewriter import Rewriter
+from cvopdsl.symbolic.rewriting.rewriter import Exhausted, Rewriter
 
 PROOF_WORK = (60_000_000, 20_000)
 """The interval operations that a model's proof may take: in all, and more for each slot."""
@@ -121,7 +121,7 @@ class Smoother(Rewriter):
         return rows
 
     def _rewrite(self, form: Form) -> Form | None:
-        if self._is_conic(form) and (found := self._conic.shape(form, CONVEX)):
+        if self._is_conic(form) and (found := self._with_cones(form)):
             return found
         self.prepare([form])
         atoms, rest = self._parts[form]
@@ -141,7 +141,7 @@ class Smoother(Rewriter):
         for squares in spare_squares(self.shop, quadratic) if self._in_doubt(others) else ():
             ((atoms, rest),) = self._taken_apart([others.plus(squares)], [(Depth.VARIABLES, HELPED)])
             if not self._in_doubt(rest) and (
-                found := self._conic.shape(total([rest, quadratic, squares.times(-1)]), CONVEX)
+                found := self._with_cones(total([rest, quadratic, squares.times(-1)]))
             ):
                 return atoms.plus(found)
         return None
@@ -149,6 +149,12 @@ class Smoother(Rewriter):
     def _with_sympy(self, form: Form) -> Form | None:
         """The conic rewriter has tried that."""
         return None
+
+    def _with_cones(self, form: Form) -> Form | None:
+        try:
+            return self._conic.shape(form, CONVEX)
+        except Exhausted:
+            return None
 
     def _is_conic(self, form: Form) -> bool:
         return not any(
@@ -199,8 +205,8 @@ class Smoother(Rewriter):
                     entry = _Entry(group, scale, instance, [form for _, form in shapes])
                     families[instance.template, tuple(sign for sign, _ in shapes)].append(entry)
         for (template, directions), entries in families.items():
-            if self._is_conic(entries[0].group) and self._conic.shape(entries[0].group, CONVEX):
-                entries = [one for one in entries if not self._conic.shape(one.group, CONVEX)]
+            if self._is_conic(entries[0].group) and self._with_cones(entries[0].group):
+                entries = [one for one in entries if not self._with_cones(one.group)]
             left = self._prove_family(template, directions, entries) if entries else []
             for entry in left if len(entries) > 1 and len(left) <= FEW else ():
                 self._prove_family(template, directions, [entry])
