@@ -22,7 +22,7 @@ def spare_squares(shop: Workshop, quadratic: Form) -> Iterator[Form]:
         return
     whole = hessian(Evaluator(shop.tape, to_rows([quadratic])), np.zeros(shop.tape.inputs), np.ones(1))
     used = np.flatnonzero(whole.diagonal() > 0)
-    if len(used) > MOST_VARIABLES or whole.count_nonzero() <= len(used):
+    if not 1 < len(used) <= MOST_VARIABLES or whole.count_nonzero() <= len(used):
         return
     matrix = whole[used][:, used].toarray() / 2
     for weights in (np.ones(len(used)), matrix.diagonal()):
