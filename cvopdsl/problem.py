@@ -186,7 +186,7 @@ class Problem(ABC):
     @property
     def stated(self) -> "Sequence[Stated]":
         """For each of `constraints`, its rows as they were recorded."""
-        return self._sides._stated
+        return self._sides.stated
 
     def constraint_values(self, point: Floats) -> dict[str, Floats]:
         """Each constraint's left side less its right, in its shape."""

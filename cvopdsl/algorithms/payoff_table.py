@@ -125,7 +125,7 @@ class PayoffTable:
         """Where an anchor leans on its box, solve again in a wider one, and keep what does better."""
         compiled, sizes = self.pool.compiled, self.pool.compiled.term_sizes[0]
         for row in np.flatnonzero(anchors.is_solved)[:, None]:
-            last, probes = anchors[row], []
+            last, probes = anchors[row], list[Floats]()
             for _ in range(PASSES):
                 best = anchors[row]
                 gain = float(np.abs(last.weights[0]) @ np.maximum(np.abs(best.values[0]), sizes))

@@ -47,7 +47,7 @@ def multipliers(
 ) -> Multipliers:
     """Of a form with one goal, whose bounds are constraints. Slots have typical `sizes`."""
     at = form.evaluate(point[None])
-    gradients = _gradients(form, at.arguments[0], at.slopes[0])
+    gradients = form.gradients(at.slopes[0])
     sizes = np.append(sizes[: form.n], _node_sizes(form, gradients, sizes))
     scaled = abs(form.matrix) @ sp.diags_array(sizes)
     units = np.where((units := row_maxima(scaled)) > 0, units, 1.0)
@@ -64,14 +64,6 @@ def multipliers(
     found[:, active] = own, *np.where(np.abs(ends) <= tol.SAME_PRICE * moving, 0.0, ends)
     values, least, greatest = found / worth
     return Multipliers(values, ~np.isin(np.arange(len(slacks)), active[moving]), least, greatest)
-
-
-def _gradients(form: ConvexForm, arguments: Floats, slopes: Floats) -> Floats:
-    """The tangents as plain finite slopes. That of a quadratic form is otherwise held as a point."""
-    slopes = np.nan_to_num(slopes, posinf=0.0, neginf=0.0)
-    for k in np.flatnonzero(form.kinds == fn.QUAD_FORM).tolist():
-        slopes[form.rows_of(k)] = 2 * form.matrix_of(k) @ arguments[form.rows_of(k)]
-    return slopes
 
 
 def _node_sizes(form: ConvexForm, gradients: Floats, sizes: Floats) -> Floats:
@@ -102,7 +94,7 @@ class _Slopes:
         """The nodes' coefficients, scaled."""
         slopes = np.array(dual)
         unweighted = form.starts[0] + np.flatnonzero(
-            ((self.weights <= tol.NO_PRICE) | (form.kinds == fn.QUAD_FORM))[form.node_of]
+            ((self.weights <= tol.NO_PRICE) | np.isin(form.kinds, (fn.QUAD_FORM, fn.SMOOTH)))[form.node_of]
         )
         slopes[unweighted] = tangents[unweighted]
         node, u = form.node_of, arguments[form.arguments]

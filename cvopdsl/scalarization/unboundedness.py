@@ -61,7 +61,7 @@ def beyond_box(compiled: Compiled, one: Answers, gain: float) -> Floats | None:
     pulls = _pulls(compiled, one, compiled.implied.opened_beyond(box))[:, 0]
     if not (pulls.any(axis=1).all() and np.isfinite(pulls).all()):
         return None
-    pull = np.where(pulls[0] != 0, *pulls)
+    pull = np.where(pulls[0] != 0, pulls[0], pulls[1])
     probe = np.clip(one.points[0] - np.where(pull != 0, gain / pull, 0.0), *compiled.implied)
     is_worthwhile = tol.SIGNIFICANT * gain < pull @ (one.points[0] - probe) < np.inf
     return probe if is_worthwhile and not box.holds(probe) else None

@@ -21,12 +21,13 @@ from cvopdsl.problem import CvxpyForm, Problem, Report, StatedConstraint, split
 from cvopdsl.symbolic import derivatives, region
 from cvopdsl.symbolic.evaluation import Evaluator, Violation, has_pole
 from cvopdsl.symbolic.facts import Facts, analyse
-from cvopdsl.symbolic.proof import ConicModel
+from cvopdsl.symbolic.proof.prover import ConicModel
 from cvopdsl.symbolic.sides import Sides
 from cvopdsl.symbolic.verdict import Verdict, decide, problem_class
 
 if TYPE_CHECKING:
     from cvopdsl.convex.form import ConvexForm
+    from cvopdsl.symbolic.calculus.export import SympyForm
 
 _TEXT_PATH = "<model>"
 _REBUILT = ("_objectives", "_restrictions", "_singular_facts", "_reports", "_sides", "_checker")
@@ -193,17 +194,27 @@ class TreeProblem(Problem):
     @np.errstate(all="ignore")
     def convex_form(self) -> "ConvexForm":
         from cvopdsl.symbolic.convex_form import convex_form
-        from cvopdsl.symbolic.lifting import lifted
+        from cvopdsl.symbolic.lowering.lifting import lifted
 
         tape, lower, upper, goals, restrictions, facts = lifted(self._conic(), self.lower, self.upper)
         return convex_form(tape, lower, upper, goals, restrictions, lambda rows: facts.of(rows).side)
 
     @np.errstate(all="ignore")
     def to_cvxpy(self) -> CvxpyForm:
-        from cvopdsl.symbolic.programs import cvxpy_form
+        from cvopdsl.symbolic.lowering.programs import cvxpy_form
 
-        self._conic()
-        return cvxpy_form(self.model)
+        return cvxpy_form(self.model, self._conic())
+
+    def to_sympy(self) -> "SympyForm":
+        from cvopdsl.symbolic.calculus.export import sympy_form
+
+        return sympy_form(self.model)
+
+    def latex(self) -> str:
+        """The model as on paper, with any conditions that were added to it."""
+        from cvopdsl.symbolic.calculus.latex import latex
+
+        return latex(self._checker.statements, self._recipe.supplied)
 
     def fingerprint(self) -> str:
         return self.model.fingerprint
@@ -211,7 +222,7 @@ class TreeProblem(Problem):
     @np.errstate(all="ignore")
     def gradient_lines(self) -> list[str]:
         """The objectives' derivatives, for a person to read."""
-        from cvopdsl.symbolic.gradient_text import gradient_lines
+        from cvopdsl.symbolic.calculus.gradient_text import gradient_lines
 
         return gradient_lines(self.model)
 

@@ -19,14 +19,14 @@ from cvopdsl.symbolic.facts import Facts
 
 class Sides:
     def __init__(self, tape: Tape, stated: Sequence[Stated], facts: Facts | None = None) -> None:
-        self._tape, self._stated, self._facts = tape, stated, facts
+        self._tape, self.stated, self._facts = tape, stated, facts
         self.records = tuple(one.record() for one in stated)
         ends = pairwise(accumulate((record.size for record in self.records), initial=0))
         self._places = list(zip(self.records, (slice(*pair) for pair in ends), strict=True))
 
     @cached_property
     def _evaluator(self) -> Evaluator:
-        return Evaluator(self._tape, affine.stack([one.difference() for one in self._stated]), self._facts)
+        return Evaluator(self._tape, affine.stack([one.difference() for one in self.stated]), self._facts)
 
     @np.errstate(all="ignore")
     def values(self, point: Floats) -> dict[str, Floats]:

@@ -22,7 +22,7 @@ report r: y
 order by cone(y)
 subject to X >> 0 ≤ 1 ≥ 2; s.t. X << 0 == 1 > 0
 """
-CONTEXTUAL = {"function", "else", "psd", "symmetric", "integer", "binary", "pi"}
+CONTEXTUAL = {"else", "psd", "symmetric", "integer", "binary", "pi"}
 
 
 def by_pygments(text):

@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pytest
 from models.make_data import MODELS, files
+from scipy import stats
 
 import cvopdsl
 
@@ -64,6 +65,12 @@ def traffic(flow):
     return [volume @ (minutes * (1 + 0.15 * (volume / capacity) ** 4)) / 60, km @ volume]
 
 
+def stock(stock):
+    demand, spread, cost, price, _ = numbers("stock_items.csv").T
+    z = (stock - demand) / spread
+    return [price @ (spread * (stats.norm.pdf(z) - z * stats.norm.sf(z))), cost @ stock]
+
+
 def distances(x):
     return ((x - [[1, 1], [2, 3], [4, 2]]) ** 2).sum(axis=1)
 
@@ -83,6 +90,7 @@ OBJECTIVES = {
     "transport": transport,
     "supply": supply,
     "traffic": traffic,
+    "stock": stock,
     "example3": lambda x: x @ numbers("example3_a.csv", skip=0),
     "example4": lambda x: x,
     "example5": distances,

@@ -16,9 +16,9 @@ from cvopdsl.language.checked import Constraint
 from cvopdsl.language.tape import Step, Tape, blocks
 from cvopdsl.problem import Variable
 from cvopdsl.symbolic.facts import AFFINE
-from cvopdsl.symbolic.proof import ConicModel
+from cvopdsl.symbolic.lowering.sizes import base_sizes
+from cvopdsl.symbolic.proof.prover import ConicModel
 from cvopdsl.symbolic.region import Domain
-from cvopdsl.symbolic.sizes import base_sizes
 
 FEW = 16
 """Up to this many variables, rows or norms are written out one by one; more are joined into arrays."""
@@ -35,7 +35,7 @@ class Lowering:
     """
 
     def __init__(self, variables: Sequence[Variable], conic: ConicModel) -> None:
-        self.variables = [cp.Variable(variable.shape, name=variable.name) for variable in variables]
+        self.variables = [cp.Variable(variable.shape, name=variable.name, integer=variable.cvxpy_integer) for variable in variables]
         self.implied: list[Any] = []
         """The definitions of auxiliary variables."""
         self._tape, self._facts, self._nonpositive = conic.tape, conic.facts, conic.nonpositive
