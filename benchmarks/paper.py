@@ -18,12 +18,12 @@ from threadpoolctl import threadpool_limits
 from workloads import example3_data
 
 import cvopdsl
-from cvopdsl.algorithms.driver import Run
-from cvopdsl.algorithms.indicators import outer_vertices
-from cvopdsl.algorithms.monitor import Monitor
 from cvopdsl.algorithms.primal import Primal
 from cvopdsl.arrays import Floats
 from cvopdsl.comparison import Measured, indicators_together
+from cvopdsl.driver.indicators import outer_vertices
+from cvopdsl.driver.monitor import Monitor
+from cvopdsl.driver.run import Run
 from cvopdsl.geometry.enclosure import Additions, Enclosure
 from cvopdsl.geometry.hypervolume import PRECISION
 from cvopdsl.options import Options

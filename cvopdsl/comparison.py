@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cvopdsl.algorithms.archive import findings
-from cvopdsl.algorithms.driver import Run
-from cvopdsl.algorithms.indicators import named, of_whole_image, outer_vertices, primal_error
 from cvopdsl.arrays import Floats
+from cvopdsl.driver.archive import findings
+from cvopdsl.driver.indicators import named, of_whole_image, outer_vertices, primal_error
+from cvopdsl.driver.run import Run
 from cvopdsl.errors import OptionError
 from cvopdsl.geometry.enclosure import Enclosure
 from cvopdsl.geometry.hypervolume import PRECISION, Box, Shell

@@ -8,15 +8,15 @@ from os import PathLike
 
 import numpy as np
 
-from cvopdsl.algorithms.archive import Entries, lowest_points
-from cvopdsl.algorithms.driver import Run
-from cvopdsl.algorithms.monitor import Monitor
-from cvopdsl.algorithms.outcome import Outcome
-from cvopdsl.algorithms.watch import catching_signals
 from cvopdsl.arrays import Floats
 from cvopdsl.choosing.rule import Rule, conditions_of
 from cvopdsl.convex.box import Box
 from cvopdsl.convex.form import ConvexForm
+from cvopdsl.driver.archive import Entries, lowest_points
+from cvopdsl.driver.monitor import Monitor
+from cvopdsl.driver.outcome import Outcome
+from cvopdsl.driver.run import Run
+from cvopdsl.driver.watch import catching_signals
 from cvopdsl.errors import OptionError, ResultError
 from cvopdsl.geometry.ordering import OrderingCone
 from cvopdsl.options import Options

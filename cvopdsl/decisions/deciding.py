@@ -9,8 +9,6 @@ import numpy as np
 import scipy.sparse as sp
 
 from cvopdsl import tolerances as tol
-from cvopdsl.algorithms.monitor import Monitor
-from cvopdsl.algorithms.outcome import Ended
 from cvopdsl.arrays import Floats
 from cvopdsl.choosing.decision import Decision, Held, Prices, Trade
 from cvopdsl.choosing.rule import Rule
@@ -21,6 +19,8 @@ from cvopdsl.decisions.limits import Hold, Limits
 from cvopdsl.decisions.optimum import Optimum, optimum, undominated
 from cvopdsl.decisions.prices import prices
 from cvopdsl.decisions.shortfall import explanation, shortfalls
+from cvopdsl.driver.monitor import Monitor
+from cvopdsl.driver.outcome import Ended
 from cvopdsl.errors import OptionError, PickError
 from cvopdsl.problem import Problem
 from cvopdsl.results.ranges import best_and_worst, spread

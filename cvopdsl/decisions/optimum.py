@@ -6,15 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cvopdsl import tolerances as tol
-from cvopdsl.algorithms.diagnosis import diagnose
-from cvopdsl.algorithms.monitor import Monitor
-from cvopdsl.algorithms.normalisation import Normaliser
-from cvopdsl.algorithms.payoff_table import PayoffTable
-from cvopdsl.algorithms.stopping import StoppingRule
 from cvopdsl.arrays import Floats
 from cvopdsl.backends.base import Deadline, Subproblems
 from cvopdsl.convex.box import Box
 from cvopdsl.convex.checker import Checker
+from cvopdsl.driver.diagnosis import diagnose
+from cvopdsl.driver.monitor import Monitor
+from cvopdsl.driver.normalisation import Normaliser
+from cvopdsl.driver.payoff_table import PayoffTable
+from cvopdsl.driver.stopping import StoppingRule
 from cvopdsl.geometry.norm import Norm
 from cvopdsl.problem import Problem
 from cvopdsl.scalarization.certified import CertifiedSolver

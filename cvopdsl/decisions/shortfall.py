@@ -9,13 +9,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from cvopdsl import tolerances as tol
-from cvopdsl.algorithms import wording
 from cvopdsl.arrays import Flags, Floats, Ints
 from cvopdsl.backends.base import Deadline
 from cvopdsl.convex.form import DOMAIN, ConvexForm
 from cvopdsl.decisions import forms
 from cvopdsl.decisions.limits import Limits
 from cvopdsl.decisions.optimum import least_point
+from cvopdsl.driver import wording
 from cvopdsl.presolve.rows import with_rows
 from cvopdsl.problem import StatedConstraint
 

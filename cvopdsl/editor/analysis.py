@@ -13,9 +13,9 @@ from cvopdsl import limits
 from cvopdsl.data.notes import each_note_once
 from cvopdsl.editor import names
 from cvopdsl.errors import ModelError
-from cvopdsl.language import syntax
-from cvopdsl.language.parser import parse
-from cvopdsl.language.source import FAILURES, Fault, Source, as_fault
+from cvopdsl.language.parsing import syntax
+from cvopdsl.language.parsing.parser import parse
+from cvopdsl.language.parsing.source import FAILURES, Fault, Source, as_fault
 from cvopdsl.language.statements import Checker
 from cvopdsl.symbolic.problem import convexity_error
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from cvopdsl import tolerances as tol
-from cvopdsl.algorithms.outcome import Ended
-from cvopdsl.algorithms.wording import STOPPED
 from cvopdsl.backends.integer.milp import Reply
+from cvopdsl.driver.outcome import Ended
+from cvopdsl.driver.wording import STOPPED
 from cvopdsl.integers import wording
 from cvopdsl.integers.search import PATIENCE, Search
 

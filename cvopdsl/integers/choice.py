@@ -4,11 +4,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from cvopdsl import tolerances as tol
-from cvopdsl.algorithms.monitor import Monitor
-from cvopdsl.algorithms.outcome import Ended
 from cvopdsl.arrays import Floats
 from cvopdsl.convex.form import DOMAIN
 from cvopdsl.decisions import forms
+from cvopdsl.driver.monitor import Monitor
+from cvopdsl.driver.outcome import Ended
 from cvopdsl.integers import wording
 from cvopdsl.integers.anchors import minimise
 from cvopdsl.integers.relaxation import FIRST_MARGIN, Relaxation, relaxed_front

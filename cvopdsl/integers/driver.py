@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from cvopdsl.algorithms.monitor import Monitor
-from cvopdsl.algorithms.outcome import Ended
-from cvopdsl.algorithms.wording import STOPPED, without_gap
 from cvopdsl.arrays import Floats
 from cvopdsl.convex.box import Box
+from cvopdsl.driver.monitor import Monitor
+from cvopdsl.driver.outcome import Ended
+from cvopdsl.driver.wording import STOPPED, without_gap
 from cvopdsl.errors import OptionError, ResultError
 from cvopdsl.geometry.norm import Norm
 from cvopdsl.geometry.ordering import OrderingCone

@@ -8,14 +8,14 @@ import numpy as np
 import scipy.sparse as sp
 
 from cvopdsl import tolerances as tol
-from cvopdsl.algorithms.driver import Run
-from cvopdsl.algorithms.monitor import Monitor
-from cvopdsl.algorithms.outcome import Outcome
 from cvopdsl.arrays import Flags, Floats
 from cvopdsl.backends.base import Deadline
 from cvopdsl.convex.box import Box, implied
 from cvopdsl.convex.form import ConvexForm
 from cvopdsl.decisions.forms import Derived
+from cvopdsl.driver.monitor import Monitor
+from cvopdsl.driver.outcome import Outcome
+from cvopdsl.driver.run import Run
 from cvopdsl.integers.hulls import Hull, hull_of
 from cvopdsl.options import Options
 from cvopdsl.problem import Problem

@@ -3,12 +3,12 @@
 import numpy as np
 
 from cvopdsl import tolerances as tol
-from cvopdsl.algorithms.outcome import Ended, Outcome
 from cvopdsl.arrays import Floats
 from cvopdsl.backends.base import Deadline
 from cvopdsl.backends.integer.outer import OuterApproximation
 from cvopdsl.convex.box import Box
 from cvopdsl.decisions.forms import Derived
+from cvopdsl.driver.outcome import Ended, Outcome
 from cvopdsl.integers import wording
 from cvopdsl.integers.lattice import Lattice
 from cvopdsl.integers.master import Master

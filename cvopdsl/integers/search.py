@@ -11,11 +11,11 @@ from functools import partial
 import numpy as np
 
 from cvopdsl import tolerances as tol
-from cvopdsl.algorithms.monitor import Monitor
-from cvopdsl.algorithms.outcome import Ended
 from cvopdsl.arrays import Floats
 from cvopdsl.backends.integer.milp import Milp, Reply, solve_milp
 from cvopdsl.convex.box import Box
+from cvopdsl.driver.monitor import Monitor
+from cvopdsl.driver.outcome import Ended
 from cvopdsl.integers import wording
 from cvopdsl.integers.lattice import Lattice
 from cvopdsl.integers.master import Master

@@ -13,7 +13,7 @@ from cvopdsl.language import affine
 from cvopdsl.language.affine import Affine
 from cvopdsl.language.atoms import entrywise, reductions, spectral
 from cvopdsl.language.atoms.base import floats
-from cvopdsl.language.source import Fault
+from cvopdsl.language.parsing.source import Fault
 from cvopdsl.symbolic.definite import EPSILON, exact_quadratic
 from cvopdsl.symbolic.evaluation import DOMAIN_NOISE
 

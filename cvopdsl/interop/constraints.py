@@ -17,9 +17,9 @@ from cvopdsl.interop.nonlinear import geo_means
 from cvopdsl.interop.recorder import Composite, CvxpyRecorder, Kind, side_by_side
 from cvopdsl.language import affine
 from cvopdsl.language.affine import Affine
+from cvopdsl.language.algebra.tape import blocks
 from cvopdsl.language.atoms import entrywise, reductions
-from cvopdsl.language.source import Fault
-from cvopdsl.language.tape import blocks
+from cvopdsl.language.parsing.source import Fault
 
 Restrictions = list[tuple[Kind, Affine]]
 

@@ -13,7 +13,7 @@ from cvopdsl.interop.domains import nonnegative_arguments
 from cvopdsl.interop.snapshot import Snapshot
 from cvopdsl.interop.trees import postorder, title
 from cvopdsl.kernels import functions as fn
-from cvopdsl.language.source import Fault
+from cvopdsl.language.parsing.source import Fault
 from cvopdsl.problem import Objective
 
 REWRITE = "rewrite it in DCP form, or write the model in the .cvop language, which proves more"

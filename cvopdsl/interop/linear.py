@@ -28,7 +28,7 @@ from cvopdsl.interop.trees import postorder, title
 from cvopdsl.language import affine
 from cvopdsl.language.affine import Affine, check_entries
 from cvopdsl.language.atoms.reductions import CumulativeSum
-from cvopdsl.language.source import Fault
+from cvopdsl.language.parsing.source import Fault
 
 Shape = tuple[int, ...]
 

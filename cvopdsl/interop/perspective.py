@@ -10,7 +10,7 @@ from cvopdsl.language import affine
 from cvopdsl.language.affine import Affine
 from cvopdsl.language.atoms import entrywise, reductions, spectral
 from cvopdsl.language.atoms.base import Atom
-from cvopdsl.language.source import Fault
+from cvopdsl.language.parsing.source import Fault
 
 _HOMOGENEOUS = (
     entrywise.Abs,

@@ -25,8 +25,8 @@ from cvopdsl.interop.snapshot import Snapshot
 from cvopdsl.interop.translation import Translation, translate
 from cvopdsl.language import affine
 from cvopdsl.language.checked import Constraint
+from cvopdsl.language.parsing.source import Fault
 from cvopdsl.language.queries.stated import Stated
-from cvopdsl.language.source import Fault
 from cvopdsl.problem import CvxpyForm, Objective, Problem, Relation, Report, StatedConstraint
 from cvopdsl.symbolic.convex_form import convex_form
 from cvopdsl.symbolic.derivatives import gradients

@@ -11,10 +11,10 @@ import numpy as np
 from cvopdsl.arrays import Floats, Ints
 from cvopdsl.language import affine
 from cvopdsl.language.affine import Affine
+from cvopdsl.language.algebra.recorder import Recorder
+from cvopdsl.language.algebra.tape import Step
 from cvopdsl.language.atoms.base import Atom
-from cvopdsl.language.recorder import Recorder
-from cvopdsl.language.source import Fault
-from cvopdsl.language.tape import Step
+from cvopdsl.language.parsing.source import Fault
 
 Kind = Literal["<=", "==", "psd"]
 

@@ -14,7 +14,7 @@ from cvopdsl import limits
 from cvopdsl.arrays import Flags, Floats
 from cvopdsl.interop.linear import fixed_value
 from cvopdsl.interop.trees import postorder, substituted, title
-from cvopdsl.language.source import Fault
+from cvopdsl.language.parsing.source import Fault
 from cvopdsl.problem import Variable
 
 _UNSUPPORTED = ("complex", "imag", "hermitian", "sparsity", "diag")

@@ -17,9 +17,9 @@ from cvopdsl.interop.snapshot import Snapshot
 from cvopdsl.interop.trees import postorder, title
 from cvopdsl.language import affine
 from cvopdsl.language.affine import Affine
+from cvopdsl.language.algebra.tape import Tape, compact
 from cvopdsl.language.checked import Constraint
-from cvopdsl.language.source import Fault
-from cvopdsl.language.tape import Tape, compact
+from cvopdsl.language.parsing.source import Fault
 from cvopdsl.language.variables import asymmetry
 from cvopdsl.symbolic.region import Domain
 

@@ -7,7 +7,7 @@ import cvxpy as cp
 from cvxpy.atoms.elementwise.power import Power
 from cvxpy.transforms.partial_optimize import PartialProblem
 
-from cvopdsl.language.source import Fault
+from cvopdsl.language.parsing.source import Fault
 
 _TITLES = {
     "DivExpression": "/",

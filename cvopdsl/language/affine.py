@@ -12,7 +12,7 @@ from scipy import sparse
 
 from cvopdsl import limits
 from cvopdsl.arrays import Flags, Floats, Ints, Sparse
-from cvopdsl.language.source import Fault, Span
+from cvopdsl.language.parsing.source import Fault, Span
 
 CANCELLED = 1e-14
 """A sum below this share of its terms' sizes is round-off, and counts as zero."""

@@ -8,9 +8,9 @@ import numpy as np
 from cvopdsl.arrays import Floats, Ints
 from cvopdsl.geometry.ordering import OrderingCone
 from cvopdsl.language.affine import Affine
+from cvopdsl.language.algebra.tape import Tape
+from cvopdsl.language.parsing.source import Source, Span
 from cvopdsl.language.queries.stated import Stated
-from cvopdsl.language.source import Source, Span
-from cvopdsl.language.tape import Tape
 from cvopdsl.problem import Objective, Variable
 
 

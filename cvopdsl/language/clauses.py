@@ -8,15 +8,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cvopdsl.arrays import Flags, Ints
-from cvopdsl.language import matrices, syntax
 from cvopdsl.language.affine import runs
-from cvopdsl.language.axes import Axis
+from cvopdsl.language.algebra import matrices
+from cvopdsl.language.algebra.axes import Axis
+from cvopdsl.language.algebra.values import LabelSet, Meaning, Text, Uneven, Value, numeric, scalars, whole
 from cvopdsl.language.loops import Frame, check_length
-from cvopdsl.language.source import Fault
-from cvopdsl.language.syntax import Node
+from cvopdsl.language.parsing import syntax
+from cvopdsl.language.parsing.source import Fault
+from cvopdsl.language.parsing.syntax import Node
 from cvopdsl.language.tables import tuples
 from cvopdsl.language.tables.joins import Join, label_codes
-from cvopdsl.language.values import LabelSet, Meaning, Text, Uneven, Value, numeric, scalars, whole
 
 if TYPE_CHECKING:
     from cvopdsl.language.expressions import Interpreter

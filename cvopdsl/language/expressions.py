@@ -7,19 +7,30 @@ from typing import Any
 
 import numpy as np
 
-from cvopdsl.language import arithmetic, clauses, functions, matrices, syntax
+from cvopdsl.language import clauses, functions
 from cvopdsl.language.affine import check_dimensions, check_entries
-from cvopdsl.language.arithmetic import Form
+from cvopdsl.language.algebra import arithmetic, matrices
+from cvopdsl.language.algebra.arithmetic import Form
+from cvopdsl.language.algebra.values import Axes, LabelSet, Meaning, Shape, Text, Uneven, Value, numeric
 from cvopdsl.language.functions import joining, tails
 from cvopdsl.language.functions.definitions import Definition
 from cvopdsl.language.functions.table import ENTRYWISE, Context, Function
 from cvopdsl.language.loops import Frame
+from cvopdsl.language.parsing import syntax
+from cvopdsl.language.parsing.source import (
+    FAILURES,
+    Fault,
+    Source,
+    Span,
+    as_fault,
+    did_you_mean,
+    listing,
+    shorten,
+)
+from cvopdsl.language.parsing.syntax import Node
 from cvopdsl.language.scope import Scope
-from cvopdsl.language.source import FAILURES, Fault, Source, Span, as_fault, did_you_mean, listing, shorten
-from cvopdsl.language.syntax import Node
 from cvopdsl.language.tables import tuples
 from cvopdsl.language.tables.subscripts import Index, subscript
-from cvopdsl.language.values import Axes, LabelSet, Meaning, Shape, Text, Uneven, Value, numeric
 
 
 class Interpreter:

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from cvopdsl.language import syntax
 from cvopdsl.language.affine import Affine
+from cvopdsl.language.algebra.values import LabelSet, Meaning, Text
+from cvopdsl.language.parsing import syntax
 from cvopdsl.language.scope import Scope
-from cvopdsl.language.values import LabelSet, Meaning, Text
 
 
 class Fingerprint:

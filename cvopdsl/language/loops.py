@@ -8,8 +8,8 @@ import numpy as np
 
 from cvopdsl import limits
 from cvopdsl.arrays import Floats, Ints
-from cvopdsl.language.source import Fault
-from cvopdsl.language.values import Text, Uneven, Value
+from cvopdsl.language.algebra.values import Text, Uneven, Value
+from cvopdsl.language.parsing.source import Fault
 
 Result = TypeVar("Result")
 

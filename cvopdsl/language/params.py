@@ -8,14 +8,14 @@ import numpy as np
 
 from cvopdsl.data.review import review
 from cvopdsl.data.table import Table
-from cvopdsl.language import syntax
+from cvopdsl.language.algebra.values import LabelSet, Meaning, Text, Value, meaning_of
 from cvopdsl.language.expressions import Interpreter
 from cvopdsl.language.loops import Frame
 from cvopdsl.language.overrides import SMALL_ARRAY, Written, record_of
-from cvopdsl.language.parser import parse
-from cvopdsl.language.source import Fault, Source, did_you_mean, listing, shorten
+from cvopdsl.language.parsing import syntax
+from cvopdsl.language.parsing.parser import parse
+from cvopdsl.language.parsing.source import Fault, Source, did_you_mean, listing, shorten
 from cvopdsl.language.tables.tuples import rows_as_tuples
-from cvopdsl.language.values import LabelSet, Meaning, Text, Value, meaning_of
 
 _WRITTEN_PREFIX = "let value = "
 _QUOTED = re.compile(r'"([^"]*)"')

@@ -4,9 +4,9 @@ import copy
 import math
 from collections.abc import Iterable
 
-from cvopdsl.language.source import Fault, Source, did_you_mean, shorten
-from cvopdsl.language.syntax import Name
-from cvopdsl.language.values import Meaning, Value
+from cvopdsl.language.algebra.values import Meaning, Value
+from cvopdsl.language.parsing.source import Fault, Source, did_you_mean, shorten
+from cvopdsl.language.parsing.syntax import Name
 
 _FOREIGN = {
     "end": "the last index is `len(x)`, or `size(A, d)`",

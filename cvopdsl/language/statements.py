@@ -16,28 +16,29 @@ from cvopdsl import limits
 from cvopdsl.arrays import Floats
 from cvopdsl.data.notes import each_note_once
 from cvopdsl.geometry.ordering import ConeError, OrderingCone
-from cvopdsl.language import affine, clauses, constraints, params, syntax, variables
+from cvopdsl.language import affine, clauses, constraints, params, variables
 from cvopdsl.language.affine import Affine, check_dimensions
-from cvopdsl.language.arithmetic import Form
-from cvopdsl.language.axes import Axis, show
+from cvopdsl.language.algebra.arithmetic import Form
+from cvopdsl.language.algebra.axes import Axis, show
+from cvopdsl.language.algebra.recorder import Recorder
+from cvopdsl.language.algebra.tape import Step, compact
+from cvopdsl.language.algebra.values import Axes, LabelSet, Meaning, Shape, Text, Value, dimension, whole
 from cvopdsl.language.checked import CheckedModel, Constraint
 from cvopdsl.language.expressions import Interpreter
 from cvopdsl.language.fingerprint import Fingerprint
 from cvopdsl.language.functions.definitions import Definition, define
 from cvopdsl.language.functions.table import Context
 from cvopdsl.language.loops import Frame
-from cvopdsl.language.parser import parse
+from cvopdsl.language.parsing import syntax
+from cvopdsl.language.parsing.parser import parse
+from cvopdsl.language.parsing.source import FAILURES, Fault, Source, Span, as_fault
 from cvopdsl.language.queries.conditions import read_condition
 from cvopdsl.language.queries.families import Batch, Family
 from cvopdsl.language.queries.stated import Stated, named_apart
-from cvopdsl.language.recorder import Recorder
 from cvopdsl.language.scope import Scope
-from cvopdsl.language.source import FAILURES, Fault, Source, Span, as_fault
 from cvopdsl.language.tables.fitting import fit
 from cvopdsl.language.tables.orders import note_mixed_orders
 from cvopdsl.language.tables.tuples import rows_as_tuples
-from cvopdsl.language.tape import Step, compact
-from cvopdsl.language.values import Axes, LabelSet, Meaning, Shape, Text, Value, dimension, whole
 from cvopdsl.problem import Objective, Variable
 
 _DECLARATIONS = (syntax.ParamStatement, syntax.SetStatement, syntax.VarStatement, syntax.LetStatement)

@@ -10,11 +10,11 @@ from cvopdsl.convex.smooth.family import Formula
 from cvopdsl.kernels import functions as fn
 from cvopdsl.language import affine
 from cvopdsl.language.affine import Affine
+from cvopdsl.language.algebra.tape import Step, Tape, blocks
 from cvopdsl.language.atoms import entrywise, reductions, spectral
 from cvopdsl.language.atoms.base import Atom, Symmetry
 from cvopdsl.language.atoms.smooth import Proved
 from cvopdsl.language.checked import Constraint
-from cvopdsl.language.tape import Step, Tape, blocks
 from cvopdsl.symbolic.region import Domain
 
 _KINDS: dict[type[Atom], tuple[int, str | float]] = {

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from cvopdsl.arrays import Floats, Sparse
 from cvopdsl.language.affine import check_entries
-from cvopdsl.language.tape import Step
+from cvopdsl.language.algebra.tape import Step
 from cvopdsl.symbolic.evaluation import Evaluator
 
 BESIDE = 1e-7

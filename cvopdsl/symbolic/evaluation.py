@@ -8,9 +8,9 @@ import numpy as np
 from cvopdsl.arrays import Floats, Ints, Sparse
 from cvopdsl.language import affine
 from cvopdsl.language.affine import Affine, is_dense
+from cvopdsl.language.algebra.tape import Step, Tape
 from cvopdsl.language.atoms.entrywise import Power
 from cvopdsl.language.checked import Constraint
-from cvopdsl.language.tape import Step, Tape
 from cvopdsl.symbolic.facts import Facts
 from cvopdsl.symbolic.region import Domain
 

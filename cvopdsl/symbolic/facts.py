@@ -8,11 +8,11 @@ import numpy as np
 from cvopdsl.arrays import Flags, Floats, Ints
 from cvopdsl.convex.smooth import intervals
 from cvopdsl.language.affine import CANCELLED, Affine
+from cvopdsl.language.algebra.tape import Tape
 from cvopdsl.language.atoms.base import FALLING, NEITHER, RISING, Atom, Symmetry
 from cvopdsl.language.atoms.entrywise import Power, Product
 from cvopdsl.language.atoms.reductions import RoundOff
 from cvopdsl.language.atoms.smooth import Transcendental
-from cvopdsl.language.tape import Tape
 
 AFFINE = 0
 """With CONVEX and CONCAVE, a curvature that may be asked for."""

@@ -15,7 +15,7 @@ from cvopdsl.arrays import Floats, Sparse
 from cvopdsl.errors import DataError, ModelError
 from cvopdsl.language.checked import CheckedModel
 from cvopdsl.language.constraints import binding
-from cvopdsl.language.source import Fault, Source
+from cvopdsl.language.parsing.source import Fault, Source
 from cvopdsl.language.statements import Checker, check
 from cvopdsl.problem import CvxpyForm, Problem, Report, StatedConstraint, split
 from cvopdsl.symbolic import derivatives, region

@@ -8,9 +8,9 @@ import numpy as np
 from cvopdsl.arrays import Flags, Floats, Ints
 from cvopdsl.language import affine
 from cvopdsl.language.affine import Affine
+from cvopdsl.language.algebra.tape import Step
 from cvopdsl.language.atoms.spectral import LambdaMax, LogDet
 from cvopdsl.language.checked import CheckedModel, Constraint
-from cvopdsl.language.tape import Step
 from cvopdsl.language.variables import asymmetry
 
 

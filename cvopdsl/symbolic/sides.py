@@ -9,9 +9,9 @@ import numpy as np
 from cvopdsl.arrays import Floats, Sparse
 from cvopdsl.errors import ModelError
 from cvopdsl.language import affine
+from cvopdsl.language.algebra.tape import Tape
+from cvopdsl.language.parsing.source import Fault
 from cvopdsl.language.queries.stated import Stated
-from cvopdsl.language.source import Fault
-from cvopdsl.language.tape import Tape
 from cvopdsl.symbolic.derivatives import sparse_jacobian
 from cvopdsl.symbolic.evaluation import Evaluator
 from cvopdsl.symbolic.facts import Facts

@@ -9,7 +9,7 @@ from cvopdsl.arrays import Floats, Ints
 from cvopdsl.errors import ModelError
 from cvopdsl.language.atoms.smooth import Transcendental
 from cvopdsl.language.checked import CheckedModel, Constraint
-from cvopdsl.language.source import Fault, Span, listing, shorten
+from cvopdsl.language.parsing.source import Fault, Span, listing, shorten
 from cvopdsl.problem import Report, signs_of, split
 from cvopdsl.symbolic.disproof.sampling import Sampler
 from cvopdsl.symbolic.disproof.search import Search, Witness

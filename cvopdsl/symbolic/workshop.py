@@ -11,10 +11,10 @@ import numpy as np
 from cvopdsl.arrays import Ints
 from cvopdsl.language import affine
 from cvopdsl.language.affine import Affine
+from cvopdsl.language.algebra.tape import Step, Tape, compact
 from cvopdsl.language.atoms.base import Atom, Symmetry
 from cvopdsl.language.atoms.entrywise import Power
 from cvopdsl.language.atoms.reductions import RoundOff
-from cvopdsl.language.tape import Step, Tape, compact
 from cvopdsl.symbolic.facts import Facts, compose
 from cvopdsl.symbolic.forms import Form, net, to_forms, to_rows
 

@@ -14,7 +14,7 @@ from cvopdsl import limits
 from cvopdsl.arrays import Ints
 from cvopdsl.data.text import quote
 from cvopdsl.errors import ModelError
-from cvopdsl.language.source import Fault, Source
+from cvopdsl.language.parsing.source import Fault, Source
 
 _CHUNK_CHARACTERS = 1 << 20
 _WHOLE = re.compile(r"[-+]?[0-9]{1,18}")

@@ -107,7 +107,7 @@ class MatrixProblem(Problem):
 
     @cached_property
     def _sides(self) -> "Sides":
-        from cvopdsl.language.tape import Tape
+        from cvopdsl.language.algebra.tape import Tape
         from cvopdsl.symbolic.sides import Sides
 
         return Sides(Tape(len(self.lower), ()), [one for one, _ in self._pieces.values()])

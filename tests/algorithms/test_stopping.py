@@ -10,9 +10,9 @@ import pytest
 from truth import assert_guarantee, distance
 
 import cvopdsl
-from cvopdsl.algorithms import monitor, watch
 from cvopdsl.backends import choice, interior_point
 from cvopdsl.backends.base import Deadline, Subproblems
+from cvopdsl.driver import monitor, watch
 from cvopdsl.geometry import polyhedral
 from cvopdsl.geometry.ordering import unit_rows
 from cvopdsl.options import ALGORITHMS
@@ -43,7 +43,7 @@ def test_one_solve_gives_a_gap_where_the_constraints_bound_the_rest(case):
 
 
 def test_progress_is_told_during_the_first_solve(monkeypatch):
-    monkeypatch.setattr("cvopdsl.algorithms.monitor.PULSE_SECONDS", 0.0)
+    monkeypatch.setattr("cvopdsl.driver.monitor.PULSE_SECONDS", 0.0)
     told = []
     cases.lasso().model().solve(callback=told.append, rel_eps=0.1)
     assert (told[0].solves, told[0].gap) == (0, None)

@@ -7,14 +7,15 @@ import numpy as np
 from scipy import sparse
 
 from cvopdsl.arrays import Ints
-from cvopdsl.language import affine, matrices
+from cvopdsl.language import affine
 from cvopdsl.language.affine import SMALL_MATRIX, Affine, check_entries
-from cvopdsl.language.arithmetic import divide, subtract
+from cvopdsl.language.algebra import matrices
+from cvopdsl.language.algebra.arithmetic import divide, subtract
+from cvopdsl.language.algebra.axes import pair
+from cvopdsl.language.algebra.values import Meaning, Value, integer
 from cvopdsl.language.atoms.reductions import CumulativeSum, Max
-from cvopdsl.language.axes import pair
 from cvopdsl.language.functions.table import TO_ARRAY, Context, function
-from cvopdsl.language.source import Fault
-from cvopdsl.language.values import Meaning, Value, integer
+from cvopdsl.language.parsing.source import Fault
 
 
 def which_dimension(array: Value, given: Meaning) -> int:

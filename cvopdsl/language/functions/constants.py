@@ -8,12 +8,12 @@ from scipy import sparse
 
 from cvopdsl.arrays import Floats
 from cvopdsl.language.affine import SMALL_MATRIX, check_dimensions, check_entries
-from cvopdsl.language.arithmetic import Form
+from cvopdsl.language.algebra.arithmetic import Form
+from cvopdsl.language.algebra.values import LabelSet, Meaning, Value, dimension, numeric
 from cvopdsl.language.atoms.spectral import is_symmetric
 from cvopdsl.language.functions.arrays import square_side, which_dimension
 from cvopdsl.language.functions.table import CONSTANTS, Context, function
-from cvopdsl.language.source import Fault
-from cvopdsl.language.values import LabelSet, Meaning, Value, dimension, numeric
+from cvopdsl.language.parsing.source import Fault
 
 SINGULAR = 1e-14
 """A matrix with balanced rows and columns is singular if its reciprocal condition number is below this."""

@@ -3,12 +3,12 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from cvopdsl.language import syntax
+from cvopdsl.language.algebra.values import Meaning, Value
 from cvopdsl.language.functions.table import ENTRYWISE, FUNCTIONS, TO_SCALAR, find
+from cvopdsl.language.parsing import syntax
+from cvopdsl.language.parsing.source import Fault, did_you_mean, shorten
+from cvopdsl.language.parsing.syntax import Node
 from cvopdsl.language.scope import Scope
-from cvopdsl.language.source import Fault, did_you_mean, shorten
-from cvopdsl.language.syntax import Node
-from cvopdsl.language.values import Meaning, Value
 
 MOST_OPERATIONS = 20_000
 """The size of a body, with the functions that it calls written out."""

@@ -5,14 +5,14 @@ import math
 import numpy as np
 
 from cvopdsl.language import affine
-from cvopdsl.language.arithmetic import Form, add, entrywise, negate
+from cvopdsl.language.algebra.arithmetic import Form, add, entrywise, negate
+from cvopdsl.language.algebra.values import Meaning, Value, number
 from cvopdsl.language.atoms import entrywise as atoms
 from cvopdsl.language.atoms.base import Atom
 from cvopdsl.language.atoms.reductions import Max
 from cvopdsl.language.functions import tails
 from cvopdsl.language.functions.table import ENTRYWISE, Context, function
-from cvopdsl.language.source import Fault
-from cvopdsl.language.values import Meaning, Value, number
+from cvopdsl.language.parsing.source import Fault
 
 
 def _enter(usage: str, atom: Atom, curvature: str, meaning: str) -> None:

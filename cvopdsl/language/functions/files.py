@@ -14,11 +14,20 @@ from cvopdsl.data.gaps import TREATMENTS
 from cvopdsl.data.keys import Keys, arrange, keys_along
 from cvopdsl.data.review import review, without_key_column
 from cvopdsl.data.table import Table
-from cvopdsl.language.axes import Axis, show
+from cvopdsl.language.algebra.axes import Axis, show
+from cvopdsl.language.algebra.values import (
+    LabelSet,
+    Meaning,
+    Text,
+    Uneven,
+    Value,
+    integer,
+    meaning_of,
+    number,
+)
 from cvopdsl.language.functions.table import DATA, Context, function
-from cvopdsl.language.source import Fault, did_you_mean
+from cvopdsl.language.parsing.source import Fault, did_you_mean
 from cvopdsl.language.tables import fitting, tuples
-from cvopdsl.language.values import LabelSet, Meaning, Text, Uneven, Value, integer, meaning_of, number
 
 if TYPE_CHECKING:
     from cvopdsl.data.files import Reading

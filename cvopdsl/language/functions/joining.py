@@ -4,15 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cvopdsl.language import affine, matrices
+from cvopdsl.language import affine
 from cvopdsl.language.affine import check_entries
-from cvopdsl.language.arithmetic import Form
-from cvopdsl.language.axes import Axis, pair
+from cvopdsl.language.algebra import matrices
+from cvopdsl.language.algebra.arithmetic import Form
+from cvopdsl.language.algebra.axes import Axis, pair
+from cvopdsl.language.algebra.values import LabelSet, Meaning, Text, Uneven, Value, numeric
 from cvopdsl.language.functions.arrays import which_dimension
 from cvopdsl.language.functions.table import TO_ARRAY, Context, function
-from cvopdsl.language.source import Fault
+from cvopdsl.language.parsing.source import Fault
 from cvopdsl.language.tables import tuples
-from cvopdsl.language.values import LabelSet, Meaning, Text, Uneven, Value, numeric
 
 
 @function(

@@ -2,16 +2,16 @@
 
 import math
 
-from cvopdsl.language import matrices
-from cvopdsl.language.arithmetic import entrywise, negate, reduce, scaled
+from cvopdsl.language.algebra import matrices
+from cvopdsl.language.algebra.arithmetic import entrywise, negate, reduce, scaled
+from cvopdsl.language.algebra.axes import show
+from cvopdsl.language.algebra.values import NEARLY_WHOLE, Meaning, Text, Value, number
 from cvopdsl.language.atoms import reductions, spectral
 from cvopdsl.language.atoms.entrywise import Abs, Power
 from cvopdsl.language.atoms.risk import EntropicRisk
-from cvopdsl.language.axes import show
 from cvopdsl.language.functions.arrays import diagonal_of, square_side
 from cvopdsl.language.functions.table import TO_SCALAR, Context, function
-from cvopdsl.language.source import Fault
-from cvopdsl.language.values import NEARLY_WHOLE, Meaning, Text, Value, number
+from cvopdsl.language.parsing.source import Fault
 
 _MATRIX_NORMS = (
     'write `norm(A, "fro")` for all entries, `norm(A, 2)` for the spectral norm, or `norm(A, "nuc")`'

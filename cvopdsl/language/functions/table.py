@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
 
-from cvopdsl.language.axes import Axis
+from cvopdsl.language.algebra.axes import Axis
+from cvopdsl.language.algebra.recorder import Recorder
+from cvopdsl.language.algebra.values import Axes, Meaning, Shape, Value, numeric
 from cvopdsl.language.fingerprint import Fingerprint
-from cvopdsl.language.recorder import Recorder
-from cvopdsl.language.source import Fault, did_you_mean, shorten
-from cvopdsl.language.values import Axes, Meaning, Shape, Value, numeric
+from cvopdsl.language.parsing.source import Fault, did_you_mean, shorten
 
 ENTRYWISE, TO_SCALAR, TO_ARRAY, CONSTANTS, DATA = GROUPS = (
     "Entry by entry",

@@ -2,11 +2,11 @@
 
 import math
 
-from cvopdsl.language import arithmetic
+from cvopdsl.language.algebra import arithmetic
+from cvopdsl.language.algebra.recorder import Recorder
+from cvopdsl.language.algebra.values import Value
 from cvopdsl.language.atoms.entrywise import Log, Power
 from cvopdsl.language.atoms.smooth import Transcendental
-from cvopdsl.language.recorder import Recorder
-from cvopdsl.language.values import Value
 
 
 def smooth(recorder: Recorder, name: str, e: Value) -> Value:

@@ -8,17 +8,18 @@ from pathlib import Path
 import numpy as np
 
 from cvopdsl.errors import OptionError
-from cvopdsl.language import constraints, syntax
+from cvopdsl.language import constraints
 from cvopdsl.language.affine import Affine
+from cvopdsl.language.algebra.recorder import Recorder
+from cvopdsl.language.algebra.values import Value
 from cvopdsl.language.expressions import Interpreter
 from cvopdsl.language.fingerprint import Fingerprint
 from cvopdsl.language.functions.table import Context
-from cvopdsl.language.parser import parse
+from cvopdsl.language.parsing import syntax
+from cvopdsl.language.parsing.parser import parse
+from cvopdsl.language.parsing.source import FAILURES, Fault, Source, as_fault
 from cvopdsl.language.queries.stated import Stated
-from cvopdsl.language.recorder import Recorder
 from cvopdsl.language.scope import Scope
-from cvopdsl.language.source import FAILURES, Fault, Source, as_fault
-from cvopdsl.language.values import Value
 from cvopdsl.problem import Objective, Variable
 
 _SPACED_PERCENT = re.compile(r'("[^"]*")|(?<=\d)(\s+)%')

@@ -10,8 +10,8 @@ from cvopdsl.data.labels import align
 from cvopdsl.data.review import by_number_keys, without_key_column
 from cvopdsl.data.table import Table, squeezed
 from cvopdsl.language.affine import check_entries
-from cvopdsl.language.source import Fault
-from cvopdsl.language.values import Axes, LabelSet, Meaning, Shape, Text, Value, numeric
+from cvopdsl.language.algebra.values import Axes, LabelSet, Meaning, Shape, Text, Value, numeric
+from cvopdsl.language.parsing.source import Fault
 
 
 def fit(meaning: Meaning, shape: Shape, axes: Axes, name: str) -> Value | LabelSet:

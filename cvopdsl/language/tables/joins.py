@@ -11,13 +11,13 @@ import numpy as np
 
 from cvopdsl.arrays import Ints, Label
 from cvopdsl.data.keys import numbered
-from cvopdsl.language import syntax
 from cvopdsl.language.affine import runs
+from cvopdsl.language.algebra.values import LabelSet, Meaning, Text, Uneven, scalars
 from cvopdsl.language.loops import Frame, check_length
-from cvopdsl.language.source import FAILURES
-from cvopdsl.language.syntax import Node
+from cvopdsl.language.parsing import syntax
+from cvopdsl.language.parsing.source import FAILURES
+from cvopdsl.language.parsing.syntax import Node
 from cvopdsl.language.tables.tuples import members_of, parts_of
-from cvopdsl.language.values import LabelSet, Meaning, Text, Uneven, scalars
 
 _WHOLE = re.compile(r"0|-?[1-9][0-9]{0,17}")
 

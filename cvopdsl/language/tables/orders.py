@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 from cvopdsl.data.notes import note
-from cvopdsl.language.axes import Axis, show
+from cvopdsl.language.algebra.axes import Axis, show
 from cvopdsl.problem import Variable
 
 _MOST_COMPARED = 50

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from cvopdsl.arrays import Ints
-from cvopdsl.language import indexing
-from cvopdsl.language.axes import Axis
-from cvopdsl.language.indexing import Pick
-from cvopdsl.language.source import Fault, Span
+from cvopdsl.language.algebra import indexing
+from cvopdsl.language.algebra.axes import Axis
+from cvopdsl.language.algebra.indexing import Pick
+from cvopdsl.language.algebra.values import LabelSet, Meaning, Text, Uneven, Value, numeric
+from cvopdsl.language.parsing.source import Fault, Span
 from cvopdsl.language.tables import tuples
 from cvopdsl.language.tables.joins import equal_pairs, label_codes
-from cvopdsl.language.values import LabelSet, Meaning, Text, Uneven, Value, numeric
 
 
 class Index(NamedTuple):

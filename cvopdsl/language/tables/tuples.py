@@ -7,8 +7,8 @@ import numpy as np
 from cvopdsl import limits
 from cvopdsl.arrays import Ints, Label
 from cvopdsl.data.keys import Keys, numbered
-from cvopdsl.language.source import Fault
-from cvopdsl.language.values import LabelSet, Meaning, Text, Value, scalars, whole
+from cvopdsl.language.algebra.values import LabelSet, Meaning, Text, Value, scalars, whole
+from cvopdsl.language.parsing.source import Fault
 
 
 def as_text(meaning: Meaning, role: str = "a label that is not text") -> Text:

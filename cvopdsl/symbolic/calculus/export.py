@@ -7,11 +7,11 @@ import numpy as np
 import sympy as sp
 
 from cvopdsl.language.affine import Affine
+from cvopdsl.language.algebra.values import Shape
 from cvopdsl.language.atoms.entrywise import exact
 from cvopdsl.language.atoms.reductions import CumulativeSum
 from cvopdsl.language.checked import CheckedModel
-from cvopdsl.language.source import Fault
-from cvopdsl.language.values import Shape
+from cvopdsl.language.parsing.source import Fault
 from cvopdsl.problem import split
 
 MOST_TERMS = 500_000

@@ -10,11 +10,11 @@ import sympy as sp
 
 from cvopdsl.arrays import Floats, Ints
 from cvopdsl.language.affine import Affine
+from cvopdsl.language.algebra.tape import Step, blocks
 from cvopdsl.language.atoms.base import Entrywise
 from cvopdsl.language.atoms.entrywise import exact
 from cvopdsl.language.checked import CheckedModel
-from cvopdsl.language.source import listing
-from cvopdsl.language.tape import Step, blocks
+from cvopdsl.language.parsing.source import listing
 from cvopdsl.symbolic.calculus.formulas import Formulas, TooLarge
 from cvopdsl.symbolic.forms import to_forms
 from cvopdsl.symbolic.proof.prover import Prover

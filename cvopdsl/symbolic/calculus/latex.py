@@ -4,8 +4,8 @@ import math
 import re
 from collections.abc import Container, Iterable, Sequence
 
-from cvopdsl.language import syntax
-from cvopdsl.language.syntax import Node
+from cvopdsl.language.parsing import syntax
+from cvopdsl.language.parsing.syntax import Node
 
 CONDITION, SUM, PRODUCT, POWER, ATOM = range(5)
 """How tightly an expression binds."""

@@ -9,11 +9,11 @@ import numpy as np
 
 from cvopdsl.arrays import Floats, Ints, Sparse
 from cvopdsl.language.affine import Affine, is_dense
+from cvopdsl.language.algebra.tape import Step, Tape, blocks
 from cvopdsl.language.atoms.base import CONVEX, RISING, Entrywise, Symmetry
 from cvopdsl.language.atoms.entrywise import Power
 from cvopdsl.language.atoms.reductions import RoundOff
 from cvopdsl.language.checked import Constraint
-from cvopdsl.language.tape import Step, Tape, blocks
 from cvopdsl.problem import Variable
 from cvopdsl.symbolic.facts import AFFINE
 from cvopdsl.symbolic.lowering.sizes import base_sizes
@@ -35,7 +35,10 @@ class Lowering:
     """
 
     def __init__(self, variables: Sequence[Variable], conic: ConicModel) -> None:
-        self.variables = [cp.Variable(variable.shape, name=variable.name, integer=variable.cvxpy_integer) for variable in variables]
+        self.variables = [
+            cp.Variable(variable.shape, name=variable.name, integer=variable.cvxpy_integer)
+            for variable in variables
+        ]
         self.implied: list[Any] = []
         """The definitions of auxiliary variables."""
         self._tape, self._facts, self._nonpositive = conic.tape, conic.facts, conic.nonpositive

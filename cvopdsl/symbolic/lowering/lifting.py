@@ -16,10 +16,10 @@ import numpy as np
 from cvopdsl.arrays import Floats
 from cvopdsl.language import affine
 from cvopdsl.language.affine import Affine
+from cvopdsl.language.algebra.tape import Step, Tape, compact
 from cvopdsl.language.atoms.entrywise import ExpPerspective, Shared
 from cvopdsl.language.atoms.risk import EntropicRisk
 from cvopdsl.language.checked import Constraint
-from cvopdsl.language.tape import Step, Tape, compact
 from cvopdsl.symbolic.facts import Facts
 from cvopdsl.symbolic.proof.prover import ConicModel
 from cvopdsl.symbolic.region import Domain

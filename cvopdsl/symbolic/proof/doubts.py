@@ -12,7 +12,7 @@ from cvopdsl.language.atoms.smooth import Transcendental
 from cvopdsl.language.atoms.spectral import LambdaMax
 from cvopdsl.language.checked import CheckedModel
 from cvopdsl.language.functions import FUNCTIONS
-from cvopdsl.language.source import Span, listing
+from cvopdsl.language.parsing.source import Span, listing
 from cvopdsl.symbolic.facts import AFFINE
 from cvopdsl.symbolic.forms import Form, to_rows
 from cvopdsl.symbolic.proof.prover import Doubt, Prover

@@ -12,13 +12,13 @@ import numpy as np
 from cvopdsl.arrays import Flags, Floats
 from cvopdsl.language import affine
 from cvopdsl.language.affine import Affine
+from cvopdsl.language.algebra.tape import Tape
 from cvopdsl.language.atoms.base import CONCAVE, CONVEX
 from cvopdsl.language.atoms.entrywise import Power
 from cvopdsl.language.atoms.reductions import Norm
 from cvopdsl.language.atoms.smooth import Transcendental
 from cvopdsl.language.checked import CheckedModel, Constraint
-from cvopdsl.language.source import Fault, Span
-from cvopdsl.language.tape import Tape
+from cvopdsl.language.parsing.source import Fault, Span
 from cvopdsl.problem import signs_of
 from cvopdsl.symbolic import region
 from cvopdsl.symbolic.facts import AFFINE, Facts, analyse

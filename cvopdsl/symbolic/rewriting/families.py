@@ -7,7 +7,7 @@ import numpy as np
 from cvopdsl.arrays import Flags, Ints
 from cvopdsl.language import affine
 from cvopdsl.language.affine import Affine
-from cvopdsl.language.tape import Tape
+from cvopdsl.language.algebra.tape import Tape
 from cvopdsl.symbolic.facts import Facts
 from cvopdsl.symbolic.forms import Form, to_forms, to_rows
 from cvopdsl.symbolic.rewriting.rewriter import Rewriter

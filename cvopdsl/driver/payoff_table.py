@@ -10,12 +10,12 @@ from functools import partial
 import numpy as np
 
 from cvopdsl import tolerances as tol
-from cvopdsl.algorithms.archive import Entries
-from cvopdsl.algorithms.monitor import Monitor
-from cvopdsl.algorithms.normalisation import Normalisation, Normaliser
 from cvopdsl.arrays import Floats, Ints
 from cvopdsl.convex.box import Box
 from cvopdsl.convex.checker import Checker
+from cvopdsl.driver.archive import Entries
+from cvopdsl.driver.monitor import Monitor
+from cvopdsl.driver.normalisation import Normalisation, Normaliser
 from cvopdsl.problem import Problem
 from cvopdsl.scalarization.certified import measured
 from cvopdsl.scalarization.compiled import BOX_FACTOR

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from lark import Token
 
 from cvopdsl import limits
-from cvopdsl.language.source import Fault, Span, shorten
+from cvopdsl.language.parsing.source import Fault, Span, shorten
 
 END = "_END"
 _CLOSER = {"(": ")", "[": "]"}

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
-from cvopdsl.language.source import Span
+from cvopdsl.language.parsing.source import Span
 
 READERS = ("load", "columns", "rows", "distinct")
 """The functions whose first argument may be a path, and whose results enter the fingerprint."""

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from cvopdsl import tolerances as tol
-from cvopdsl.algorithms.normalisation import Normalisation
 from cvopdsl.algorithms.rounds import keys
 from cvopdsl.arrays import Floats, Ints
 from cvopdsl.backends.base import Deadline
+from cvopdsl.driver.normalisation import Normalisation
 from cvopdsl.geometry.enclosure import Enclosure
 from cvopdsl.geometry.gap import GapMeter, inner_set, project
 from cvopdsl.geometry.hypervolume import Box, Estimate, Shell

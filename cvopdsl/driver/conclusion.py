@@ -6,14 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from cvopdsl import tolerances as tol
-from cvopdsl.algorithms import wording
-from cvopdsl.algorithms.archive import Entries
-from cvopdsl.algorithms.certification import Certificate, certify
-from cvopdsl.algorithms.normalisation import Normalisation, Normaliser
-from cvopdsl.algorithms.outcome import Ended, Outcome, finite
 from cvopdsl.arrays import Flags, Floats, Ints
 from cvopdsl.backends.base import Deadline
 from cvopdsl.convex.box import Box
+from cvopdsl.driver import wording
+from cvopdsl.driver.archive import Entries
+from cvopdsl.driver.certification import Certificate, certify
+from cvopdsl.driver.normalisation import Normalisation, Normaliser
+from cvopdsl.driver.outcome import Ended, Outcome, finite
 from cvopdsl.geometry.enclosure import Additions, Enclosure, front
 from cvopdsl.geometry.ordering import unit_rows
 from cvopdsl.geometry.polyhedral import SIMPLE_DIMENSION

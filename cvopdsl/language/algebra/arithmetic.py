@@ -13,14 +13,14 @@ from numpy.typing import NDArray
 from cvopdsl.arrays import Floats, Sparse
 from cvopdsl.language import affine
 from cvopdsl.language.affine import Affine, check_entries
+from cvopdsl.language.algebra.axes import pair
+from cvopdsl.language.algebra.recorder import Recorder, fold
+from cvopdsl.language.algebra.values import Axes, Shape, Value
 from cvopdsl.language.atoms.base import Atom
 from cvopdsl.language.atoms.entrywise import Exp, Log, Power
 from cvopdsl.language.atoms.reductions import EXPONENT_ROUND_OFF
-from cvopdsl.language.axes import pair
 from cvopdsl.language.loops import grouped
-from cvopdsl.language.recorder import Recorder, fold
-from cvopdsl.language.source import Fault
-from cvopdsl.language.values import Axes, Shape, Value
+from cvopdsl.language.parsing.source import Fault
 
 
 @dataclass(frozen=True, slots=True)

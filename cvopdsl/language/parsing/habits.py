@@ -4,8 +4,8 @@ import unicodedata
 
 from lark import Token
 
-from cvopdsl.language.layout import END, OPERAND_ENDS, Layout, no_operator, span_of, unclosed
-from cvopdsl.language.source import Fault, nearest, shorten
+from cvopdsl.language.parsing.layout import END, OPERAND_ENDS, Layout, no_operator, span_of, unclosed
+from cvopdsl.language.parsing.source import Fault, nearest, shorten
 
 _AMPL_BRACES = "write `x[S]` to declare over a set, `sum(e for i in S)` to add, and `[a, b]` to list"
 _CHARACTERS = {

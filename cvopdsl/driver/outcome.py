@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from cvopdsl.algorithms import wording
-from cvopdsl.algorithms.archive import Entries
 from cvopdsl.arrays import Floats
 from cvopdsl.convex.box import Box
 from cvopdsl.convex.proof import Proof
+from cvopdsl.driver import wording
+from cvopdsl.driver.archive import Entries
 
 
 @dataclass(eq=False)

@@ -7,9 +7,9 @@ import numpy as np
 
 from cvopdsl.arrays import Ints, Label
 from cvopdsl.language.affine import Affine, check_entries
-from cvopdsl.language.axes import Axis, show
-from cvopdsl.language.source import Fault, listing, nearest
-from cvopdsl.language.values import LabelSet, Meaning, Text, Value, whole
+from cvopdsl.language.algebra.axes import Axis, show
+from cvopdsl.language.algebra.values import LabelSet, Meaning, Text, Value, whole
+from cvopdsl.language.parsing.source import Fault, listing, nearest
 
 
 @dataclass(frozen=True, slots=True)

@@ -9,13 +9,14 @@ from scipy import sparse
 from cvopdsl.arrays import Floats, Ints, Sparse
 from cvopdsl.data.gaps import has_one_triangle
 from cvopdsl.data.notes import note
-from cvopdsl.language import affine, arithmetic
+from cvopdsl.language import affine
 from cvopdsl.language.affine import Affine, check_dimensions, check_entries, matrix_product
-from cvopdsl.language.arithmetic import Form
-from cvopdsl.language.axes import pair
-from cvopdsl.language.recorder import Recorder
-from cvopdsl.language.source import Fault
-from cvopdsl.language.values import Shape, Value
+from cvopdsl.language.algebra import arithmetic
+from cvopdsl.language.algebra.arithmetic import Form
+from cvopdsl.language.algebra.axes import pair
+from cvopdsl.language.algebra.recorder import Recorder
+from cvopdsl.language.algebra.values import Shape, Value
+from cvopdsl.language.parsing.source import Fault
 
 
 def transpose(value: Value) -> Value:

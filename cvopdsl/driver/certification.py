@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from cvopdsl import tolerances as tol
-from cvopdsl.algorithms.archive import Entries
 from cvopdsl.arrays import Floats
 from cvopdsl.backends.base import Deadline
 from cvopdsl.convex.box import Box, Confinement
 from cvopdsl.convex.checker import Checker
 from cvopdsl.convex.proof import Proof, batches
+from cvopdsl.driver.archive import Entries
 from cvopdsl.scalarization.compiled import Compiled
 from cvopdsl.scalarization.confinement import confine
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from cvopdsl.arrays import Ints, Label
 from cvopdsl.data.keys import Keys
-from cvopdsl.language.source import Fault, shorten
+from cvopdsl.language.parsing.source import Fault, shorten
 
 
 def show(label: Label) -> str:

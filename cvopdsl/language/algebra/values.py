@@ -17,8 +17,8 @@ from cvopdsl.data.dates import apart
 from cvopdsl.data.keys import Keys
 from cvopdsl.data.table import Table
 from cvopdsl.language.affine import Affine, check_entries
-from cvopdsl.language.axes import Axis, show
-from cvopdsl.language.source import Fault
+from cvopdsl.language.algebra.axes import Axis, show
+from cvopdsl.language.parsing.source import Fault
 
 Shape: TypeAlias = tuple[int, ...]
 Axes: TypeAlias = tuple[Axis | None, ...]

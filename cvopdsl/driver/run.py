@@ -8,10 +8,14 @@ from dataclasses import replace
 import numpy as np
 
 from cvopdsl import tolerances as tol
-from cvopdsl.algorithms import wording
-from cvopdsl.algorithms.archive import Archive, findings
 from cvopdsl.algorithms.base import Algorithm, Findings
-from cvopdsl.algorithms.conclusion import (
+from cvopdsl.algorithms.dlsw import Dlsw
+from cvopdsl.algorithms.dual import Dual, LruDual
+from cvopdsl.algorithms.primal import LruPrimal, Primal
+from cvopdsl.algorithms.sandwich import Sandwich
+from cvopdsl.driver import wording
+from cvopdsl.driver.archive import Archive, findings
+from cvopdsl.driver.conclusion import (
     PARTING_SECONDS,
     Conclusion,
     Selection,
@@ -19,17 +23,13 @@ from cvopdsl.algorithms.conclusion import (
     undominated,
     unmeasured,
 )
-from cvopdsl.algorithms.diagnosis import diagnose
-from cvopdsl.algorithms.dlsw import Dlsw
-from cvopdsl.algorithms.dual import Dual, LruDual
-from cvopdsl.algorithms.indicators import Indicators, of_whole_image
-from cvopdsl.algorithms.monitor import Monitor
-from cvopdsl.algorithms.normalisation import Normalisation, Normaliser
-from cvopdsl.algorithms.outcome import Ended, Outcome
-from cvopdsl.algorithms.payoff_table import PayoffTable
-from cvopdsl.algorithms.primal import LruPrimal, Primal
-from cvopdsl.algorithms.sandwich import Sandwich
-from cvopdsl.algorithms.stopping import StoppingRule, stated_direction
+from cvopdsl.driver.diagnosis import diagnose
+from cvopdsl.driver.indicators import Indicators, of_whole_image
+from cvopdsl.driver.monitor import Monitor
+from cvopdsl.driver.normalisation import Normalisation, Normaliser
+from cvopdsl.driver.outcome import Ended, Outcome
+from cvopdsl.driver.payoff_table import PayoffTable
+from cvopdsl.driver.stopping import StoppingRule, stated_direction
 from cvopdsl.geometry.enclosure import Enclosure
 from cvopdsl.geometry.norm import Norm
 from cvopdsl.geometry.polyhedral import SIMPLE_DIMENSION, InconsistentCone

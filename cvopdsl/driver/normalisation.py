@@ -6,10 +6,10 @@ import numpy as np
 
 from cvopdsl import tolerances as tol
 from cvopdsl.algorithms.base import Goal
-from cvopdsl.algorithms.outcome import Outcome
-from cvopdsl.algorithms.stopping import StoppingRule
 from cvopdsl.arrays import Floats
 from cvopdsl.convex.box import Box
+from cvopdsl.driver.outcome import Outcome
+from cvopdsl.driver.stopping import StoppingRule
 from cvopdsl.geometry.norm import Norm
 from cvopdsl.geometry.ordering import OrderingCone, unit_rows
 from cvopdsl.geometry.polyhedral import ON_PLANE

@@ -90,7 +90,7 @@ class Source:
         if number := bisect.bisect_right(self.conditions, start):
             path, line = "<condition>", number
         excerpt = "\nnote: ".join([_excerpt(text, line, column, end - line_start), *notes, *fault.notes])
-        from cvopdsl.language.advice import advise
+        from cvopdsl.language.parsing.advice import advise
 
         remedy, cause = advise(self.text, text, column, end - line_start, fault.cause, fault.remedy)
         return ModelError(cause, path, line, column + 1, excerpt, remedy, end - start)

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from cvopdsl.algorithms import wording
-from cvopdsl.algorithms.outcome import Ended, finite
-from cvopdsl.algorithms.watch import MemoryWatch
 from cvopdsl.backends.base import OPERATIONS_A_SECOND, Deadline
+from cvopdsl.driver import wording
+from cvopdsl.driver.outcome import Ended, finite
+from cvopdsl.driver.watch import MemoryWatch
 from cvopdsl.kernels.jit import clock
 from cvopdsl.options import Options, Progress
 

@@ -7,11 +7,11 @@ import numpy as np
 from cvopdsl import limits
 from cvopdsl.arrays import Floats, Ints
 from cvopdsl.language.affine import Affine, add, check_entries, stack
+from cvopdsl.language.algebra.tape import Step, blocks
 from cvopdsl.language.atoms.base import Atom
 from cvopdsl.language.atoms.entrywise import Power, Product, Shared
-from cvopdsl.language.layout import too_deep
-from cvopdsl.language.source import Fault, Span
-from cvopdsl.language.tape import Step, blocks
+from cvopdsl.language.parsing.layout import too_deep
+from cvopdsl.language.parsing.source import Fault, Span
 
 COPIED_ENTRIES = 200_000
 """Rows whose copies would hold more entries than this are computed once, in slots of their own."""

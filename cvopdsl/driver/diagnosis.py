@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from cvopdsl import tolerances as tol
-from cvopdsl.algorithms import wording
-from cvopdsl.algorithms.outcome import Ended
-from cvopdsl.algorithms.payoff_table import PayoffTable
 from cvopdsl.arrays import Floats, Ints
 from cvopdsl.convex.box import Box
 from cvopdsl.convex.proof import Proof, falling_goals, proves_infeasible_everywhere
+from cvopdsl.driver import wording
+from cvopdsl.driver.outcome import Ended
+from cvopdsl.driver.payoff_table import PayoffTable
 from cvopdsl.geometry.polyhedral import InconsistentCone
 from cvopdsl.scalarization.certified import measured
 from cvopdsl.scalarization.messages import Answers

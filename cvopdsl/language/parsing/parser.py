@@ -10,10 +10,10 @@ from typing import Any
 from lark import Lark, Token, Transformer, UnexpectedCharacters, UnexpectedToken
 
 from cvopdsl import limits
-from cvopdsl.language import habits, syntax
-from cvopdsl.language.layout import Layout, span_of, too_deep
-from cvopdsl.language.source import Fault, Span
-from cvopdsl.language.syntax import Node
+from cvopdsl.language.parsing import habits, syntax
+from cvopdsl.language.parsing.layout import Layout, span_of, too_deep
+from cvopdsl.language.parsing.source import Fault, Span
+from cvopdsl.language.parsing.syntax import Node
 
 _ASCII = {"≤": "<=", "≥": ">=", "≠": "!=", "−": "-", "·": "*", "⋅": "*", "**": "^", "=": "=="}
 

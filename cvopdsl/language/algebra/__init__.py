@@ -1,0 +1,1 @@
+"""Arrays of constants and of expressions in the variables, and the tape that records what is not affine."""
