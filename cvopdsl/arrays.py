@@ -14,3 +14,9 @@ Sparse: TypeAlias = Any
 Label: TypeAlias = str | int
 Labels: TypeAlias = tuple[Label, ...] | None
 """The labels along one dimension, if it has any."""
+
+
+def unit_rows(rows: Floats, order: float = 2) -> Floats:
+    """Each row divided by its norm."""
+    scaled: Floats = rows / np.linalg.norm(rows, order, axis=-1, keepdims=True)
+    return scaled

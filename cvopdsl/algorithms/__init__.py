@@ -1,1 +1,1 @@
-"""One driver, and a short file for each algorithm. All of them minimise, in the coordinates of a frame."""
+"""A short file for each algorithm. All of them minimise, in the coordinates of a frame."""

@@ -14,9 +14,8 @@ import numpy as np
 
 from cvopdsl.algorithms.base import Findings, Steps
 from cvopdsl.algorithms.rounds import InRounds, keys
-from cvopdsl.arrays import Floats
+from cvopdsl.arrays import Floats, unit_rows
 from cvopdsl.geometry.gap import least_dual_norm
-from cvopdsl.geometry.ordering import unit_rows
 from cvopdsl.geometry.polyhedral import SIMPLE_DIMENSION, lower_rows, outer_of_lower
 from cvopdsl.scalarization.messages import Queries
 

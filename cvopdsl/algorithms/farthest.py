@@ -6,9 +6,8 @@ import numpy as np
 
 from cvopdsl import tolerances as tol
 from cvopdsl.algorithms.base import Algorithm, Findings
-from cvopdsl.arrays import Flags, Ints
+from cvopdsl.arrays import Flags, Ints, unit_rows
 from cvopdsl.geometry.gap import FarVertices
-from cvopdsl.geometry.ordering import unit_rows
 
 BATCH_SHARE = 0.5
 """A batch may hold this share of the cuts so far. Its vertices lie apart, so few of its solves are wasted."""

@@ -9,9 +9,8 @@ import numpy as np
 
 from cvopdsl.algorithms.base import Steps
 from cvopdsl.algorithms.farthest import FarthestFirst
-from cvopdsl.arrays import Floats, Ints
+from cvopdsl.arrays import Floats, Ints, unit_rows
 from cvopdsl.geometry.gap import FarVertices
-from cvopdsl.geometry.ordering import unit_rows
 from cvopdsl.geometry.polyhedral import SimpleCone
 from cvopdsl.scalarization.messages import Queries
 

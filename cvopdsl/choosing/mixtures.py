@@ -11,11 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import OptimizeResult, linprog
 
-from cvopdsl.arrays import Flags, Floats, Ints
+from cvopdsl.arrays import Flags, Floats, Ints, unit_rows
 from cvopdsl.choosing.conditions import Limit
 from cvopdsl.errors import ResultError
 from cvopdsl.geometry.least_squares import nearest_to_origin
-from cvopdsl.geometry.ordering import unit_rows
 from cvopdsl.results.ranges import best_and_worst, spread
 from cvopdsl.results.record import Record
 

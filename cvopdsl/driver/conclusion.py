@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from cvopdsl import tolerances as tol
-from cvopdsl.arrays import Flags, Floats, Ints
+from cvopdsl.arrays import Flags, Floats, Ints, unit_rows
 from cvopdsl.backends.base import Deadline
 from cvopdsl.convex.box import Box
 from cvopdsl.driver import wording
@@ -15,7 +15,6 @@ from cvopdsl.driver.certification import Certificate, certify
 from cvopdsl.driver.normalisation import Normalisation, Normaliser
 from cvopdsl.driver.outcome import Ended, Outcome, finite
 from cvopdsl.geometry.enclosure import Additions, Enclosure, front
-from cvopdsl.geometry.ordering import unit_rows
 from cvopdsl.geometry.polyhedral import SIMPLE_DIMENSION
 from cvopdsl.kernels.degenerate_cone import maximal_rows
 from cvopdsl.scalarization.compiled import Compiled

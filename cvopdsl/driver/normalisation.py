@@ -6,12 +6,12 @@ import numpy as np
 
 from cvopdsl import tolerances as tol
 from cvopdsl.algorithms.base import Goal
-from cvopdsl.arrays import Floats
+from cvopdsl.arrays import Floats, unit_rows
 from cvopdsl.convex.box import Box
 from cvopdsl.driver.outcome import Outcome
 from cvopdsl.driver.stopping import StoppingRule
 from cvopdsl.geometry.norm import Norm
-from cvopdsl.geometry.ordering import OrderingCone, unit_rows
+from cvopdsl.geometry.ordering import OrderingCone
 from cvopdsl.geometry.polyhedral import ON_PLANE
 from cvopdsl.scalarization.messages import Frame
 

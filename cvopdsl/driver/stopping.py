@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from cvopdsl import tolerances as tol
-from cvopdsl.arrays import Floats
+from cvopdsl.arrays import Floats, unit_rows
 from cvopdsl.errors import OptionError
-from cvopdsl.geometry.ordering import unit_rows
 from cvopdsl.options import DEFAULT_REL_EPS, Options
 from cvopdsl.problem import Problem
 from cvopdsl.scalarization.compiled import Compiled

@@ -10,10 +10,9 @@ import numpy as np
 from scipy.linalg import qr
 from scipy.sparse.csgraph import connected_components
 
-from cvopdsl.arrays import Floats, Ints, Sparse
+from cvopdsl.arrays import Floats, Ints, Sparse, unit_rows
 from cvopdsl.errors import ResultError
 from cvopdsl.geometry import incidence
-from cvopdsl.geometry.ordering import unit_rows
 from cvopdsl.geometry.polyhedral import (
     ON_PLANE,
     InconsistentCone,

@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cvopdsl.arrays import Flags, Floats, Ints
+from cvopdsl.arrays import Flags, Floats, Ints, unit_rows
 from cvopdsl.geometry.norm import Norm
-from cvopdsl.geometry.ordering import unit_rows
 from cvopdsl.geometry.polyhedral import Polyhedral, SimpleCone, grown
 from cvopdsl.kernels import projection
 

@@ -11,8 +11,8 @@ import numpy as np
 from scipy.linalg import qr
 from scipy.spatial import KDTree
 
-from cvopdsl.arrays import Floats, Ints
-from cvopdsl.geometry.ordering import OrderingCone, unit_rows
+from cvopdsl.arrays import Floats, Ints, unit_rows
+from cvopdsl.geometry.ordering import OrderingCone
 from cvopdsl.geometry.polyhedral import upper_rows
 from cvopdsl.kernels import hypervolume
 

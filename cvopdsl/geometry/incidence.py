@@ -5,8 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from cvopdsl.arrays import Floats, Ints, Sparse
-from cvopdsl.geometry.ordering import unit_rows
+from cvopdsl.arrays import Floats, Ints, Sparse, unit_rows
 from cvopdsl.kernels.degenerate_cone import maximal_rows
 
 INCIDENT = 1e-8

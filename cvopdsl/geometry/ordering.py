@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cvopdsl.arrays import Floats
+from cvopdsl.arrays import Floats, unit_rows
 from cvopdsl.errors import Error
 
 ORTHOGONAL = 1e-9
@@ -45,12 +45,6 @@ class OrderingCone:
     @property
     def is_orthant(self) -> bool:
         return bool((self.rays >= 0).all() and (self.dual_rays >= 0).all())
-
-
-def unit_rows(rows: Floats, order: float = 2) -> Floats:
-    """Each row divided by its norm."""
-    scaled: Floats = rows / np.linalg.norm(rows, order, axis=-1, keepdims=True)
-    return scaled
 
 
 _NOT_POINTED = "the ordering cone is not pointed: it contains a whole line"

@@ -11,8 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import qr
 
-from cvopdsl.arrays import Flags, Floats, Ints
-from cvopdsl.geometry.ordering import unit_rows
+from cvopdsl.arrays import Flags, Floats, Ints, unit_rows
 from cvopdsl.kernels import degenerate_cone, simple_cone
 
 ON_PLANE = 1e-13

@@ -7,10 +7,9 @@ from numbers import Integral
 
 import numpy as np
 
-from cvopdsl.arrays import Floats, Ints, Sparse
+from cvopdsl.arrays import Floats, Ints, Sparse, unit_rows
 from cvopdsl.errors import ResultError
 from cvopdsl.geometry import incidence
-from cvopdsl.geometry.ordering import unit_rows
 
 FLAT = 1e-8
 """A face has no extent along an axis where it is thinner than this, the front being 1 across."""

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from cvopdsl import tolerances as tol
-from cvopdsl.arrays import Floats
+from cvopdsl.arrays import Floats, unit_rows
 from cvopdsl.geometry.norm import Norm
-from cvopdsl.geometry.ordering import unit_rows
 from cvopdsl.integers.hulls import Union
 from cvopdsl.integers.patches import goals_at
 from cvopdsl.integers.region import local_lower_bounds

@@ -100,7 +100,7 @@ class CvxpyProblem(Problem):
         return Sides(written.tape, stated)
 
     def _with_conditions(self, texts: Sequence[str]) -> "CvxpyProblem":
-        from cvopdsl.language.queries.conditions import linear_conditions
+        from cvopdsl.language.conditions import linear_conditions
 
         added = [one for one in linear_conditions(self.variables, self.objectives, texts) if one.rows.size]
         other = copy.copy(self)

@@ -11,8 +11,8 @@ from cvopdsl.arrays import Flags, Ints
 from cvopdsl.language.affine import runs
 from cvopdsl.language.algebra import matrices
 from cvopdsl.language.algebra.axes import Axis
+from cvopdsl.language.algebra.loops import Frame, check_length
 from cvopdsl.language.algebra.values import LabelSet, Meaning, Text, Uneven, Value, numeric, scalars, whole
-from cvopdsl.language.loops import Frame, check_length
 from cvopdsl.language.parsing import syntax
 from cvopdsl.language.parsing.source import Fault
 from cvopdsl.language.parsing.syntax import Node

@@ -12,12 +12,12 @@ from cvopdsl.data.notes import note
 from cvopdsl.language import affine, clauses
 from cvopdsl.language.affine import Affine
 from cvopdsl.language.algebra import arithmetic
+from cvopdsl.language.algebra.loops import Frame
 from cvopdsl.language.algebra.values import Value
 from cvopdsl.language.atoms.spectral import ASYMMETRY
 from cvopdsl.language.checked import Constraint
 from cvopdsl.language.expressions import Interpreter
 from cvopdsl.language.functions.arrays import square_side
-from cvopdsl.language.loops import Frame
 from cvopdsl.language.parsing import syntax
 from cvopdsl.language.parsing.source import Fault, shorten
 from cvopdsl.language.queries.families import Batch, Family

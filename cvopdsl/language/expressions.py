@@ -11,11 +11,11 @@ from cvopdsl.language import clauses, functions
 from cvopdsl.language.affine import check_dimensions, check_entries
 from cvopdsl.language.algebra import arithmetic, matrices
 from cvopdsl.language.algebra.arithmetic import Form
+from cvopdsl.language.algebra.loops import Frame
 from cvopdsl.language.algebra.values import Axes, LabelSet, Meaning, Shape, Text, Uneven, Value, numeric
 from cvopdsl.language.functions import joining, tails
 from cvopdsl.language.functions.definitions import Definition
 from cvopdsl.language.functions.table import ENTRYWISE, Context, Function
-from cvopdsl.language.loops import Frame
 from cvopdsl.language.parsing import syntax
 from cvopdsl.language.parsing.source import (
     FAILURES,

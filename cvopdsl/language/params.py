@@ -8,9 +8,9 @@ import numpy as np
 
 from cvopdsl.data.review import review
 from cvopdsl.data.table import Table
+from cvopdsl.language.algebra.loops import Frame
 from cvopdsl.language.algebra.values import LabelSet, Meaning, Text, Value, meaning_of
 from cvopdsl.language.expressions import Interpreter
-from cvopdsl.language.loops import Frame
 from cvopdsl.language.overrides import SMALL_ARRAY, Written, record_of
 from cvopdsl.language.parsing import syntax
 from cvopdsl.language.parsing.parser import parse

@@ -20,19 +20,19 @@ from cvopdsl.language import affine, clauses, constraints, params, variables
 from cvopdsl.language.affine import Affine, check_dimensions
 from cvopdsl.language.algebra.arithmetic import Form
 from cvopdsl.language.algebra.axes import Axis, show
+from cvopdsl.language.algebra.loops import Frame
 from cvopdsl.language.algebra.recorder import Recorder
 from cvopdsl.language.algebra.tape import Step, compact
 from cvopdsl.language.algebra.values import Axes, LabelSet, Meaning, Shape, Text, Value, dimension, whole
 from cvopdsl.language.checked import CheckedModel, Constraint
+from cvopdsl.language.conditions import read_condition
 from cvopdsl.language.expressions import Interpreter
 from cvopdsl.language.fingerprint import Fingerprint
 from cvopdsl.language.functions.definitions import Definition, define
 from cvopdsl.language.functions.table import Context
-from cvopdsl.language.loops import Frame
 from cvopdsl.language.parsing import syntax
 from cvopdsl.language.parsing.parser import parse
 from cvopdsl.language.parsing.source import FAILURES, Fault, Source, Span, as_fault
-from cvopdsl.language.queries.conditions import read_condition
 from cvopdsl.language.queries.families import Batch, Family
 from cvopdsl.language.queries.stated import Stated, named_apart
 from cvopdsl.language.scope import Scope

@@ -7,9 +7,9 @@ import numpy as np
 from cvopdsl.arrays import Floats, Ints
 from cvopdsl.language.affine import Affine, subtract
 from cvopdsl.language.algebra.arithmetic import Form
+from cvopdsl.language.algebra.loops import Frame
 from cvopdsl.language.checked import Constraint
 from cvopdsl.language.expressions import Interpreter
-from cvopdsl.language.loops import Frame
 from cvopdsl.language.parsing import syntax
 from cvopdsl.language.parsing.source import Fault, nearest, shorten
 from cvopdsl.problem import Variable

@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cvopdsl.arrays import Floats
+from cvopdsl.arrays import Floats, unit_rows
 from cvopdsl.errors import OptionError, ResultError
 from cvopdsl.geometry import description, incidence
 from cvopdsl.geometry.description import Description
 from cvopdsl.geometry.gap import least_dual_norm
 from cvopdsl.geometry.norm import Norm
-from cvopdsl.geometry.ordering import OrderingCone, unit_rows
+from cvopdsl.geometry.ordering import OrderingCone
 from cvopdsl.geometry.polyhedron import Face, Polyhedron
 from cvopdsl.results.ranges import spread
 from cvopdsl.results.record import Record

@@ -10,8 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from cvopdsl import tolerances as tol
-from cvopdsl.arrays import Flags, Floats, Ints
-from cvopdsl.geometry.ordering import unit_rows
+from cvopdsl.arrays import Flags, Floats, Ints, unit_rows
 from cvopdsl.scalarization.messages import Answers, Frame
 
 TILTS = (1e-4, 1e-5, 1e-6, 1e-7)

@@ -9,11 +9,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cvopdsl import tolerances as tol
-from cvopdsl.arrays import Floats
+from cvopdsl.arrays import Floats, unit_rows
 from cvopdsl.backends import choice
 from cvopdsl.backends.base import Deadline, Subproblems
 from cvopdsl.convex.form import ConvexForm
-from cvopdsl.geometry.ordering import OrderingCone, unit_rows
+from cvopdsl.geometry.ordering import OrderingCone
 from cvopdsl.geometry.polyhedral import ON_EXACT_PLANE, DegenerateCone
 from cvopdsl.kernels.degenerate_cone import maximal_rows
 from cvopdsl.scalarization.compiled import Compiled

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from cvopdsl.arrays import unit_rows
 from cvopdsl.errors import ResultError
-from cvopdsl.geometry.ordering import unit_rows
 from cvopdsl.results.ranges import spread
 from cvopdsl.results.record import Record
 from cvopdsl.showing.shapes import surface

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import ConvexHull, HalfspaceIntersection, QhullError
 
-from cvopdsl.arrays import Floats, Ints
+from cvopdsl.arrays import Floats, Ints, unit_rows
 from cvopdsl.errors import ResultError
 from cvopdsl.geometry.least_squares import nearest_to_origin
-from cvopdsl.geometry.ordering import unit_rows
 from cvopdsl.problem import integrality_of
 from cvopdsl.results.ranges import is_flat, spread
 from cvopdsl.results.record import Record

@@ -4,9 +4,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from cvopdsl.arrays import Floats, Ints
+from cvopdsl.arrays import Floats, Ints, unit_rows
 from cvopdsl.geometry.incidence import listed
-from cvopdsl.geometry.ordering import ORTHOGONAL, unit_rows
+from cvopdsl.geometry.ordering import ORTHOGONAL
 from cvopdsl.results.duality import Duality
 from cvopdsl.results.record import Record
 

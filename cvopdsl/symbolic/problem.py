@@ -222,7 +222,7 @@ class TreeProblem(Problem):
     @np.errstate(all="ignore")
     def gradient_lines(self) -> list[str]:
         """The objectives' derivatives, for a person to read."""
-        from cvopdsl.symbolic.calculus.gradient_text import gradient_lines
+        from cvopdsl.symbolic.gradient_text import gradient_lines
 
         return gradient_lines(self.model)
 

@@ -7,9 +7,8 @@ from scipy.optimize import linprog
 from scipy.spatial import KDTree
 
 from cvopdsl import tolerances as tol
-from cvopdsl.arrays import Flags, Floats
+from cvopdsl.arrays import Flags, Floats, unit_rows
 from cvopdsl.geometry.least_squares import nearest_to_origin, nonnegative_fit
-from cvopdsl.geometry.ordering import unit_rows
 from cvopdsl.verify.findings import ORDERS
 
 NEIGHBOURS = (10, 100)

@@ -9,9 +9,8 @@ import numpy as np
 from scipy.spatial import HalfspaceIntersection, QhullError
 
 from cvopdsl import tolerances as tol
-from cvopdsl.arrays import Floats
+from cvopdsl.arrays import Floats, unit_rows
 from cvopdsl.errors import Error
-from cvopdsl.geometry.ordering import unit_rows
 
 CAP = 1e3
 """Qhull needs a bounded set, so it is cut off this many times its own size away."""

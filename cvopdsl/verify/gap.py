@@ -13,8 +13,7 @@ from scipy.optimize import linprog
 from scipy.spatial import KDTree
 
 from cvopdsl import tolerances as tol
-from cvopdsl.arrays import Floats
-from cvopdsl.geometry.ordering import unit_rows
+from cvopdsl.arrays import Floats, unit_rows
 from cvopdsl.results.ranges import spread
 from cvopdsl.results.record import Record
 from cvopdsl.results.text import counted

@@ -3,8 +3,7 @@
 import numpy as np
 
 from cvopdsl import tolerances as tol
-from cvopdsl.arrays import Floats
-from cvopdsl.geometry.ordering import unit_rows
+from cvopdsl.arrays import Floats, unit_rows
 from cvopdsl.problem import Problem
 from cvopdsl.results.document import blocks
 from cvopdsl.results.ranges import spread

@@ -113,7 +113,7 @@ class MatrixProblem(Problem):
         return Sides(Tape(len(self.lower), ()), [one for one, _ in self._pieces.values()])
 
     def _with_conditions(self, texts: Sequence[str]) -> "MatrixProblem":
-        from cvopdsl.language.queries.conditions import linear_conditions
+        from cvopdsl.language.conditions import linear_conditions
 
         program, added = self._program, linear_conditions(self.variables, self.objectives, texts)
         columns = sp.vstack([sp.eye_array(len(self.lower)), program.objective], format="csr")

@@ -8,11 +8,11 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from cvopdsl import limits
-from cvopdsl.arrays import Floats, Ints, Sparse
+from cvopdsl.arrays import Floats, Ints, Sparse, unit_rows
 from cvopdsl.data.notes import note
 from cvopdsl.data.text import read_text
 from cvopdsl.errors import DataError, ModelError
-from cvopdsl.geometry.ordering import ORTHOGONAL, ConeError, OrderingCone, unit_rows
+from cvopdsl.geometry.ordering import ORTHOGONAL, ConeError, OrderingCone
 from cvopdsl.problem import LinearProgram
 from cvopdsl.vlp.lines import (
     BOUNDS,

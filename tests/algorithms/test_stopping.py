@@ -10,11 +10,11 @@ import pytest
 from truth import assert_guarantee, distance
 
 import cvopdsl
+from cvopdsl.arrays import unit_rows
 from cvopdsl.backends import choice, interior_point
 from cvopdsl.backends.base import Deadline, Subproblems
 from cvopdsl.driver import monitor, watch
 from cvopdsl.geometry import polyhedral
-from cvopdsl.geometry.ordering import unit_rows
 from cvopdsl.options import ALGORITHMS
 
 

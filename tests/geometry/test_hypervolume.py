@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 from scipy.spatial import ConvexHull, HalfspaceIntersection
 
+from cvopdsl.arrays import unit_rows
 from cvopdsl.geometry.hypervolume import Box, Shell
-from cvopdsl.geometry.ordering import OrderingCone, unit_rows
+from cvopdsl.geometry.ordering import OrderingCone
 
 WIDE = np.array([[-1.0, -1, 3], [2, 2, -1], [1, 0, 0], [0, -1, 2], [-1, 0, 2], [0, 1, 0]])
 NARROW = np.array([[4.0, 2, 2], [2, 4, 2], [4, 0, 2], [1, 0, 2], [0, 1, 2], [0, 4, 2]])

@@ -14,12 +14,12 @@ from cvopdsl.arrays import Floats, Sparse
 from cvopdsl.language import affine
 from cvopdsl.language.affine import Affine, check_entries
 from cvopdsl.language.algebra.axes import pair
+from cvopdsl.language.algebra.loops import grouped
 from cvopdsl.language.algebra.recorder import Recorder, fold
 from cvopdsl.language.algebra.values import Axes, Shape, Value
 from cvopdsl.language.atoms.base import Atom
 from cvopdsl.language.atoms.entrywise import Exp, Log, Power
 from cvopdsl.language.atoms.reductions import EXPONENT_ROUND_OFF
-from cvopdsl.language.loops import grouped
 from cvopdsl.language.parsing.source import Fault
 
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cvopdsl.arrays import Ints, Label, Labels
+from cvopdsl.language.algebra.loops import Frame
 from cvopdsl.language.algebra.values import Shape, Text, Value
-from cvopdsl.language.loops import Frame
 from cvopdsl.problem import Variable
 
 

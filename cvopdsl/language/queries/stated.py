@@ -8,8 +8,8 @@ import numpy as np
 
 from cvopdsl.arrays import Floats, Labels
 from cvopdsl.language.affine import Affine
+from cvopdsl.language.algebra.loops import Frame
 from cvopdsl.language.algebra.values import Shape
-from cvopdsl.language.loops import Frame
 from cvopdsl.language.parsing.source import Span
 from cvopdsl.language.queries.families import Batch, Family
 from cvopdsl.problem import Relation, StatedConstraint

@@ -12,8 +12,8 @@ import numpy as np
 from cvopdsl.arrays import Ints, Label
 from cvopdsl.data.keys import numbered
 from cvopdsl.language.affine import runs
+from cvopdsl.language.algebra.loops import Frame, check_length
 from cvopdsl.language.algebra.values import LabelSet, Meaning, Text, Uneven, scalars
-from cvopdsl.language.loops import Frame, check_length
 from cvopdsl.language.parsing import syntax
 from cvopdsl.language.parsing.source import FAILURES
 from cvopdsl.language.parsing.syntax import Node

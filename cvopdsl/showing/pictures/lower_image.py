@@ -13,9 +13,8 @@ from matplotlib.figure import Figure
 from matplotlib.tri import Triangulation
 from scipy.spatial import Delaunay, QhullError
 
-from cvopdsl.arrays import Floats
+from cvopdsl.arrays import Floats, unit_rows
 from cvopdsl.errors import ResultError
-from cvopdsl.geometry.ordering import unit_rows
 from cvopdsl.results.record import Record
 from cvopdsl.results.text import shortened
 from cvopdsl.showing.pictures import style
