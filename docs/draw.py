@@ -8,6 +8,7 @@ import cvopdsl
 
 DOCS = Path(__file__).parent
 WIDTH = 900
+REL_EPS = {"portfolio": 0.002, "holdings": 0.02, "plants": 0.02}
 DISC = "var x[2]\nminimize left: x[1]\nminimize low: x[2]\nnorm(x - 1) <= 1"
 
 
@@ -22,4 +23,4 @@ def draw(result: cvopdsl.Result, name: str) -> None:
 if __name__ == "__main__":
     draw(cvopdsl.parse(DISC).solve(eps=0.05), "disc")
     for model in sorted((DOCS.parent / "models").glob("*.cvop")):
-        draw(cvopdsl.load(model).solve(rel_eps=0.002 if model.stem == "portfolio" else 0.005), model.stem)
+        draw(cvopdsl.load(model).solve(rel_eps=REL_EPS.get(model.stem, 0.005)), model.stem)

@@ -78,6 +78,7 @@ class PayoffTable:
 
     def refine(self, anchors: Answers) -> None:
         """Bring a complete table to the accuracy that the front's extent calls for, in place."""
+        self.normaliser = replace(self.normaliser, sizes=self.pool.compiled.smallest_terms(anchors.points))
         self._repeat(anchors, lambda frame: self.improve(anchors, replace(frame, polish=False)))
         if self.normaliser.rule.name != "exact" and len(anchors) > 1:
             if not self.normaliser.linear and _is_one_point(self.pool.compiled.problem, anchors):

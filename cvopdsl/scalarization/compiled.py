@@ -55,6 +55,16 @@ class Compiled:
         return bool(polynomial.all() or (boxed and not self.form.has_poles))
 
     @cached_property
+    def strictly_convex(self) -> Floats:
+        """A row for each goal, which is positive for the variables that it raises to a power by themselves."""
+        form, lengths = self.form, np.diff(self.form.matrix.indptr)
+        squares = (form.kinds == fn.QUAD_OVER_LIN) & (lengths[form.starts[1:] - 1] == 0)
+        powers = squares | ((form.kinds == fn.POWER) & (form.parameters > 1))
+        rows = np.flatnonzero(powers[form.node_of] & (lengths[form.arguments] == 1))
+        uses = form.matrix[: form.goals][:, form.n + form.node_of[rows]]
+        return np.asarray((uses @ abs(form.matrix[form.starts[0] + rows][:, : form.n])).toarray())
+
+    @cached_property
     def goal_sizes(self) -> tuple[Floats, Floats]:
         """For each goal, the typical size of its largest term, and of the smallest that counts."""
         goals = self.presolver.initial.form.matrix[: self.form.goals]
@@ -68,6 +78,18 @@ class Compiled:
         """The same for each objective."""
         objectives = np.abs(np.linalg.pinv(self.generators))
         return objectives @ self.goal_sizes[0], objectives @ self.goal_sizes[1]
+
+    def smallest_terms(self, points: Floats) -> Floats:
+        """For each objective, as in `term_sizes`. Near its zero, a power above 2 is far smaller than its unit."""
+        form, smallest = self.form, self.goal_sizes[1]
+        goals, steep = abs(form.matrix[: form.goals]), (form.kinds == fn.POWER) & (form.parameters > 2)
+        seen = np.clip(
+            goals @ np.abs(form.evaluate(points).slots).max(axis=0), tol.LEAST_TERM * smallest, smallest
+        )
+        is_flat = goals @ np.append(np.ones(form.n), ~steep) == 0
+        return np.asarray(
+            np.abs(np.linalg.pinv(self.generators)) @ np.where(is_flat & (seen > 0), seen, smallest)
+        )
 
     def reach(self, hull: Box) -> Floats:
         """How large each variable gets. One that stays near zero gets the others' share of its unit."""

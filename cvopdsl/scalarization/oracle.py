@@ -47,7 +47,10 @@ class Oracle:
                 weak[:, None], mixes + TILTS[0] * compiled.mixes(frame.inward[None], frame), np.nan
             )
         spreads = tuple(np.linalg.norm(compiled.generators * frame.spread, axis=1))
-        return self._solver.solve(Subproblems(mixes, spreads=spreads, tilted=tilted), frame, deadline)
+        answers = self._solver.solve(Subproblems(mixes, spreads=spreads, tilted=tilted), frame, deadline)
+        if compiled.strictly_convex.any(axis=0).all():  # a sum that is so in every variable has one minimiser
+            answers.efficient |= (mixes @ compiled.strictly_convex > 0).all(axis=1)
+        return answers
 
     def _distances(self, queries: Queries, frame: Frame, deadline: Deadline) -> Answers:
         vertices, generators = queries.vertices, self.compiled.generators

@@ -38,7 +38,8 @@ def slope(problem, best, here, step):
 def differences(model, best, where, entries, seed=0):
     """(name, stated, measured, noise) for the dearest entry of each limit, and for others at random."""
     choice, rng = model.decide(best=best, where=where), np.random.default_rng(seed)
-    problem, here = model._problem.restricted(where), choice.objectives[best]
+    whole = [f"{v.name} == {choice.variables[v.name].tolist()}" for v in model.variables if v.integer]
+    problem, here = model._problem.restricted([*where, *whole]), choice.objectives[best]
     for one in choice.price_list:
         record = one.entries
         for k in dict.fromkeys([np.abs(one.values).argmax(), *rng.integers(record.size, size=entries - 1)]):
@@ -54,7 +55,7 @@ def differences(model, best, where, entries, seed=0):
 
 def halfway(model, first=0):
     """An objective, and a limit on another that binds."""
-    knee = model.decide(knee=True)
+    knee = model.solve(rel_eps=0.2).pick(knee=True)
     best, other = model.objectives[first], model.objectives[first - 1]
     relation = "<=" if other.sense == "minimize" else ">="
     return best.name, [f"{other.name} {relation} {knee.objectives[other.name]:.9f}"]

@@ -126,14 +126,6 @@ class Operator:
         columns = self.n - 1 - (block[rows, ::-1] != 0).argmax(axis=1) if len(rows) else rows
         return rows, columns, rows * self.n + columns
 
-    def is_strongly_convex(self, count: int) -> bool:
-        """Whether each of the first `count` variables has a square of its own, which makes it unique."""
-        singles = slice(len(self.lower) - len(self.matrix.columns), None)
-        squares = (self._curvatures[singles] > 0) & np.isinf([self.lower[singles], self.upper[singles]]).all(
-            axis=0
-        )
-        return bool(np.bincount(self.matrix.columns[squares], minlength=count)[:count].all())
-
     def at(self, v: Floats) -> tuple[Floats, Floats]:
         """F, and the diagonal of its derivative beside Q and A.
 

@@ -71,7 +71,6 @@ class WorkingSet(Backend):
                 found.points[k], found.duals[k] = v[: self.form.n], self._program.duals(mix, v[:n], v[n:])
             if error * needed < accuracy:
                 self._neighbours.add(mix, v)
-                found.efficient[k] = operator.is_strongly_convex(self.form.n)
         return found
 
     def _minimise(
