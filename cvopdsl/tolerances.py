@@ -35,8 +35,8 @@ SOLVER = (1e-12, 1e-9)
 """The finest and the coarsest tolerance given to a conic solver."""
 SIMPLEX = 1e-9
 """Of primal and dual feasibility."""
-NEWTON = 1e-8
-"""How far the Lagrangian's tangent may still fall when Newton steps end."""
+NEWTON = (1e-12, 1e-10)
+"""How far the Lagrangian's tangent may fall after Newton steps: if they are nearly free, and otherwise."""
 ROW_FEASIBLE = (1e-11, 1e-9)
 """The finest and the coarsest tolerance on a row, for interior-point steps on a working set."""
 PROXIMAL = (1e-12, 1e-8, 1e-7)

@@ -18,6 +18,8 @@ LEAST_SIZE = 1e-2
 """A variable that stays near zero is credited with this share of the largest one's size."""
 GRACE = 0.05 * OPERATIONS_A_SECOND
 """The work that may be lost before the steps are given up; also that between looks at the deadline."""
+FEW = 12
+"""With so few variables, points are made exact. Noise would split the rays of a symmetric front."""
 LEAST_WORK = 2e3
 """What a solve costs besides its linear algebra."""
 MOST_ENTRIES = 10_000_000
@@ -57,7 +59,7 @@ class Newton(Backend):
         duals[:, :goals], outcomes, done = subproblems.mixes, np.zeros(len(points), np.int64), 0
         settings = (
             starts is not None,
-            min(tol.NEWTON, SHARPER * accuracy),
+            min(tol.NEWTON[self.form.n > FEW], SHARPER * accuracy),
             self.conic_work,
             self._reach(points),
         )

@@ -46,6 +46,9 @@ class PayoffTable:
     pool: Pool
     normaliser: Normaliser
     monitor: Monitor
+    keeps_middle: bool = False
+    """Whether the run can use the central point, and others that idle workers find beside it."""
+    central: Answers | None = None
 
     def anchors(self) -> Answers:
         """As many as the limit on solves allows, of which there must be room for one."""
@@ -171,7 +174,7 @@ class PayoffTable:
         natural = np.maximum(largest, np.abs(anchors.values).min(axis=0))
         if (frame.spread > HUGE * natural).any():  # such a range says nothing about where the middle is
             frame = replace(self.normaliser.provisional(np.minimum(frame.spread, natural)), landmarks=None)
-        middle = self._ask(frame.inward[None], replace(frame, polish=False), "polishing")
+        middle = self._middle(replace(frame, polish=False))
         if not middle.has_point[0]:
             return
         noise = tol.AS_GOOD * np.linalg.norm(anchors.weights * smallest, axis=1)
@@ -188,6 +191,13 @@ class PayoffTable:
             lengths = np.linalg.norm(anchors.weights, axis=1)
             spread = np.abs(np.linalg.pinv(anchors.weights / lengths[:, None])) @ (reach / lengths)
             self._bring_near(anchors, np.flatnonzero(remote), middle, np.minimum(spread, natural))
+
+    def _middle(self, frame: Frame) -> Answers:
+        if not self.keeps_middle or frame.provisional or self.monitor.solves_left < self.pool.width:
+            return self._ask(frame.inward[None], frame, "polishing")
+        others = frame.inward + frame.balanced(frame.cone.dual_rays[: self.pool.width - 1])
+        self.central = self._ask(np.vstack([frame.inward, others]), frame, "solves")
+        return self.central[:1]
 
     def _bring_near(self, anchors: Answers, rows: Ints, middle: Answers, spread: Floats) -> None:
         """Trade a sliver of a best value that is not attained for values of ordinary size in the others."""

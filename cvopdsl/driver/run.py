@@ -106,13 +106,16 @@ class Run:
                     earlier.entries.tightened(self.normaliser.between(archive.lowest, archive.highest).frame)
                 )
         else:
-            table = PayoffTable(self.pool, self.normaliser, self.monitor)
+            takes_any = self.name == "sandwich" and self.pool.compiled.implied.is_finite
+            table = PayoffTable(self.pool, self.normaliser, self.monitor, takes_any and self.pool.width > 1)
             with self.monitor.timing("solves"):
                 anchors, self._moves = diagnose(table, table.anchors())
                 if complete := table.is_complete(anchors):
                     table.refine(anchors)
             self.normaliser = table.normaliser
             archive.add(anchors, table.normalisation(anchors).frame if complete else None)
+            if table.central is not None:
+                archive.add(table.central, table.normalisation(anchors).frame)
             if not complete:  # a limit has been reached
                 if (rough := table.rough_cuts(anchors)) is not None:
                     archive.extend(rough)
