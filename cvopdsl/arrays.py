@@ -1,4 +1,4 @@
-"""Type names for the arrays that pass between stages."""
+"""Type names for the arrays that pass between stages, and the scaling of their rows."""
 
 from typing import Any, TypeAlias
 

@@ -56,7 +56,7 @@ class Compiled:
 
     @cached_property
     def strictly_convex(self) -> Floats:
-        """A row for each goal, which is positive for the variables that it raises to a power by themselves."""
+        """A row for each goal, positive for the variables that it raises to a power by themselves."""
         form, lengths = self.form, np.diff(self.form.matrix.indptr)
         squares = (form.kinds == fn.QUAD_OVER_LIN) & (lengths[form.starts[1:] - 1] == 0)
         powers = squares | ((form.kinds == fn.POWER) & (form.parameters > 1))
@@ -80,7 +80,7 @@ class Compiled:
         return objectives @ self.goal_sizes[0], objectives @ self.goal_sizes[1]
 
     def smallest_terms(self, points: Floats) -> Floats:
-        """For each objective, as in `term_sizes`. Near its zero, a power above 2 is far smaller than its unit."""
+        """As in `term_sizes`. Near its zero, a power above 2 is far smaller than its unit."""
         form, smallest = self.form, self.goal_sizes[1]
         goals, steep = abs(form.matrix[: form.goals]), (form.kinds == fn.POWER) & (form.parameters > 2)
         seen = np.clip(
