@@ -30,8 +30,9 @@ from cvopdsl.language.queries.stated import Stated
 from cvopdsl.problem import CvxpyForm, Objective, Problem, Relation, Report, StatedConstraint
 from cvopdsl.symbolic.convex_form import convex_form
 from cvopdsl.symbolic.derivatives import gradients
-from cvopdsl.symbolic.evaluation import Evaluator, Violation
+from cvopdsl.symbolic.evaluation import Evaluator
 from cvopdsl.symbolic.sides import Sides
+from cvopdsl.symbolic.violation import Violation
 
 _REBUILT = ("_written", "_form", "_objectives", "_restrictions", "_sides")
 

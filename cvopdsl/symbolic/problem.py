@@ -19,11 +19,12 @@ from cvopdsl.language.parsing.source import Fault, Source
 from cvopdsl.language.statements import Checker, check
 from cvopdsl.problem import CvxpyForm, Problem, Report, StatedConstraint, split
 from cvopdsl.symbolic import derivatives, region
-from cvopdsl.symbolic.evaluation import Evaluator, Violation, has_pole
+from cvopdsl.symbolic.evaluation import Evaluator, has_pole
 from cvopdsl.symbolic.facts import Facts, analyse
 from cvopdsl.symbolic.proof.prover import ConicModel
 from cvopdsl.symbolic.sides import Sides
 from cvopdsl.symbolic.verdict import Verdict, decide, problem_class
+from cvopdsl.symbolic.violation import Violation
 
 if TYPE_CHECKING:
     from cvopdsl.convex.form import ConvexForm

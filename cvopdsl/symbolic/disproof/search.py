@@ -12,8 +12,9 @@ from cvopdsl.language.atoms.base import floats
 from cvopdsl.language.checked import CheckedModel, Constraint
 from cvopdsl.symbolic import derivatives
 from cvopdsl.symbolic.disproof.sampling import MOST_POINTS, Sampler, round_numbers
-from cvopdsl.symbolic.evaluation import Evaluator, Violation
+from cvopdsl.symbolic.evaluation import Evaluator
 from cvopdsl.symbolic.region import Domain
+from cvopdsl.symbolic.violation import Violation
 
 CLEAR_GAP = 1e-13
 """The midpoint inequality is broken if it fails by more than this share of the size of the terms."""
