@@ -18,6 +18,8 @@ VALUE_ROUND_OFF = 5e-16
 
 INFINITE_BOUND = 1e9
 """A bound or a slack this large may stand for infinity, and says little about a variable's size."""
+DATA_NOISE = 1e-11
+"""A constant or an implied range below this share of the linked variables' sizes is round-off."""
 SIGNIFICANT = 1e-5
 """A variable or an argument below this share of its unit may be noise about zero."""
 PARALLEL_COLUMNS = 1e-3
@@ -53,7 +55,11 @@ REGULARISATION = 1e-14
 # Answers
 
 FEASIBILITY = 1e-6
-"""The violation of a constraint that the guarantee allows, relative to its size where that exceeds 1."""
+"""The violation of a constraint that the guarantee allows, relative to its terms where they exceed 1."""
+OWN_FEASIBILITY = 1e-4
+"""It must also be below this share of the constraint's own scale, however small that is."""
+OVERSIZE = 1e-5
+"""In that scale, a variable that is larger than the model's constants counts for this share of its size."""
 FEASIBLE = FEASIBILITY / 5
 """The violation that an accepted point may have."""
 CLEAN = 1e-8
@@ -97,8 +103,12 @@ STORAGE_LOSS = 0.002
 """The share of the tolerance, or of a smaller gap, that a cut may lose by being stored compactly."""
 REGION_LOSS = 1e-10
 """What it may lose besides, however small the gap, by being proved over a wider region."""
-LEANING = 1e9
+PULL = 1e9
 """A sum may fall for ever if a reduced cost this many times its round-off points to an open side."""
+LEANING = 1e-5
+"""If it also exceeds this share of its terms, the bound leans on that side, and may not assume it."""
+FAINT_MULTIPLIER = 1e-5
+"""A multiplier or a slope below this, in presolved units, may be set to zero so that a bound does not lean."""
 BALANCED = 1e3
 """A reduced cost within this many times its round-off counts as zero, in a proof of infeasibility."""
 PATH_FEASIBLE = 1e-9

@@ -26,6 +26,14 @@ UP = 1 + 2.0**-20
 
 SUM, CARRY, ERROR = range(3)
 
+KINDS = (
+    *(fn.LINEAR, fn.ABS, fn.HUBER, fn.POWER, fn.EXP, fn.NEG_LOG, fn.NEG_ENTROPY, fn.LOGISTIC),
+    *(fn.POWER_OVER_LIN, fn.EXP_PERSPECTIVE, fn.REL_ENTROPY, fn.QUAD_OVER_LIN),
+    *(fn.MAX, fn.SUM_LARGEST, fn.LOG_SUM_EXP, fn.NORM, fn.NEG_GEO_MEAN, fn.QUAD_FORM, fn.ROUND_OFF),
+    *(fn.LAMBDA_MAX, fn.NEG_LOG_DET, fn.SIGMA_MAX, fn.NUCLEAR_NORM, fn.SMOOTH),
+)
+"""The kinds of node that have a minorant, here or in the caller. The caller refuses any other."""
+
 
 @leaf
 def _add(total: Floats, term: float, error: float) -> None:

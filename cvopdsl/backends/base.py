@@ -1,8 +1,10 @@
 """The one interface of every back end."""
 
+import logging
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -10,6 +12,7 @@ import numpy as np
 
 from cvopdsl.arrays import Flags, Floats
 from cvopdsl.convex.form import ConvexForm
+from cvopdsl.errors import Error
 from cvopdsl.kernels import functions as fn
 from cvopdsl.kernels.jit import clock
 
@@ -19,6 +22,20 @@ CONIC_WORK = (4e6, 6e3)
 """The operations of an interior-point solve: at least, and for each entry of the data."""
 EXPANSIONS = 5
 """About how many such solves it takes where some functions have no cone."""
+
+
+@contextmanager
+def containing_faults() -> Iterator[None]:
+    """Abandon the block if a solver or the presolve raises, or panics in Rust. No proof rests on either.
+
+    A fault in the user's input, a lack of memory and a signal still end the run.
+    """
+    try:
+        yield
+    except (Error, MemoryError, KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException:
+        logging.getLogger("cvopdsl").debug("A solver failed; the run goes on without it.", exc_info=True)
 
 
 class Deadline:

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from cvopdsl.backends.base import Backend
+from cvopdsl.backends.base import Backend, containing_faults
 from cvopdsl.backends.conic import ConicBackend
 from cvopdsl.backends.program import ConicProgram, ConicSolver
 from cvopdsl.backends.smooth import smooth_form
@@ -44,8 +44,11 @@ class Choice:
 
     def __init__(self, form: ConvexForm, solver: str | None, exact: bool, feasibility: float) -> None:
         self._makers: list[Callable[[], Backend]] = [partial(conic, form, solver)]
-        if solver is not None or exact:
-            return
+        if solver is None and not exact:
+            with containing_faults():
+                self._add_faster(form, feasibility)
+
+    def _add_faster(self, form: ConvexForm, feasibility: float) -> None:
         if form.smooth or (len(form.kinds) and form.matrix.nnz + len(form.data) + form.n > LARGE):
             from cvopdsl.backends.saddle.neighbours import Neighbours
             from cvopdsl.backends.saddle.program import saddle_program
@@ -65,7 +68,11 @@ class Choice:
 
     def in_order(self) -> list[Backend]:
         """The cheapest first, and a conic one last. Each takes what the earlier ones fail on."""
-        return [make() for make in self._makers]
+        backends = []
+        for make in self._makers:
+            with containing_faults():
+                backends.append(make())
+        return backends
 
 
 def fallbacks(form: ConvexForm, solver: str | None) -> list[Backend]:

@@ -7,12 +7,11 @@ import numpy as np
 
 from cvopdsl import tolerances as tol
 from cvopdsl.arrays import Floats, Ints
-from cvopdsl.backends.base import Backend, Candidates, Deadline, Distance, Subproblems
+from cvopdsl.backends.base import Backend, Candidates, Deadline, Distance, Subproblems, containing_faults
 from cvopdsl.backends.lowering import Lowering
 from cvopdsl.backends.program import ConicProgram, ConicSolver, Instance
 from cvopdsl.backends.tangents import Tangents
 from cvopdsl.convex.form import ConvexForm
-from cvopdsl.errors import Error
 from cvopdsl.kernels import functions as fn
 
 SHARPER = 5e-4
@@ -48,17 +47,12 @@ class ConicBackend(Backend):
             if deadline.passed:
                 break
             key = self._key(subproblems.mixes[k], subproblems.distance)
-            setup = self._setups.pop(key, None) or self._setup(subproblems.mixes[k], subproblems.distance)
-            self.path, found.work[k] = setup.solver.path, self.conic_work
-            try:
+            found.work[k] = self.conic_work
+            with containing_faults():
+                setup = self._setups.pop(key, None) or self._setup(subproblems.mixes[k], subproblems.distance)
+                self.path = setup.solver.path
                 self._solve_one(setup, subproblems, k, accuracy, deadline, found)
-            except (Error, MemoryError, KeyboardInterrupt, SystemExit):
-                raise
-            except (
-                BaseException
-            ):  # a solver that raises, or panics in Rust, has failed on this subproblem only
-                continue
-            self._setups = {**dict(list(self._setups.items())[1 - PROGRAMS_KEPT :]), key: setup}
+                self._setups = {**dict(list(self._setups.items())[1 - PROGRAMS_KEPT :]), key: setup}
         return found
 
     def _key(self, mix: Floats, distance: Distance | None) -> object:

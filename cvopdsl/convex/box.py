@@ -139,6 +139,12 @@ def implied(form: ConvexForm) -> Box:
     return Intervals(form, declared).propagate().box if len(form.equality) else declared
 
 
+def enclosing(form: ConvexForm) -> Box:
+    """The implied box; or the declared one if that is empty, as round-off in the data can make it."""
+    box = implied(form)
+    return Box(form.lower, form.upper) if box.is_empty else box
+
+
 class Confinement(NamedTuple):
     """What shows that a trial box holds every feasible decision that could break a cut.
 

@@ -25,10 +25,14 @@ class Check(NamedTuple):
     """The coefficient of each slot in the Lagrangian's minorant: for a variable, its reduced cost."""
     errors: Floats
     """Bounds on the round-off in those."""
+    slopes: Floats
+    """The multipliers and the slopes that the minorant was made of."""
 
 
 class Checker:
     def __init__(self, form: ConvexForm, box: Box) -> None:
+        if unknown := form.kinds_used.difference(kernel.KINDS):
+            raise NotImplementedError(f"the checker has no minorant for a node of kind {min(unknown)}")
         self.form, self.box = form, box
         self._signed = np.append(np.ones(form.goals, bool), ~form.equality)
         self._charges = _charges(form, box)
@@ -56,7 +60,7 @@ class Checker:
         bounds, residuals = np.empty(count), np.empty((2, count, slots))
         scratch = np.empty((2, len(form.offset))), np.empty((slots + 1, 3))
         kernel.bounds(form.nodes, self._signed, *self.box, work, given, doubts, *scratch, bounds, residuals)
-        return Check(bounds, duals, *residuals)
+        return Check(bounds, duals, residuals[0], residuals[1], work)
 
     @cached_property
     def of_nodes(self) -> "Checker":

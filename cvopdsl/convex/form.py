@@ -85,9 +85,18 @@ class ConvexForm:
         return np.arange(len(self.kinds)).repeat(self.widths)
 
     @cached_property
+    def magnitudes(self) -> Sparse:
+        """The absolute values of `matrix`."""
+        return abs(self.matrix)
+
+    @cached_property
+    def kinds_used(self) -> frozenset[int]:
+        return frozenset(np.unique(self.kinds).tolist())
+
+    @cached_property
     def is_linear(self) -> bool:
         """Whether it is a linear program, perhaps with piecewise-linear functions."""
-        return bool(np.isin(self.kinds, PIECEWISE_LINEAR).all())
+        return self.kinds_used.issubset(PIECEWISE_LINEAR)
 
     @property
     def has_poles(self) -> bool:
@@ -130,12 +139,12 @@ class ConvexForm:
 
     @np.errstate(all="ignore")
     def gradients(self, dual: Floats) -> Floats:
-        """A dual vector with plain finite slopes in place of those points. No proof rests on it."""
+        """Dual vectors with plain finite slopes in place of those points. No bound rests on it."""
         plain = dual.copy()
         for node in np.flatnonzero(self.kinds == fn.QUAD_FORM).tolist():
-            plain[self.rows_of(node)] = 2 * self.matrix_of(node) @ dual[self.rows_of(node)]
+            plain[..., self.rows_of(node)] = 2 * dual[..., self.rows_of(node)] @ self.matrix_of(node)
         for family in self.smooth:
-            plain[family.rows] = family.expansion(family.inside(dual[family.rows])).slopes
+            plain[..., family.rows] = family.expansion(family.inside(dual[..., family.rows])).slopes
         return np.nan_to_num(plain, posinf=0.0, neginf=0.0)
 
     def rows_of(self, node: int) -> slice:

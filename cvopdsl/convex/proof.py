@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 from cvopdsl import tolerances as tol
 from cvopdsl.arrays import Flags, Floats, Ints
 from cvopdsl.convex.box import Box, Confinement, implied
-from cvopdsl.convex.checker import Check, Checker
+from cvopdsl.convex.checker import Checker
 from cvopdsl.convex.form import ConvexForm
+from cvopdsl.convex.leaning import pulling
 
 BATCH_ENTRIES = 2_000_000
 """The most numbers that one batch of dual vectors may hold."""
@@ -71,13 +72,6 @@ class Proof:
         return duals
 
 
-def leaning(check: Check, box: Box, slack: float) -> Flags:
-    """Flags the reduced costs that point to an infinite side, and exceed `slack` times their round-off."""
-    residuals, errors = (part[:, : len(box.lower)] for part in (check.residuals, check.errors))
-    towards = np.where(residuals > 0, box.lower, box.upper)
-    return np.isinf(towards) & ~(np.abs(residuals) <= slack * errors)
-
-
 def conflicting(form: ConvexForm, names: Collection[str], owners: NDArray[np.str_]) -> ConvexForm:
     """The form of the constraints and the bounds with these names, without goals.
 
@@ -95,7 +89,7 @@ def proves_infeasible(form: ConvexForm, certificate: Floats, within: Box | None)
         return True
     inner = box if within is None else box & within
     check = Checker(form, inner).check(certificate[None])
-    leans = leaning(check, box.opened_beyond(inner), tol.BALANCED).any()
+    leans = pulling(check, box.opened_beyond(inner), tol.BALANCED).any()
     return bool(not form.goals and not inner.is_empty and check.bounds[0] > 0 and not leans)
 
 

@@ -85,7 +85,11 @@ def _least_value(kind: int, p: float, low: Floats, high: Floats) -> Floats | flo
             return np.asarray(-p * np.log(np.abs(high[:, :: int(p) + 1].max(axis=1, keepdims=True))))
         case fn.ROUND_OFF:
             return np.asarray(-(np.linalg.norm(np.maximum(-low, high), axis=1, keepdims=True) ** p))
-    return 0.0
+        case fn.ABS | fn.HUBER | fn.POWER | fn.EXP | fn.LOGISTIC | fn.NORM | fn.QUAD_FORM:
+            return 0.0
+        case fn.POWER_OVER_LIN | fn.EXP_PERSPECTIVE | fn.QUAD_OVER_LIN | fn.SIGMA_MAX | fn.NUCLEAR_NORM:
+            return 0.0
+    raise NotImplementedError(f"no rule gives the least value of a node of kind {kind}")
 
 
 def _largest_argument(
@@ -120,7 +124,9 @@ def _largest_argument(
             diagonal = np.eye(int(p), dtype=bool).ravel()
             spread = size + np.abs(low[:, diagonal].min(axis=1, keepdims=True))
             return np.where(diagonal, top, spread), np.asarray(~diagonal)
-    return np.inf, False
+        case fn.LINEAR | fn.POWER | fn.NORM | fn.NEG_LOG | fn.NEG_GEO_MEAN | fn.NEG_LOG_DET:
+            return np.inf, False
+    raise NotImplementedError(f"no rule bounds the argument of a node of kind {kind}")
 
 
 def _least_curvature(matrix: Floats) -> Floats:

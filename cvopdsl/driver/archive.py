@@ -88,7 +88,14 @@ class Archive:
         self.hull |= Box.around(entries.points)
 
     def add(self, answers: Answers, frame: Frame | None) -> Entries:
-        """Record the answers' points and cuts, and return what is new."""
+        """Record the answers' points and cuts, and return what is new.
+
+        A point that beats its bound is not truly feasible. The bound is put as far below the point as it
+        was above, so that the gap includes the point's gain.
+        """
+        answers.bounds = np.where(
+            answers.bounds > answers.levels, 2 * answers.levels - answers.bounds, answers.bounds
+        )
         rows, indices = np.flatnonzero(answers.has_point), np.full(len(answers), -1)
         if self._known is None or frame is None:
             indices[rows] = self.count + np.arange(len(rows))

@@ -10,6 +10,7 @@ from cvopdsl.arrays import Floats
 from cvopdsl.backends.base import Deadline
 from cvopdsl.convex.box import Box, Confinement
 from cvopdsl.convex.checker import Checker
+from cvopdsl.convex.leaning import BoxedChecker
 from cvopdsl.convex.proof import Proof, batches
 from cvopdsl.driver.archive import Entries
 from cvopdsl.scalarization.compiled import Compiled
@@ -34,8 +35,10 @@ class Certificate(NamedTuple):
 
 
 class _Region(NamedTuple):
-    box: Box
+    known: Box
+    """It holds every decision that could break a cut."""
     within: Box | None = None
+    """What is assumed besides."""
     confinement: Confinement | None = None
     refine: bool = False
     """Whether it is worth refining multipliers for."""
@@ -88,15 +91,15 @@ def _regions(compiled: Compiled, entries: Entries, box: Box, deadline: Deadline)
         yield _Region(confined[1], confinement=confined[0], refine=True)
     elif implied.is_finite:
         yield _Region(implied, refine=True)
-    yield from (_Region(implied & within, within) for within in _stated(compiled, box))
-    yield _Region(implied & box, box, refine=True)
+    yield from (_Region(implied, within) for within in _stated(compiled, box))
+    yield _Region(implied, box, refine=True)
 
 
 def _proofs(
     compiled: Compiled, region: _Region, cuts: Entries, floors: Floats, deadline: Deadline, is_last: bool
 ) -> tuple[Floats, Floats] | None:
     """What to store of each cut, and its bound. None if one is too weak, unless this region `is_last`."""
-    form, checker = compiled.form, Checker(compiled.form, region.box)
+    form, checker = compiled.form, BoxedChecker(compiled.form, region.known, region.within or region.known)
     stored, bounds, digits = np.empty_like(cuts.duals), np.empty(len(cuts.bounds)), DIGITS
     sample = np.arange(len(bounds)) % (1 + len(bounds) // SAMPLE) == 0
     for rows in (

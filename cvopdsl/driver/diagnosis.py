@@ -12,7 +12,6 @@ from cvopdsl.driver import wording
 from cvopdsl.driver.outcome import Ended
 from cvopdsl.driver.payoff_table import PayoffTable
 from cvopdsl.geometry.polyhedral import InconsistentCone
-from cvopdsl.scalarization.certified import measured
 from cvopdsl.scalarization.messages import Answers
 from cvopdsl.scalarization.unboundedness import descend, leans, rays
 
@@ -23,7 +22,6 @@ def diagnose(table: PayoffTable, anchors: Answers) -> tuple[Answers, Floats | No
     Raises `Ended` if there is no front to find.
     """
     compiled, deadline, moves = table.pool.compiled, table.monitor.deadline, None
-    table.look_beyond(anchors)
     if deadline.passed or not len(rows := np.flatnonzero(~anchors.is_solved | leans(compiled, anchors))):
         return anchors, None
     start = _feasible_point(table, anchors)
@@ -52,7 +50,7 @@ def _feasible_point(table: PayoffTable, anchors: Answers) -> Floats:
         within = None if everywhere else found.within
         raise Ended("infeasible", wording.infeasible(names), names, proof, within)
     table.monitor.check_deadline()
-    if not (violation := measured(compiled.problem, found.point[None])[1][0]) <= tol.FEASIBILITY:
+    if not (violation := compiled.measured(found.point[None])[1][0]) <= tol.FEASIBILITY:
         raise Ended("stalled", wording.undecided(violation))
     return found.point
 
@@ -94,10 +92,7 @@ def _follow(table: PayoffTable, anchors: Answers, rows: Ints, start: Floats) -> 
             proof = Proof(compiled.form.layout(), path=descent.path)
             raise Ended("unbounded", wording.unbounded(compiled.problem, weight), proof=proof)
         points = descent.point[None]
-        if (
-            not one.is_solved[0]
-            or measured(compiled.problem, points)[0] @ weight < one.bounds - tol.UNATTAINED
-        ):
+        if not one.is_solved[0] or compiled.measured(points)[0] @ weight < one.bounds - tol.UNATTAINED:
             one.bounds[:] = -np.inf
             table.improve(one, replace(frame, box=compiled.box_beyond(Box.around(points)), landmarks=points))
         if not one.is_solved[0] and not deadline.passed:

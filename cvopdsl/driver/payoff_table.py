@@ -16,13 +16,10 @@ from cvopdsl.convex.checker import Checker
 from cvopdsl.driver.archive import Entries
 from cvopdsl.driver.monitor import Monitor
 from cvopdsl.driver.normalisation import Normalisation, Normaliser
-from cvopdsl.problem import Problem
-from cvopdsl.scalarization.certified import measured
-from cvopdsl.scalarization.compiled import BOX_FACTOR
+from cvopdsl.scalarization.compiled import BOX_FACTOR, Compiled
 from cvopdsl.scalarization.messages import Answers, Frame, Queries
 from cvopdsl.scalarization.polishing import bring_near, polish_sums
 from cvopdsl.scalarization.pool import Pool
-from cvopdsl.scalarization.unboundedness import beyond_box
 
 SHRINKAGE = 10.0
 """Solves are repeated while they shrink a range by this factor, since their accuracy is relative to it."""
@@ -84,7 +81,7 @@ class PayoffTable:
         self.normaliser = replace(self.normaliser, sizes=self.pool.compiled.smallest_terms(anchors.points))
         self._repeat(anchors, lambda frame: self.improve(anchors, replace(frame, polish=False)))
         if self.normaliser.rule.name != "exact" and len(anchors) > 1:
-            if not self.normaliser.linear and _is_one_point(self.pool.compiled.problem, anchors):
+            if not self.normaliser.linear and _is_one_point(self.pool.compiled, anchors):
                 anchors.points[:], anchors.values[:] = anchors.points[0], anchors.values[0]
             else:
                 self._compare_with_middle(anchors)
@@ -116,34 +113,14 @@ class PayoffTable:
     def improve(self, anchors: Answers, frame: Frame) -> None:
         """Solve again where value and bound are too far apart for this frame, and keep the better of each."""
         lengths = frame.length(anchors.weights)
-        if len(rows := np.flatnonzero(~(anchors.levels - anchors.bounds <= frame.accuracy * lengths))):
+        if len(rows := np.flatnonzero(~(anchors.gaps <= frame.accuracy * lengths))):
             new = self._ask(anchors.weights[rows], frame, "retries")
             shares = frame.length(new.weights) / lengths[rows]
-            anchors.take_points(
-                rows, new, new.levels < shares * (anchors.levels[rows] - frame.allowance * lengths[rows])
-            )
-            beaten = anchors.bounds[rows] > anchors.levels[rows]  # it held in a smaller box
+            # A bound that is beaten held in a smaller box, or else its point is not truly feasible.
+            beaten = anchors.bounds[rows] > np.minimum(anchors.levels[rows], new.levels / shares)
+            lower = new.levels < shares * (anchors.levels[rows] - frame.allowance * lengths[rows])
+            anchors.take_points(rows, new, lower | (beaten & (new.gaps < shares * anchors.gaps[rows])))
             anchors.take_cuts(rows, new, beaten | (new.bounds > shares * anchors.bounds[rows]))
-
-    def look_beyond(self, anchors: Answers) -> None:
-        """Where an anchor leans on its box, solve again in a wider one, and keep what does better."""
-        compiled, sizes = self.pool.compiled, self.pool.compiled.term_sizes[0]
-        for row in np.flatnonzero(anchors.is_solved)[:, None]:
-            last, probes = anchors[row], list[Floats]()
-            for _ in range(PASSES):
-                best = anchors[row]
-                gain = float(np.abs(last.weights[0]) @ np.maximum(np.abs(best.values[0]), sizes))
-                if self.monitor.deadline.passed or (probe := beyond_box(compiled, last, gain)) is None:
-                    break
-                points = np.vstack([*(probes := [*probes, probe]), last.points])
-                box = Box.around(points) | compiled.box_beyond(Box.around(last.points))
-                frame = replace(self.normaliser.provisional(sizes), box=box, landmarks=points)
-                if not (last := self._ask(best.weights, frame, "retries")).is_solved[0]:
-                    break
-                margin = tol.UNATTAINED * np.abs(best.weights) @ np.maximum(np.abs(best.values[0]), sizes)
-                better = last.values @ best.weights[0] < best.bounds - margin
-                anchors.take_points(row, last, better)
-                anchors.take_cuts(row, last, better)
 
     def _choose_box(self, anchors: Answers) -> None:
         """One box for the rest of the run, as wide as round-off allows. So far each anchor had its own."""
@@ -152,18 +129,18 @@ class PayoffTable:
             self.normalisation(anchors),
             Box.around(anchors.points),
         )
-        checker = Checker(compiled.form, box := compiled.box_beyond(hull))
+        checker = compiled.checker(box := compiled.box_beyond(hull))
         check = checker.check(anchors.duals)
         budgets = tol.BOX_LOSS * normalisation.largest_gap * normalisation.frame.length(anchors.weights)
         if (excess := np.nanmax(checker.round_off(check) / budgets, initial=0.0)) > 1:
-            check = Checker(compiled.form, box := compiled.box_beyond(hull, BOX_FACTOR / excess)).check(
+            check = compiled.checker(box := compiled.box_beyond(hull, BOX_FACTOR / excess)).check(
                 anchors.duals
             )
         self.normaliser, frame = (
             replace(self.normaliser, box=box),
             replace(normalisation.frame, box=box, polish=False),
         )
-        losses, anchors.bounds = anchors.bounds - check.bounds, np.minimum(check.bounds, anchors.levels)
+        losses, anchors.bounds = anchors.bounds - check.bounds, check.bounds
         if len(rows := np.flatnonzero(losses > frame.accuracy * frame.length(anchors.weights))):
             new = self._ask(anchors.weights[rows], frame, "retries")
             anchors.take_cuts(rows, new, new.has_cut)
@@ -179,7 +156,7 @@ class PayoffTable:
             return
         noise = tol.AS_GOOD * np.linalg.norm(anchors.weights * smallest, axis=1)
         reach = anchors.weights @ middle.values[0] - anchors.bounds
-        same = reach <= 2 * (anchors.levels - anchors.bounds + noise)
+        same = reach <= 2 * (anchors.gaps + noise)
         anchors.points[same], anchors.values[same], anchors.efficient[same] = (
             middle.points,
             middle.values,
@@ -211,7 +188,7 @@ class PayoffTable:
         self.normaliser = replace(near, caps=np.where(endless, BEND * spread, np.inf))
 
 
-def _is_one_point(problem: Problem, anchors: Answers) -> bool:
+def _is_one_point(compiled: Compiled, anchors: Answers) -> bool:
     """Whether the minimisers differ only by what the tolerance on constraints allows.
 
     Then points as far again beyond them are about as feasible, and do better.
@@ -219,7 +196,7 @@ def _is_one_point(problem: Problem, anchors: Answers) -> bool:
     points = anchors.points
     if not 0 < np.ptp(points, axis=0).max() <= tol.BLUR * np.abs(points).max():
         return False
-    values, violations = measured(problem, 3 * points - 2 * points.mean(axis=0))
+    values, violations = compiled.measured(3 * points - 2 * points.mean(axis=0))
     as_feasible = violations.max() <= NO_WORSE * max(anchors.violations.max(), tol.CANCELLED / 10)
     gains = anchors.levels - (anchors.weights * values).sum(axis=1)
     return bool(as_feasible and (gains > np.ptp(anchors.values @ anchors.weights.T, axis=0) / 2).any())

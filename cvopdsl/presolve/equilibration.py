@@ -14,6 +14,7 @@ from scipy.sparse.linalg import cg
 from cvopdsl import tolerances as tol
 from cvopdsl.arrays import Floats, Ints, Sparse
 from cvopdsl.convex.box import Box
+from cvopdsl.convex.feasibility import linked_maxima
 from cvopdsl.convex.form import ConvexForm
 from cvopdsl.convex.smooth.family import Family
 from cvopdsl.kernels import functions as fn
@@ -82,7 +83,8 @@ def equilibrate(
     form: ConvexForm, box: Box, points: Floats | None = None, before: Units | None = None
 ) -> Units:
     """From the data alone, or about some `points` that were found in the units `before`."""
-    box = Box(*np.where(np.abs(box) > tol.UNDERFLOW, box, 0.0))
+    noise = _noise(form, box)
+    box = Box(*np.where((np.abs(box) > noise) | (np.array(box) == (form.lower, form.upper)), box, 0.0))
     n, plain = form.n, np.clip(0.0, box.lower, box.upper)
     centre = plain if points is None else np.clip(points[-1], form.lower, form.upper)
     at = form.evaluate(centre[None] if points is None else np.vstack([points[:-1], centre]))
@@ -93,12 +95,12 @@ def equilibrate(
     r, j, entries = _sample(form.matrix)
     weights = np.where((r < form.goals)[:, None], GOAL_ENTRY, ENTRY)
     fit.add(slots[j] - rows[r], row_logs[r] - slot_logs[j] - np.log2(np.abs(entries)), weights)
-    fit.add(slots[:n], *_widths(form, box))
+    fit.add(slots[:n], *_widths(form, box, noise))
     if points is None or before is None:
         fit.add(
             slots[:n], np.log2(np.where(np.isinf(box.upper - box.lower), np.abs(centre), 0.0)), NEGLIGIBLE
         )
-        sizes, weights = _offsets(form, form.matrix @ origin + form.offset - shifts)
+        sizes, weights = _offsets(form, form.matrix @ origin + form.offset - shifts, noise)
     else:
         least = tol.SIGNIFICANT * before.slots[:n]
         variation, magnitude = np.ptp(points, axis=0), np.abs(points - plain).max(axis=0)
@@ -183,16 +185,36 @@ def _sample(matrix: Sparse) -> tuple[Ints, Ints, Floats]:
     return rows[kept], matrix.indices[kept], matrix.data[kept]
 
 
-def _widths(form: ConvexForm, box: Box) -> tuple[Floats, Floats]:
+def _noise(form: ConvexForm, box: Box) -> Floats:
+    """For each variable, the size below which a constant or an implied range is only round-off.
+
+    It is a share of the sizes that the constraints force on linked variables, or of their least declared range.
+    """
+    demands, none = np.zeros((2, len(form.offset)))
+    offsets, linear = (
+        form.offset[form.constraints],
+        np.diff(form.matrix[form.constraints, form.n :].indptr) == 0,
+    )
+    demands[form.constraints] = linear * np.where(form.equality, np.abs(offsets), offsets)
+    forced, widths = linked_maxima(form, np.abs(np.clip(0.0, *box)), demands), form.upper - form.lower
+    narrowest = 1 / linked_maxima(form, np.where(widths > 0, 1 / widths, 0.0), none)
+    sizes = np.maximum(forced, np.where(narrowest < tol.INFINITE_BOUND, narrowest, 0.0))
+    return np.asarray(np.maximum(tol.DATA_NOISE * sizes, tol.UNDERFLOW))
+
+
+def _widths(form: ConvexForm, box: Box, noise: Floats) -> tuple[Floats, Floats]:
     """A variable is no larger than its range. One that the constraints fix has a range of round-off."""
     widths, nearer = box.upper - box.lower, np.abs(np.minimum(-box.lower, box.upper))
-    weights = np.where((widths < form.upper - form.lower)[:, None], IMPLIED_WIDTH, WIDTH)
+    is_implied = widths < form.upper - form.lower
+    weights = np.where(is_implied[:, None], IMPLIED_WIDTH, WIDTH)
     weights[widths >= tol.INFINITE_BOUND], weights[np.isinf(widths)] = HUGE_WIDTH, HUGE_WIDTH[1]
     widths = np.where(np.isinf(widths), nearer, widths)
-    return np.log2(np.where(widths > tol.CANCELLED * nearer, widths, 0.0)), weights
+    return np.log2(
+        np.where(widths > np.where(is_implied, noise, tol.CANCELLED * nearer), widths, 0.0)
+    ), weights
 
 
-def _offsets(form: ConvexForm, offsets: Floats) -> tuple[Floats, Floats]:
+def _offsets(form: ConvexForm, offsets: Floats, noise: Floats) -> tuple[Floats, Floats]:
     """A row is about as large as its offset, or smaller if that is only slack."""
     slack = np.zeros(len(offsets), bool)
     slack[form.constraints] = ~form.equality & (offsets[form.constraints] < 0)
@@ -202,7 +224,7 @@ def _offsets(form: ConvexForm, offsets: Floats) -> tuple[Floats, Floats]:
     # An offset is noise if some other row needs one of its variables to be vastly larger.
     entries, needed = sp.coo_array(abs(form.matrix[:, : form.n])), np.zeros(form.n)
     np.maximum.at(needed, entries.col, (sizes * ~slack)[entries.row] / entries.data)
-    sizes[sizes < tol.CANCELLED**1.5 * (entries @ needed)] = 0.0
+    sizes[sizes < entries @ np.maximum(tol.CANCELLED**1.5 * needed, noise)] = 0.0
     weights = np.where(slack[:, None], SLACK, OFFSET)
     weights[slack & (sizes >= tol.INFINITE_BOUND)] = HUGE_WIDTH
     return sizes, weights

@@ -5,14 +5,14 @@ import numpy as np
 from cvopdsl import tolerances as tol
 from cvopdsl.arrays import Flags, Floats, Ints
 from cvopdsl.backends import choice
-from cvopdsl.backends.base import Backend, Deadline, Subproblems
+from cvopdsl.backends.base import Backend, Candidates, Deadline, Subproblems, containing_faults
 from cvopdsl.backends.conic import ConicBackend
 from cvopdsl.convex.box import Box
-from cvopdsl.convex.checker import Checker
+from cvopdsl.convex.leaning import BoxedChecker
 from cvopdsl.presolve.presolver import Presolved
-from cvopdsl.problem import Problem
 from cvopdsl.scalarization.compiled import Compiled
 from cvopdsl.scalarization.messages import Answers, Frame
+from cvopdsl.scalarization.noise import denoised
 
 PRESOLVES = 3
 """How often a subproblem is presolved again about its latest point."""
@@ -38,7 +38,7 @@ class CertifiedSolver:
     def __init__(self, compiled: Compiled) -> None:
         self.compiled = compiled
         self._backends = _Backends(compiled.presolver.initial, compiled)
-        self._checker: Checker | None = None
+        self._checker: tuple[Box, BoxedChecker] | None = None
         self._in_vain = 0
         """For how many subproblems in a row trying harder has not helped."""
         self._frame: Frame
@@ -49,9 +49,9 @@ class CertifiedSolver:
         answers = self._solve_with(self._backends, tasks)
         for k in self._weak(answers).tolist():
             if self._in_vain < PATIENCE or not self._in_vain % PATIENCE or not answers.has_point[k]:
-                self._try_harder(tasks[k : k + 1], answers, np.array([k]))
+                with containing_faults():
+                    self._try_harder(tasks[k : k + 1], answers, np.array([k]))
             self._in_vain = (self._in_vain + 1) * len(self._weak(answers[k : k + 1]))
-        answers.bounds = np.minimum(answers.bounds, answers.levels)
         return answers
 
     def _solve_with(self, backends: _Backends, tasks: Subproblems) -> Answers:
@@ -112,18 +112,20 @@ class CertifiedSolver:
     ) -> Answers:
         """One back end's candidates, taken back to the model's units and checked there."""
         compiled, frame = self.compiled, self._frame
-        found = backend.solve(tasks, frame.accuracy, self._deadline, starts)
+        found = Candidates.none(presolved.form, tasks)
+        with containing_faults():
+            found = backend.solve(tasks, frame.accuracy, self._deadline, starts)
         raw, duals = presolved.undo_points(found.points), presolved.undo_duals(found.duals)
         points = np.clip(raw, *compiled.limits)
         present = np.isfinite(points).all(axis=1)
         bounds, round_offs = np.full(len(points), -np.inf), np.zeros(len(points))
         if present.any():
             checker = self._checker_for(points[present])
-            check = checker.check(duals, raw)
+            check = denoised(checker, presolved, checker.check(duals, raw))
             bounds[present], round_offs[present] = check.bounds[present], checker.round_off(check)[present]
             duals = check.duals
         weights = duals[:, : compiled.form.goals] @ compiled.generators
-        point = points, *measured(compiled.problem, points), found.efficient
+        point = points, *compiled.measured(points), found.efficient
         answers = Answers(found.work > 0, *point, weights, bounds, duals, np.nan_to_num(round_offs))
         if backend.path in ("conic", "cvxpy") and present.any():
             self._settle_on_bounds(answers, presolved)
@@ -132,16 +134,16 @@ class CertifiedSolver:
             answers.tally.update({backend.path: int(calls.sum()), "work": int(found.work.sum())})
         return answers
 
-    def _checker_for(self, points: Floats) -> Checker:
+    def _checker_for(self, points: Floats) -> BoxedChecker:
         """Over the frame's box, widened if these points lie beyond it."""
         compiled, box = self.compiled, self._frame.box
         inside = np.clip(points, *compiled.implied)
         if box is None or not box.holds(inside):
             beyond = compiled.box_beyond(Box.around(inside))
-            return Checker(compiled.form, beyond if box is None else box | beyond)
-        if self._checker is None or self._checker.box is not box:
-            self._checker = Checker(compiled.form, box)
-        return self._checker
+            return compiled.checker(beyond if box is None else box | beyond)
+        if self._checker is None or self._checker[0] is not box:
+            self._checker = box, compiled.checker(box)
+        return self._checker[1]
 
     def _refined(self, one: Answers, presolved: Presolved) -> Answers:
         from cvopdsl.scalarization.refinement import refined
@@ -161,7 +163,7 @@ class CertifiedSolver:
             lengths = np.fmax(lengths, np.abs(answers.weights * answers.values).sum(axis=1))
         needed = frame.accuracy * np.maximum(lengths, tol.STILL) + UNAVOIDABLE * answers.round_offs
         needed += UNAVOIDABLE * tol.VALUE_ROUND_OFF * np.abs(answers.weights * answers.values).sum(axis=1)
-        errors = np.abs(answers.levels - answers.bounds) / needed
+        errors = answers.gaps / needed
         return np.nan_to_num(
             np.maximum(errors, answers.violations / frame.cleanness), nan=np.inf, posinf=np.inf
         )
@@ -198,20 +200,9 @@ class CertifiedSolver:
         if len(rows := np.flatnonzero(np.abs(settled - points).max(axis=1) > 0)):
             old, new = answers[rows], answers[rows]
             new.points = settled[rows]
-            new.values, new.violations = measured(self.compiled.problem, new.points)
+            new.values, new.violations = self.compiled.measured(new.points)
             same = np.abs(new.levels - old.levels) <= frame.allowance * frame.length(old.weights)
             same &= (np.abs(new.values - old.values) <= tol.STILL * frame.spread).all(axis=1)
             answers.take_points(
                 rows, new, (same | ~old.has_point) & new.has_point & (new.violations <= tol.CLEAN)
             )
-
-
-@np.errstate(all="ignore")
-def measured(problem: Problem, points: Floats) -> tuple[Floats, Floats]:
-    """The model's own values, NaN where a point is not feasible; and the violations."""
-    values, violations = np.full((len(points), len(problem.objectives)), np.nan), np.full(len(points), np.inf)
-    if len(rows := np.flatnonzero(np.isfinite(points).all(axis=1))):
-        own = points[rows, : len(problem.lower)]
-        values[rows], violations[rows] = problem.signs * problem.evaluate(own), problem.violation(own)
-    values[~((violations <= tol.FEASIBLE) & np.isfinite(values).all(axis=1))] = np.nan
-    return values, violations

@@ -7,8 +7,10 @@ import numpy as np
 from cvopdsl import tolerances as tol
 from cvopdsl.arrays import Floats
 from cvopdsl.backends.choice import Choice
-from cvopdsl.convex.box import Box, implied
+from cvopdsl.convex.box import Box, enclosing
+from cvopdsl.convex.feasibility import Feasibility
 from cvopdsl.convex.form import PIECEWISE_LINEAR
+from cvopdsl.convex.leaning import BoxedChecker
 from cvopdsl.geometry.least_squares import nonnegative_fit
 from cvopdsl.kernels import functions as fn
 from cvopdsl.presolve.presolver import Presolved, Presolver
@@ -26,13 +28,33 @@ class Compiled:
     def __init__(self, problem: Problem, solver: str | None = None, exact: bool = False) -> None:
         self.problem, self.solver, self.generators = problem, solver, problem.cone.dual_rays
         self.form, self.exact = problem.convex_form(), exact
-        self.implied = implied(self.form)
-        if self.implied.is_empty:  # its crossed sides run to overflow, and say nothing about sizes
-            self.implied = Box(self.form.lower, self.form.upper)
+        self.implied = enclosing(self.form)
+        self.feasibility = Feasibility(self.form, self.implied)
         self.presolver = Presolver(self.form, self.implied)
         tidy = Box(*np.where(np.abs(self.implied) < tol.UNDERFLOW, 0.0, self.implied))
         self.limits = Box(*np.clip(tidy, self.form.lower, self.form.upper))
         """What a solver's point is clipped to."""
+
+    def checker(self, box: Box) -> BoxedChecker:
+        """For bounds that hold in this box, and do not lean on it."""
+        return BoxedChecker(self.form, self.implied, box)
+
+    @np.errstate(all="ignore")
+    def measured(self, points: Floats) -> tuple[Floats, Floats]:
+        """The model's own values, NaN where a point is not feasible; and each point's worst violation."""
+        problem = self.problem
+        values, violations = (
+            np.full((len(points), len(problem.objectives)), np.nan),
+            np.full(len(points), np.inf),
+        )
+        if len(rows := np.flatnonzero(np.isfinite(points).all(axis=1))):
+            own = points[rows, : len(problem.lower)]
+            values[rows] = problem.signs * problem.evaluate(own)
+            violations[rows] = np.maximum(
+                problem.violation(own), self.feasibility.violations(points[rows]).max(axis=1, initial=0.0)
+            )
+        values[~((violations <= tol.FEASIBLE) & np.isfinite(values).all(axis=1))] = np.nan
+        return values, violations
 
     def choice(self, presolved: Presolved) -> Choice:
         """Its back ends. Those of the first presolve are chosen once, for all threads."""

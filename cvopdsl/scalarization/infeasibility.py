@@ -13,8 +13,8 @@ from cvopdsl.arrays import Floats
 from cvopdsl.backends import choice
 from cvopdsl.backends.base import Deadline, Subproblems
 from cvopdsl.convex.box import Box, implied
-from cvopdsl.convex.checker import Checker
 from cvopdsl.convex.form import ConvexForm
+from cvopdsl.convex.leaning import BoxedChecker
 from cvopdsl.convex.proof import conflicting, proves_infeasible
 from cvopdsl.presolve.presolver import Presolved, Presolver
 from cvopdsl.presolve.rows import bounds_as_rows, with_rows
@@ -52,7 +52,7 @@ def phase_one(form: ConvexForm, deadline: Deadline) -> PhaseOne:
             break
         radius = BOX_FACTOR**2 * np.maximum(np.abs(point), presolved.sizes)
         within = Box(np.clip(point, *box) - radius, np.clip(point, *box) + radius)
-        checker = Checker(form, box & within)
+        checker = BoxedChecker(form, box, within)
         rounded = np.where(np.abs(dual) < tol.ON_BOUND * np.abs(presolved.factors), 0.0, dual)
         for start, where in itertools.product((rounded, dual), (None, within)):
             if proves_infeasible(

@@ -151,6 +151,11 @@ class Answers:
         """w·y, or inf without a point."""
         return np.where(self.has_point, np.einsum("ki,ki->k", self.weights, self.values), np.inf)
 
+    @property
+    def gaps(self) -> Floats:
+        """How far w·y is from its bound. A point below its bound has gained from the tolerance on constraints."""
+        return np.asarray(np.abs(self.levels - self.bounds))
+
 
 _POINT = ("points", "values", "violations", "efficient")
 _CUT = ("weights", "bounds", "duals", "round_offs")

@@ -10,10 +10,12 @@ from scipy.sparse.linalg import splu
 
 from cvopdsl import tolerances as tol
 from cvopdsl.arrays import Floats, Sparse
-from cvopdsl.convex.checker import Check, Checker
+from cvopdsl.convex.checker import Check
 from cvopdsl.convex.form import ConvexForm
+from cvopdsl.convex.leaning import BoxedChecker
 from cvopdsl.kernels import functions as fn
 from cvopdsl.presolve.presolver import Presolved
+from cvopdsl.scalarization.noise import denoised
 
 STEPS = 3
 NEAR = 10.0
@@ -21,7 +23,7 @@ NEAR = 10.0
 
 
 @np.errstate(all="ignore")
-def refined(checker: Checker, presolved: Presolved, dual: Floats, point: Floats) -> Check:
+def refined(checker: BoxedChecker, presolved: Presolved, dual: Floats, point: Floats) -> Check:
     """The best of some steps from one dual vector, which was found with `point`."""
     best = last = checker.check(dual[None], point[None])
     form, (lower, upper), residual = presolved.form, checker.box, best.residuals[0]
@@ -42,7 +44,7 @@ def refined(checker: Checker, presolved: Presolved, dual: Floats, point: Floats)
     for _ in range(STEPS):
         change = correction.of(presolved.basis.T @ np.where(held, 0.0, last.residuals[0, :n]))
         last = checker.check(last.duals + change[presolved.rows] * presolved.factors)
-        best = last if last.bounds[0] > best.bounds[0] else best
+        best = max(best, denoised(checker, presolved, last), key=lambda check: check.bounds[0])
     return best
 
 

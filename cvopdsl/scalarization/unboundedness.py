@@ -13,7 +13,8 @@ from cvopdsl.backends.base import Deadline, Subproblems
 from cvopdsl.convex.box import Box
 from cvopdsl.convex.checker import Checker
 from cvopdsl.convex.form import ConvexForm
-from cvopdsl.convex.proof import falling_goals, leaning
+from cvopdsl.convex.leaning import pulling
+from cvopdsl.convex.proof import falling_goals
 from cvopdsl.presolve.presolver import Presolved, Presolver
 from cvopdsl.scalarization.compiled import Compiled
 from cvopdsl.scalarization.messages import Answers
@@ -32,39 +33,14 @@ def leans(compiled: Compiled, answers: Answers) -> Flags:
     """Flags the sums whose bound rests on an open side, with or without their faintest multipliers."""
     if compiled.implied.is_finite:
         return np.zeros(len(answers), bool)
-    return np.asarray((_pulls(compiled, answers, compiled.implied) != 0).any(axis=2).all(axis=0))
-
-
-def _pulls(compiled: Compiled, answers: Answers, box: Box) -> Floats:
-    """The reduced costs that point to an open side, with and without the faintest multipliers: (2, k, n).
-
-    They are NaN where there is no bound at all.
-    """
     presolved, goals = compiled.presolver.initial, compiled.form.goals
     faint = np.abs(answers.duals - presolved.shears) < tol.ON_BOUND * presolved.factors
-    faint[:, :goals], pulls = False, []
+    faint[:, :goals], flags = False, np.ones(len(answers), bool)
     checker = Checker(compiled.form, Box.around(np.nan_to_num(answers.points)))
     for duals in (answers.duals, np.where(faint, presolved.shears, answers.duals)):
         check = checker.check(duals)
-        pulls.append(np.where(leaning(check, box, tol.LEANING), check.residuals[:, : compiled.form.n], 0.0))
-        pulls[-1][check.bounds == -np.inf] = np.nan
-    return np.array(pulls)
-
-
-@np.errstate(all="ignore")
-def beyond_box(compiled: Compiled, one: Answers, gain: float) -> Floats | None:
-    """A point outside one sum's own box at which its reduced costs promise this `gain`, if there is one.
-
-    That is the sign of a variable whose unit was chosen far too small, so that no solver has moved it.
-    """
-    box = compiled.box_beyond(Box.around(one.points))
-    pulls = _pulls(compiled, one, compiled.implied.opened_beyond(box))[:, 0]
-    if not (pulls.any(axis=1).all() and np.isfinite(pulls).all()):
-        return None
-    pull = np.where(pulls[0] != 0, pulls[0], pulls[1])
-    probe = np.clip(one.points[0] - np.where(pull != 0, gain / pull, 0.0), *compiled.implied)
-    is_worthwhile = tol.SIGNIFICANT * gain < pull @ (one.points[0] - probe) < np.inf
-    return probe if is_worthwhile and not box.holds(probe) else None
+        flags &= pulling(check, compiled.implied, tol.PULL).any(axis=1) | (check.bounds == -np.inf)
+    return flags
 
 
 class Descent(NamedTuple):

@@ -13,7 +13,6 @@ from cvopdsl.options import Options
 from cvopdsl.problem import Problem
 from cvopdsl.results.ranges import spread
 from cvopdsl.results.record import Record
-from cvopdsl.scalarization.certified import measured
 from cvopdsl.scalarization.compiled import Compiled
 from cvopdsl.scalarization.infeasibility import phase_one, restricted_to
 from cvopdsl.scalarization.messages import Frame, Queries
@@ -53,14 +52,15 @@ def fault_in_cuts(
                 if path is not None and result.proved_within is None:
                     return f"cut {k + 1} bounds a weighted sum that is unbounded"
             if box.holds(np.nan_to_num(point)) and (
-                fault := _fault_at(problem, point, weights[k], lowest[k])
+                fault := _fault_at(compiled, point, weights[k], lowest[k])
             ):
                 return f"cut {k + 1} {fault}"
     return None
 
 
-def _fault_at(problem: Problem, point: Floats, weight: Floats, lowest: float) -> str | None:
-    (values,), (violation,) = measured(problem, point[None])
+def _fault_at(compiled: Compiled, point: Floats, weight: Floats, lowest: float) -> str | None:
+    (values,), (violation,) = compiled.measured(point[None])
+    problem = compiled.problem
     if np.isnan(level := values @ weight):
         return "could not be solved by any solver"
     error = AMPLIFIED * max(violation, tol.SOLVER[1])

@@ -76,7 +76,8 @@ class WorkingSet(Backend):
     def _minimise(
         self, operator: Operator, start: Floats | None, accuracy: float, deadline: Deadline
     ) -> Progress:
-        movable, v, work = operator.lower < operator.upper, pricing.inside(operator, start), 0.0
+        movable = pricing.with_their_rows(operator, operator.lower < operator.upper)
+        v, work = pricing.inside(operator, start), 0.0
         measure = Measure(accuracy, self._feasibility, REACH * max(1.0, float(np.abs(v[: operator.n]).max())))
         inner = measure._replace(accuracy=0.7 * accuracy)  # the rest is for the coordinates left out
         free, first, first_gap = movable, v, np.inf

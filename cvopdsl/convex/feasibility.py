@@ -1,0 +1,87 @@
+"""How far a point breaks each constraint of a form, relative to that constraint's own scale.
+
+The scale is how much the constraint changes, to first order, when each variable moves by its size. So it
+follows the constraint's units, and terms that cancel add nothing to it. A variable counts as no larger than
+the model's constants suggest, so a point cannot widen its own tolerance by being large.
+"""
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+
+from cvopdsl import tolerances as tol
+from cvopdsl.arrays import Floats, Ints
+from cvopdsl.convex.box import Box
+from cvopdsl.convex.form import ConvexForm, Evaluation
+from cvopdsl.kernels.gradients import weighted_norms
+
+
+def linked_maxima(form: ConvexForm, variables: Floats, rows: Floats) -> Floats:
+    """For each variable, the largest size among the variables and the rows that rows link it to.
+
+    `rows` has a constant for each row of the form, whose size is that divided by the row's coefficients.
+    """
+    matrix, count = abs(form.matrix[form.goals :, : form.n]), len(form.offset) - form.goals
+    starts = np.append(np.zeros(form.n, matrix.indptr.dtype), matrix.indptr)
+    graph = sp.csr_array((matrix.data, matrix.indices, starts), (form.n + count,) * 2)
+    labels, reach = connected_components(graph, directed=False)[1], matrix @ np.ones(form.n)
+    largest = np.zeros(len(labels))
+    np.fmax.at(largest, labels, np.append(variables, rows[form.goals :] / np.where(reach > 0, reach, np.inf)))
+    return np.asarray(largest[labels[: form.n]])
+
+
+class Feasibility:
+    """`box` holds the feasible set. Sizes are measured from its point nearest to zero."""
+
+    @np.errstate(all="ignore")
+    def __init__(self, form: ConvexForm, box: Box) -> None:
+        self._centre = np.clip(0.0, *box)
+        constants = np.abs(form.offset + form.matrix[:, : form.n] @ self._centre)
+        constants[constants <= tol.DATA_NOISE * np.abs(form.offset)] = 0.0
+        bounds = np.nan_to_num(np.abs(np.array([form.lower, form.upper]) - self._centre), posinf=0.0)
+        largest = linked_maxima(form, bounds.max(axis=0), constants)
+        largest[largest <= tol.DATA_NOISE * linked_maxima(form, np.abs(self._centre), 0 * constants)] = 1.0
+        self._largest = np.minimum(largest, form.upper - form.lower)
+        """The largest size that each variable is credited with."""
+        noise = tol.DATA_NOISE * (abs(form.matrix[:, : form.n]) @ largest)
+        self._constants = np.where(constants > noise, constants, np.inf)[form.constraints]
+        self.form = form.restricted(np.zeros(form.goals, bool), np.ones(len(form.equality), bool))[0]
+        """The constraints alone."""
+        self._matrix = self.form.matrix[self.form.constraints]
+        self._magnitudes = abs(self._matrix)
+
+    @np.errstate(all="ignore")
+    def violations(self, points: Floats) -> Floats:
+        """A row for each point, with each constraint's violation: `FEASIBILITY` is the most allowed.
+
+        The round-off in a constraint's value counts against the point, as it could hide a violation.
+        """
+        at, offsets = self.form.evaluate(points), self.form.offset[self.form.constraints]
+        values = (self._matrix @ at.slots.T).T + offsets
+        excess = np.where(self.form.equality, np.abs(values), values)
+        excess += tol.ROUND_OFF * (self._magnitudes @ np.abs(at.slots).T).T
+        violations, broken = np.zeros(excess.shape), np.nonzero(excess > 0)
+        violations[broken] = tol.FEASIBILITY * excess[broken] / self._tolerances(at, *broken)
+        return np.nan_to_num(violations, nan=0.0, posinf=np.inf)
+
+    @np.errstate(all="ignore")
+    def allowed(self, point: Floats) -> Floats:
+        """The violation of each constraint that the guarantee allows at a point, in the model's units."""
+        at, rows = self.form.evaluate(point[None]), np.arange(len(self.form.equality))
+        terms = (self._magnitudes @ np.abs(at.slots[0]) + np.abs(self.form.offset[rows])) / 2
+        by_terms = tol.FEASIBILITY * np.nan_to_num(terms, posinf=0.0).clip(1.0)
+        return np.fmin(self._tolerances(at, 0 * rows, rows), by_terms)
+
+    def _tolerances(self, at: Evaluation, points: Ints, rows: Ints) -> Floats:
+        """The violation allowed to each of these rows at its point; inf if no variable moves the row there."""
+        distances = np.abs(at.slots[:, : self.form.n] - self._centre)
+        weights, credited = np.empty((3, *distances.shape)), np.minimum(distances, self._largest)
+        weights[0], weights[1] = (
+            np.maximum(credited, tol.OVERSIZE * distances),
+            np.minimum(self._largest, 1.0),
+        )
+        weights[2] = np.abs(self._centre) + np.maximum(credited, weights[1])
+        pairs = np.ascontiguousarray(points, np.int64), np.ascontiguousarray(rows, np.int64)
+        moved, least, terms = weighted_norms(self.form.nodes, *pairs, self.form.gradients(at.slopes), weights)
+        scales = np.maximum(moved, np.minimum(least, self._constants[rows]))
+        return np.where(least > 0, tol.OWN_FEASIBILITY * scales + tol.CANCELLED * terms, np.inf)

@@ -1,0 +1,59 @@
+"""Bounds over an assumed box that do not lean on it.
+
+A variable that is small at the known points gets a small box. A reduced cost that pulls it outwards would
+then cost the bound little, and a poor point would look optimal. So a reduced cost may be charged over an
+assumed side only if it is tiny beside the terms whose sum it is. That is the backward error of Oettli and
+Prager (1964): it knows neither the box nor the units.
+"""
+
+import numpy as np
+
+from cvopdsl import tolerances as tol
+from cvopdsl.arrays import Flags, Floats
+from cvopdsl.convex.box import Box
+from cvopdsl.convex.checker import Check, Checker
+from cvopdsl.convex.form import ConvexForm
+
+
+def pulling(check: Check, box: Box, slack: float) -> Flags:
+    """Flags the reduced costs that point to an infinite side, and exceed `slack` times their round-off."""
+    residuals, errors = (part[:, : len(box.lower)] for part in (check.residuals, check.errors))
+    towards = np.where(residuals > 0, box.lower, box.upper)
+    return np.isinf(towards) & ~(np.abs(residuals) <= slack * errors)
+
+
+class BoxedChecker(Checker):
+    """Checks over the part of a `known` box that is `assumed`, but charges what leans over all of it."""
+
+    def __init__(self, form: ConvexForm, known: Box, assumed: Box) -> None:
+        super().__init__(form, known & assumed)
+        self.known, self._open = known, known.opened_beyond(self.box)
+
+    @np.errstate(all="ignore")
+    def check(self, duals: Floats, points: Floats | None = None) -> Check:
+        check = super().check(duals, points)
+        if (leans := self.leaning(check)).any():
+            pulls, (lower, upper) = check.residuals[:, : self.form.n], self.known
+            beyond = np.where(pulls > 0, self.box.lower - lower, upper - self.box.upper)
+            charges = np.where(leans, np.abs(pulls) * beyond, 0.0).sum(axis=1)
+            check.bounds[:] -= np.nan_to_num(charges, nan=np.inf, posinf=np.inf)
+        return check
+
+    @np.errstate(all="ignore")
+    def leaning(self, check: Check) -> Flags:
+        """Flags the reduced costs that pull towards an assumed side, and are not tiny beside their terms.
+
+        Terms that cancel inside a function show in the checker's bound on the round-off.
+        """
+        form = self.form
+        if self._open.is_finite:
+            return np.zeros((len(check.bounds), form.n), bool)
+        leans = pulling(check, self._open, tol.PULL)
+        if len(rows := np.flatnonzero(leans.any(axis=1))):
+            factors = np.abs(check.slopes[rows])
+            for node in form.spectral:  # the entries of a matrix count as one term
+                factors[:, form.rows_of(node)] = factors[:, form.rows_of(node)].max(axis=1, keepdims=True)
+            factors[:, form.arguments] *= np.abs(check.residuals[rows][:, form.n + form.node_of])
+            terms = (form.magnitudes.T @ np.nan_to_num(factors, posinf=0.0).T).T[:, : form.n]
+            leans[rows] &= ~(np.abs(check.residuals[rows, : form.n]) <= tol.LEANING * terms)
+        return leans
