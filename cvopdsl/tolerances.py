@@ -126,6 +126,10 @@ EXACT = 1e-9
 """What counts as no error in an exact run."""
 EXACT_GAP = 1e-6
 """An exact run has succeeded if its gap is below this."""
+WIDE_TERMS = 1e6
+"""An objective whose terms differ by this factor may have vertices that are closer than that resolves..."""
+RESOLVED_TERM = 2e-3
+"""...so its list is called exact only if each facet is confirmed to this share of its smallest term."""
 INCIDENT = 1e-8
 """A vertex of a linear problem lies on a facet when it is this near."""
 CLEAR = 1e-11

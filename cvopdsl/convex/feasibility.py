@@ -35,12 +35,12 @@ class Feasibility:
 
     @np.errstate(all="ignore")
     def __init__(self, form: ConvexForm, box: Box) -> None:
-        self._centre = np.clip(0.0, *box)
-        constants = np.abs(form.offset + form.matrix[:, : form.n] @ self._centre)
+        self.centre = np.clip(0.0, *box)
+        constants = np.abs(form.offset + form.matrix[:, : form.n] @ self.centre)
         constants[constants <= tol.DATA_NOISE * np.abs(form.offset)] = 0.0
-        bounds = np.nan_to_num(np.abs(np.array([form.lower, form.upper]) - self._centre), posinf=0.0)
+        bounds = np.nan_to_num(np.abs(np.array([form.lower, form.upper]) - self.centre), posinf=0.0)
         largest = linked_maxima(form, bounds.max(axis=0), constants)
-        largest[largest <= tol.DATA_NOISE * linked_maxima(form, np.abs(self._centre), 0 * constants)] = 1.0
+        largest[largest <= tol.DATA_NOISE * linked_maxima(form, np.abs(self.centre), 0 * constants)] = 1.0
         self._largest = np.minimum(largest, form.upper - form.lower)
         """The largest size that each variable is credited with."""
         noise = tol.DATA_NOISE * (abs(form.matrix[:, : form.n]) @ largest)
@@ -55,11 +55,15 @@ class Feasibility:
         """A row for each point, with each constraint's violation: `FEASIBILITY` is the most allowed.
 
         The round-off in a constraint's value counts against the point, as it could hide a violation.
+        If the points lack the auxiliary variables, the constraints that read those are left out.
         """
         at, offsets = self.form.evaluate(points), self.form.offset[self.form.constraints]
         values = (self._matrix @ at.slots.T).T + offsets
         excess = np.where(self.form.equality, np.abs(values), values)
         excess += tol.ROUND_OFF * (self._magnitudes @ np.abs(at.slots).T).T
+        if points.shape[1] < self.form.n:
+            absent = np.arange(self.form.n)[None] >= points.shape[1]
+            excess[:, self.form.reading(absent, len(self.form.kinds))[0, self.form.constraints]] = 0.0
         violations, broken = np.zeros(excess.shape), np.nonzero(excess > 0)
         violations[broken] = tol.FEASIBILITY * excess[broken] / self._tolerances(at, *broken)
         return np.nan_to_num(violations, nan=0.0, posinf=np.inf)
@@ -74,13 +78,13 @@ class Feasibility:
 
     def _tolerances(self, at: Evaluation, points: Ints, rows: Ints) -> Floats:
         """The violation allowed to each of these rows at its point; inf if no variable moves the row there."""
-        distances = np.abs(at.slots[:, : self.form.n] - self._centre)
+        distances = np.abs(at.slots[:, : self.form.n] - self.centre)
         weights, credited = np.empty((3, *distances.shape)), np.minimum(distances, self._largest)
         weights[0], weights[1] = (
             np.maximum(credited, tol.OVERSIZE * distances),
             np.minimum(self._largest, 1.0),
         )
-        weights[2] = np.abs(self._centre) + np.maximum(credited, weights[1])
+        weights[2] = np.abs(self.centre) + np.maximum(credited, weights[1])
         pairs = np.ascontiguousarray(points, np.int64), np.ascontiguousarray(rows, np.int64)
         moved, least, terms = weighted_norms(self.form.nodes, *pairs, self.form.gradients(at.slopes), weights)
         scales = np.maximum(moved, np.minimum(least, self._constants[rows]))

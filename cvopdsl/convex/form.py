@@ -214,6 +214,35 @@ class ConvexForm:
         graph = sp.csr_array((np.ones(reads.nnz), (readers, reads.col)), (root + 2, root + 2))
         return np.isin(np.arange(root), breadth_first_order(graph, root, return_predecessors=False))
 
+    def reading(self, variables: Flags, depth: int) -> Flags:
+        """For each row of flags on the variables: the rows that read one, through at most `depth` nodes."""
+        slots = np.zeros((self.matrix.shape[1], len(variables)))
+        slots[: self.n] = variables.T
+        for _ in range(min(depth, len(self.kinds))):
+            nodes = np.maximum.reduceat(self.magnitudes @ slots, self.starts[:-1]) > 0
+            if np.array_equal(nodes, slots[self.n :]):
+                break
+            slots[self.n :] = nodes
+        return np.asarray((self.magnitudes @ slots).T > 0)
+
+    def loosened(self, slacks: Floats) -> "ConvexForm":
+        """With each constraint allowed to be off by its slack. An equation's other side comes last."""
+        first, both = int(self.starts[0]), np.flatnonzero(self.equality)
+        rows = np.insert(np.arange(len(self.offset)), first, self.goals + both)
+        signs = np.insert(np.ones(len(self.offset)), first, -np.ones(len(both)))
+        matrix, offset = self.matrix[rows], signs * self.offset[rows]
+        matrix.data *= signs.repeat(np.diff(matrix.indptr))
+        offset[self.goals : first + len(both)] -= np.append(slacks, slacks[both])
+        return replace(
+            self,
+            matrix=matrix,
+            offset=offset,
+            equality=np.zeros(len(slacks) + len(both), bool),
+            owners=np.append(self.owners, self.owners[both]),
+            curvature=self.curvature[rows],
+            starts=self.starts + len(both),
+        )
+
     def layout(self) -> str:
         """A hash of what gives a dual vector its meaning: the rows' order and patterns of signs."""
         matrix, digest = self.matrix, hashlib.sha256()

@@ -16,6 +16,9 @@ from cvopdsl.convex.leaning import pulling
 
 BATCH_ENTRIES = 2_000_000
 """The most numbers that one batch of dual vectors may hold."""
+REVISION = 2
+"""Revision 1 let a cut lean on its box, measured no constraint by its own scale, and called data infeasible
+that were so by round-off alone."""
 
 
 def batches(form: ConvexForm, count: int) -> list[slice]:
@@ -45,9 +48,13 @@ class Proof:
     """Cuts taken over from a result that had no proof of them."""
     confinement: Confinement | None = None
     certificate: Floats | None = None
-    """For `infeasible`: a dual vector of the conflict's form, with a positive bound."""
+    """For `infeasible`: a dual vector of the conflict's loosened form, with a positive bound."""
+    nearest: Floats | None = None
+    """With it: the point at which the tolerance of each constraint is measured, to loosen the form by."""
     path: Floats | None = None
     """For `unbounded`: feasible points along which some goal falls without end."""
+    revision: int = REVISION
+    """Of the guarantee that the result was made to meet."""
 
     def fits(self, form: ConvexForm, cuts: int, points: int) -> bool:
         """Whether it can be read against this form, and a result of so many cuts and points."""

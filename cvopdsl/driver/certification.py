@@ -15,6 +15,7 @@ from cvopdsl.convex.proof import Proof, batches
 from cvopdsl.driver.archive import Entries
 from cvopdsl.scalarization.compiled import Compiled
 from cvopdsl.scalarization.confinement import confine
+from cvopdsl.scalarization.strict_duals import StrictDuals, strict_duals
 
 DIGITS: tuple[int, ...] = (5, 7, 9, 12, 15)
 """Multipliers are stored to the first of these precisions that loses little, or else in full."""
@@ -42,6 +43,8 @@ class _Region(NamedTuple):
     confinement: Confinement | None = None
     refine: bool = False
     """Whether it is worth refining multipliers for."""
+    strict: StrictDuals | None = None
+    """What lets the multipliers prove a bound although `known` is open."""
 
 
 @np.errstate(all="ignore")
@@ -87,6 +90,8 @@ def _regions(compiled: Compiled, entries: Entries, box: Box, deadline: Deadline)
     implied = compiled.implied
     if implied.is_finite:
         yield _Region(implied)
+    elif (strict := strict_duals(compiled, deadline)) is not None:
+        yield _Region(implied, strict=strict)
     if (confined := confine(compiled, entries.points, entries.values, deadline)) is not None:
         yield _Region(confined[1], confinement=confined[0], refine=True)
     elif implied.is_finite:
@@ -107,6 +112,9 @@ def _proofs(
         *(np.flatnonzero(~sample[part]) + part.start for part in batches(form, len(bounds))),
     ):
         points, duals = cuts.points[cuts.touching[rows]], cuts.duals[rows]
+        if region.strict is not None:
+            claimed = cuts.bounds[rows]
+            duals = region.strict.mixed_into(duals, claimed, (claimed - floors[1, rows]) / 2)
         tangents = form.evaluate(points[:, : len(compiled.problem.lower)]).slopes
         stored[rows], bounds[rows], digits = _compacted(
             compiled, checker, duals, tangents, floors[0, rows], digits

@@ -139,8 +139,9 @@ class Conclusion:
 
     def outcome(self, ending: Ended) -> Outcome:
         (entries, proof, within, _), gap = self.certificate, finite(self.gap)
-        rays = self.normaliser.cone.rays
-        return Outcome(ending.status, ending.message, entries, rays, self.scale, proof, within, gap, gap)
+        rays, boxed = self.normaliser.cone.rays, ending.status == "solved" and within is not None
+        message = wording.in_box(ending.message) if boxed else ending.message
+        return Outcome(ending.status, message, entries, rays, self.scale, proof, within, gap, gap)
 
 
 def _as_returned(

@@ -36,21 +36,27 @@ def diagnose(table: PayoffTable, anchors: Answers) -> tuple[Answers, Floats | No
 def _feasible_point(table: PayoffTable, anchors: Answers) -> Floats:
     if len(points := anchors.points[anchors.has_point]):
         return np.asarray(points[np.abs(points).max(axis=1).argmin()])
-    from cvopdsl.scalarization.infeasibility import phase_one, restricted_to, smallest_conflict
+    from cvopdsl.scalarization.infeasibility import nearest_point, phase_one, restricted_to, smallest_conflict
 
     compiled, deadline = table.pool.compiled, table.monitor.deadline
-    found = phase_one(restricted_to(compiled), deadline)
+    point, violation = nearest_point(compiled, deadline)
+    if violation <= tol.FEASIBILITY:
+        return point
+    point = np.where(np.isfinite(point), point, compiled.feasibility.centre)
+    form = compiled.form.loosened(compiled.feasibility.allowed(point))
+    found = phase_one(restricted_to(compiled, form), deadline)
     if found.certificate is not None:
-        names, found = smallest_conflict(compiled, found, deadline)
-        proof = Proof(compiled.form.layout(), certificate=found.certificate)
+        names, found = smallest_conflict(compiled, form, found, deadline)
         assert found.certificate is not None
         everywhere = proves_infeasible_everywhere(
-            compiled.form, restricted_to(compiled, names), found.certificate
+            form, restricted_to(compiled, form, names), found.certificate
         )
-        within = None if everywhere else found.within
-        raise Ended("infeasible", wording.infeasible(names), names, proof, within)
+        proof = Proof(compiled.form.layout(), certificate=found.certificate, nearest=point)
+        raise Ended(
+            "infeasible", wording.infeasible(names), names, proof, None if everywhere else found.within
+        )
     table.monitor.check_deadline()
-    if not (violation := compiled.measured(found.point[None])[1][0]) <= tol.FEASIBILITY:
+    if not (violation := min(violation, compiled.measured(found.point[None])[1][0])) <= tol.FEASIBILITY:
         raise Ended("stalled", wording.undecided(violation))
     return found.point
 
@@ -67,7 +73,7 @@ def _recession(table: PayoffTable, start: Floats) -> Floats | None:
     except NoVertex as line:
         for path in (path for move in line.args for path in rays(compiled, start, move)):
             if (falling := falling_goals(compiled.form, path)).any():
-                reason = wording.unbounded(compiled.problem, compiled.generators[falling.argmax()])
+                reason = wording.unbounded(compiled.problem, compiled.generators[falling.argmax()], path)
                 message = f"The image contains a whole line, so it has no vertex. {reason}"
                 raise Ended("unbounded", message, proof=Proof(compiled.form.layout(), path=path)) from None
     except (Undecided, InconsistentCone):
@@ -90,7 +96,7 @@ def _follow(table: PayoffTable, anchors: Answers, rows: Ints, start: Floats) -> 
         descent = descend(compiled, mix, start, tol.UNATTAINED, deadline)
         if descent.path is not None and not compiled.form.is_linear:
             proof = Proof(compiled.form.layout(), path=descent.path)
-            raise Ended("unbounded", wording.unbounded(compiled.problem, weight), proof=proof)
+            raise Ended("unbounded", wording.unbounded(compiled.problem, weight, descent.path), proof=proof)
         points = descent.point[None]
         if not one.is_solved[0] or compiled.measured(points)[0] @ weight < one.bounds - tol.UNATTAINED:
             one.bounds[:] = -np.inf

@@ -15,6 +15,7 @@ from cvopdsl.algorithms.primal import LruPrimal, Primal
 from cvopdsl.algorithms.sandwich import Sandwich
 from cvopdsl.driver import wording
 from cvopdsl.driver.archive import Archive, findings
+from cvopdsl.driver.close_vertices import Completeness, close_vertices, has_wide_terms
 from cvopdsl.driver.conclusion import (
     PARTING_SECONDS,
     Conclusion,
@@ -34,7 +35,7 @@ from cvopdsl.geometry.enclosure import Enclosure
 from cvopdsl.geometry.norm import Norm
 from cvopdsl.geometry.polyhedral import SIMPLE_DIMENSION, InconsistentCone
 from cvopdsl.options import Options
-from cvopdsl.scalarization.messages import Queries
+from cvopdsl.scalarization.messages import Answers, Frame, Queries
 from cvopdsl.scalarization.pool import Pool
 
 ALGORITHMS: dict[str, type[Algorithm]] = {
@@ -80,6 +81,7 @@ class Run:
         self.normalisation: Normalisation
         self.algorithm: Algorithm | None = None
         self._kind, self._degenerate, self._restarts = ALGORITHMS[self.name], linear, 0
+        self._completeness = Completeness.ALL
         self._moves = None if earlier is None else earlier.moves
 
     def execute(self) -> Outcome:
@@ -153,7 +155,6 @@ class Run:
             with suppress(StopIteration):
                 queries = next(steps)
                 while True:
-                    self._check_limits()
                     found = self._solve(algorithm, queries)
                     self._report(algorithm)
                     if self._is_outgrown():
@@ -175,12 +176,18 @@ class Run:
         if self.normalisation.hopeless and self.monitor.tally["solves"] >= HOPELESS_SOLVES:
             raise Ended("stalled", wording.STOPPED["precision"])
 
-    def _solve(self, algorithm: Algorithm, queries: Queries) -> Findings:
-        frame, monitor = self.normalisation.frame, self.monitor
+    def _ask(self, queries: Queries, frame: Frame) -> Answers:
+        self._check_limits()
+        monitor = self.monitor
         with monitor.timing("solves"):
             answers = self.pool.answer(queries, frame, monitor.deadline)
         failures = int((answers.tried & ~answers.has_point).sum())
         monitor.tally.update(answers.tally, solves=int(answers.tried.sum()), failures=failures)
+        return answers
+
+    def _solve(self, algorithm: Algorithm, queries: Queries) -> Findings:
+        frame, monitor = self.normalisation.frame, self.monitor
+        answers = self._ask(queries, frame)
         hints = None if algorithm.hints is None else algorithm.hints[answers.has_cut]
         algorithm.enclosure.add(self.archive.add(answers, frame).in_frame(frame), hints)
         if not answers.is_solved.all():
@@ -232,12 +239,8 @@ class Run:
         """What to return now that the algorithm is done, or None if there is more to do after all."""
         enclosure, rule, tolerance = algorithm.enclosure, algorithm.goal.rule, self.normalisation.tolerance
         gap = enclosure.gap() if algorithm.measures else algorithm.proved_gap()
-        if (
-            rule == "exact"
-            and gap <= tol.EXACT_GAP
-            and (selection := faces(enclosure, gap)).gap <= tol.EXACT_GAP
-        ):
-            return self._concluded(selection)
+        if rule == "exact" and gap <= tol.EXACT_GAP and (listed := self._vertices(enclosure, gap)):
+            return listed
         conclusion = self._concluded(selection := self._selection(enclosure, gap))
         missed = rule == "gap" and selection.gap > tolerance
         if self._restarts >= 2 * RESTARTS:
@@ -262,6 +265,20 @@ class Run:
             return conclusion
         return None
 
+    def _vertices(self, enclosure: Enclosure, gap: float) -> Conclusion | None:
+        """The conclusion of an exact run whose image has been found to within `gap`."""
+        compiled, frame, selection = self.pool.compiled, self.normalisation.frame, faces(enclosure, gap)
+        in_doubt = selection.gap > tol.SAME_RAY
+        if has_wide_terms(compiled) or (in_doubt and len(frame.scale) < SIMPLE_DIMENSION):
+            found = close_vertices(compiled, self.archive.entries(), frame, self._ask)
+            if found is not None and found.selection.gap <= tol.EXACT_GAP:
+                self._completeness = found.completeness
+                return replace(self._concluded(found.selection), entries=found.entries)
+            self._completeness = Completeness.FEW if has_wide_terms(compiled) else Completeness.MOST
+        elif in_doubt:
+            self._completeness = Completeness.MOST
+        return self._concluded(selection) if selection.gap <= tol.EXACT_GAP else None
+
     def _verdict(self, conclusion: Conclusion) -> Ended:
         assert self.algorithm is not None
         normalisation, name = self.normalisation, self.rule.name
@@ -273,11 +290,13 @@ class Run:
                 if self.rule.eps
                 else conclusion.frame_gap <= normalisation.largest_gap
             )
+        if self._completeness is Completeness.FEW:
+            return Ended("stalled", wording.STOPPED["incomplete"])
         if not met:
             return Ended(
                 "stalled", wording.STOPPED["failures" if self.monitor.tally["failures"] else "precision"]
             )
-        count = len(conclusion.selection.points)
+        count, name = len(conclusion.selection.points), self._completeness.value if name == "exact" else name
         return Ended("solved", wording.solved(self.problem, name, count, conclusion.constant, self._moves))
 
     def _finish(self, ending: Ended, conclusion: Conclusion | None = None) -> Outcome:

@@ -14,11 +14,16 @@ STOPPED = {
     "memory": f"Stopped before the front outgrew the memory; ask for a coarser gap. {_VALID}",
     "precision": f"The tolerance is finer than the solver can certify on this model. {_VALID}",
     "failures": f"The solvers failed on part of the front, so the tolerance was not met. {_VALID}",
+    "incomplete": (
+        "The terms of an objective differ too much in size for every vertex to be told apart, so the list may "
+        f"be incomplete. Use a smaller penalty, or an objective of its own for it. {_VALID}"
+    ),
     "recession": "Some weighted sums have no best value, but no direction that improves them was found.",
     "hv_gap": "Solved: the shell between the inner and outer sets is as thin as asked.",
 }
 _SOLVED = {
     "exact": "Solved exactly: the points are the vertices of the front.",
+    "merged": "Solved: the points are the vertices of the front, but for any within the gap of their hull.",
     "dual_eps": "Solved: the dual error is within the tolerance.",
 }
 
@@ -82,8 +87,26 @@ def inherited(cuts: int) -> str:
     return f"{which} from a result saved without multipliers: not proved by the checker."
 
 
-def unbounded(problem: Problem, weight: Floats) -> str:
+def unbounded(problem: Problem, weight: Floats, path: Floats) -> str:
+    """`path` has the feasible points that show it."""
     name, used = _name(problem, weight), np.flatnonzero(weight)
     rises = len(used) == 1 and (weight * problem.signs)[used[0]] < 0
     way, side = ("rise", "an upper") if rises else ("fall", "a lower")
-    return f"{name} can {way} without end. Bound the variables, or put {side} limit on it with a constraint."
+    return (
+        f"{name} can {way} without end: {followed(path)}. "
+        f"Bound the variables, or put {side} limit on it with a constraint."
+    )
+
+
+def followed(path: Floats) -> str:
+    return (
+        f"it was followed out to feasible decisions of size {np.abs(path).max():.0e}, and did not level off"
+    )
+
+
+def in_box(message: str) -> str:
+    """The message of a solved run whose proof holds in a box only."""
+    boxed = message.replace(
+        "every attainable trade-off", "every trade-off of the decisions in the stated box"
+    )
+    return boxed if boxed != message else f"{message} This is proved for the decisions in the stated box."

@@ -12,7 +12,7 @@ from cvopdsl.arrays import Floats
 from cvopdsl.convex.box import Box
 from cvopdsl.driver.monitor import Monitor
 from cvopdsl.driver.outcome import Ended
-from cvopdsl.driver.wording import STOPPED, without_gap
+from cvopdsl.driver.wording import STOPPED, in_box, without_gap
 from cvopdsl.errors import OptionError, ResultError
 from cvopdsl.geometry.norm import Norm
 from cvopdsl.geometry.ordering import OrderingCone
@@ -226,9 +226,10 @@ class IntegerRun:
         if search is not None and has_front:
             boxes = [search.relaxation.within, *(search.patches[key].within for key in search.excluded)]
         within = reduce(and_, known) if (known := [box for box in boxes if box is not None]) else None
+        message = in_box(ending.message) if ending.status == "solved" and within else ending.message
         return Result(
             status=ending.status,
-            message=ending.message if gap is not None else without_gap(ending.message),
+            message=message if gap is not None else without_gap(message),
             algorithm="search-region" if problem.integrality.all() else "patches",
             norm=self._options.norm,
             scale=np.ones(q) if front is None else front.ruler.scale,

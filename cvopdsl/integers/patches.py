@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from cvopdsl import tolerances as tol
 from cvopdsl.arrays import Flags, Floats
 from cvopdsl.backends.base import Deadline
-from cvopdsl.convex.box import Box, implied
+from cvopdsl.convex.box import Box, enclosing
 from cvopdsl.convex.form import ConvexForm
 from cvopdsl.decisions.forms import Derived
 from cvopdsl.driver.monitor import Monitor
@@ -92,17 +92,17 @@ class Patches:
         point[self.integer] = lower[self.integer] = upper[self.integer] = assignment
         if self.integer[: len(problem.lower)].all():
             return self._single(assignment, point, tol.WHOLE_FEASIBLE)
-        box = implied(replace(form, lower=lower, upper=upper))
+        box = enclosing(replace(form, lower=lower, upper=upper))
         box = Box(*np.where(np.abs(box) < tol.UNDERFLOW, 0.0, box))
         pinned = np.isfinite(box).all(axis=0) & (
             np.abs(box.upper - box.lower) <= tol.PINNED * np.abs(box.upper)
         )
-        pinned &= ~self.integer & (not box.is_empty)
+        pinned &= ~self.integer
         point[pinned] = np.clip(_shortest(box.lower[pinned], box.upper[pinned]), lower[pinned], upper[pinned])
         free = ~self.integer & ~pinned
         if not free.any():
             return self._single(assignment, point, tol.FEASIBLE)
-        if box.is_empty or (rest := _substituted(form, point, free, step)) is None:
+        if (rest := _substituted(form, point, free, step)) is None:
             return Patch(assignment, np.zeros((0, form.n)), np.zeros((0, form.goals)), 0 * step)
 
         def whole(points: Floats) -> Floats:
@@ -161,7 +161,7 @@ def _substituted(form: ConvexForm, point: Floats, free: Flags, step: Floats) -> 
     excess = np.where(form.equality, np.abs(offset[form.constraints]), offset[form.constraints])
     if (
         not np.isfinite(fixed).all()
-        or (excess > tol.CLEAN * np.maximum(sizes[form.constraints], 1.0))[~live].any()
+        or (excess > tol.FEASIBLE * np.maximum(sizes[form.constraints], 1.0))[~live].any()
     ):
         return None
     factors = np.append(1 / step, np.ones(len(offset) - form.goals))

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sized
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -79,7 +79,9 @@ def _lower_bounds(bounds: "LowerBounds") -> dict[str, Any]:
 
 def _proof(proof: "Proof") -> dict[str, Any]:
     """Parts that are empty are left out."""
-    parts = {name: part for name, part in vars(proof).items() if part is not None and len(part)}
+    parts = {name: part for name, part in vars(proof).items() if isinstance(part, Sized) and len(part)}
+    if proof.revision > 1:
+        parts["revision"] = proof.revision
     if proof.confinement is not None:
         parts["confinement"] = {name: part for name, part in proof.confinement._asdict().items() if len(part)}
     return parts

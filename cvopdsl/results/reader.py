@@ -318,7 +318,9 @@ def _proof(node: _Node) -> "Proof":
         if confinement.given
         else None,
         vector(node, "certificate") if node.optional("certificate").given else None,
+        vector(node, "nearest") if node.optional("nearest").given else None,
         path.array(None, len(path.items()[0].items())) if path.value else None,
+        int(node.optional("revision").number() or 1),
     )
 
 

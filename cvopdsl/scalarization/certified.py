@@ -1,5 +1,7 @@
 """Solvers propose and the checker decides. A bound that is too weak is the one signal to try harder."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from cvopdsl import tolerances as tol
@@ -9,7 +11,7 @@ from cvopdsl.backends.base import Backend, Candidates, Deadline, Subproblems, co
 from cvopdsl.backends.conic import ConicBackend
 from cvopdsl.convex.box import Box
 from cvopdsl.convex.leaning import BoxedChecker
-from cvopdsl.presolve.presolver import Presolved
+from cvopdsl.presolve.presolver import Presolved, Presolver
 from cvopdsl.scalarization.compiled import Compiled
 from cvopdsl.scalarization.messages import Answers, Frame
 from cvopdsl.scalarization.noise import denoised
@@ -37,7 +39,11 @@ class CertifiedSolver:
 
     def __init__(self, compiled: Compiled) -> None:
         self.compiled = compiled
+        self._presolver, self._unavoidable = compiled.presolver, 0.0
+        """If the data contradict themselves slightly: that of the loosened form, and every point's violation."""
         self._backends = _Backends(compiled.presolver.initial, compiled)
+        self._may_loosen = True
+        """Until a point has been found, or the search for a nearly feasible one has been made."""
         self._checker: tuple[Box, BoxedChecker] | None = None
         self._in_vain = 0
         """For how many subproblems in a row trying harder has not helped."""
@@ -52,7 +58,37 @@ class CertifiedSolver:
                 with containing_faults():
                     self._try_harder(tasks[k : k + 1], answers, np.array([k]))
             self._in_vain = (self._in_vain + 1) * len(self._weak(answers[k : k + 1]))
+        may_loosen, self._may_loosen = self._may_loosen and not answers.has_point.any(), False
+        if may_loosen and not deadline.passed:
+            with containing_faults():
+                if self._loosen():
+                    tally, answers = answers.tally, self.solve(tasks, frame, deadline)
+                    answers.tally.update(tally, retries=len(tasks))
         return answers
+
+    def _loosen(self) -> bool:
+        """If some point is within the tolerance, have the solvers take the constraints to hold there.
+
+        A solver's own tolerance is much finer, so it calls data infeasible that were merely rounded.
+        """
+        from cvopdsl.scalarization.infeasibility import nearest_point
+
+        compiled, form = self.compiled, self.compiled.form
+        point, violation = nearest_point(compiled, self._deadline)
+        values, offset = (
+            form.values(form.evaluate(point[None]).slots)[0, form.constraints],
+            form.offset.copy(),
+        )
+        excess = np.where(form.equality, values, np.maximum(values, 0.0))
+        if not (violation <= tol.FEASIBILITY and excess.any() and np.isfinite(excess).all()):
+            return False
+        offset[form.constraints] -= excess
+        self._presolver, self._unavoidable = (
+            Presolver(replace(form, offset=offset), compiled.implied),
+            violation,
+        )
+        self._backends, self._in_vain = _Backends(self._presolver.initial, compiled), 0
+        return True
 
     def _solve_with(self, backends: _Backends, tasks: Subproblems) -> Answers:
         """Each back end takes the answers that are still weak. The first may then sharpen those."""
@@ -93,7 +129,7 @@ class CertifiedSolver:
             points = np.vstack([latest] if turn or landmarks is None else [landmarks, latest])
             if not len(points := points[np.isfinite(points).all(axis=1)]):
                 break
-            backends = _Backends(compiled.presolver.about(points, backends.presolved), compiled)
+            backends = _Backends(self._presolver.about(points, backends.presolved), compiled)
             new = self._solve_with(backends, task)
             if not turn and not len(self._weak(new)):
                 self._backends = backends
@@ -125,7 +161,7 @@ class CertifiedSolver:
             bounds[present], round_offs[present] = check.bounds[present], checker.round_off(check)[present]
             duals = check.duals
         weights = duals[:, : compiled.form.goals] @ compiled.generators
-        point = points, *compiled.measured(points), found.efficient
+        point = points, *compiled.measured(points, self._unavoidable), found.efficient
         answers = Answers(found.work > 0, *point, weights, bounds, duals, np.nan_to_num(round_offs))
         if backend.path in ("conic", "cvxpy") and present.any():
             self._settle_on_bounds(answers, presolved)
@@ -165,7 +201,9 @@ class CertifiedSolver:
         needed += UNAVOIDABLE * tol.VALUE_ROUND_OFF * np.abs(answers.weights * answers.values).sum(axis=1)
         errors = answers.gaps / needed
         return np.nan_to_num(
-            np.maximum(errors, answers.violations / frame.cleanness), nan=np.inf, posinf=np.inf
+            np.maximum(errors, (answers.violations - self._unavoidable) / frame.cleanness),
+            nan=np.inf,
+            posinf=np.inf,
         )
 
     def _weak(self, answers: Answers) -> Ints:
@@ -200,9 +238,11 @@ class CertifiedSolver:
         if len(rows := np.flatnonzero(np.abs(settled - points).max(axis=1) > 0)):
             old, new = answers[rows], answers[rows]
             new.points = settled[rows]
-            new.values, new.violations = self.compiled.measured(new.points)
+            new.values, new.violations = self.compiled.measured(new.points, self._unavoidable)
             same = np.abs(new.levels - old.levels) <= frame.allowance * frame.length(old.weights)
             same &= (np.abs(new.values - old.values) <= tol.STILL * frame.spread).all(axis=1)
             answers.take_points(
-                rows, new, (same | ~old.has_point) & new.has_point & (new.violations <= tol.CLEAN)
+                rows,
+                new,
+                (same | ~old.has_point) & new.has_point & (new.violations <= self._unavoidable + tol.CLEAN),
             )

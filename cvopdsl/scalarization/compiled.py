@@ -40,8 +40,11 @@ class Compiled:
         return BoxedChecker(self.form, self.implied, box)
 
     @np.errstate(all="ignore")
-    def measured(self, points: Floats) -> tuple[Floats, Floats]:
-        """The model's own values, NaN where a point is not feasible; and each point's worst violation."""
+    def measured(self, points: Floats, unavoidable: float = 0.0) -> tuple[Floats, Floats]:
+        """The model's own values, NaN where a point is not feasible; and each point's worst violation.
+
+        Where the data contradict themselves slightly, every point has a violation that is `unavoidable`.
+        """
         problem = self.problem
         values, violations = (
             np.full((len(points), len(problem.objectives)), np.nan),
@@ -53,7 +56,8 @@ class Compiled:
             violations[rows] = np.maximum(
                 problem.violation(own), self.feasibility.violations(points[rows]).max(axis=1, initial=0.0)
             )
-        values[~((violations <= tol.FEASIBLE) & np.isfinite(values).all(axis=1))] = np.nan
+        feasible = violations <= min(unavoidable + tol.FEASIBLE, tol.FEASIBILITY)
+        values[~(feasible & np.isfinite(values).all(axis=1))] = np.nan
         return values, violations
 
     def choice(self, presolved: Presolved) -> Choice:
@@ -87,13 +91,20 @@ class Compiled:
         return np.asarray((uses @ abs(form.matrix[form.starts[0] + rows][:, : form.n])).toarray())
 
     @cached_property
-    def goal_sizes(self) -> tuple[Floats, Floats]:
-        """For each goal, the typical size of its largest term, and of the smallest that counts."""
+    def term_extremes(self) -> tuple[Floats, Floats]:
+        """For each goal, the typical sizes of its smallest term that is not round-off, and of its largest."""
         goals = self.presolver.initial.form.matrix[: self.form.goals]
         largest = row_maxima(goals)
         largest[largest == 0] = 1.0
-        goals.data = 1 / goals.data
-        return largest, np.maximum(1 / np.maximum(row_maxima(goals), 1 / largest), tol.LEAST_TERM * largest)
+        counts = np.abs(goals.data) > tol.ROUND_OFF * largest.repeat(np.diff(goals.indptr))
+        goals.data = counts / np.where(counts, goals.data, 1.0)
+        return 1 / np.maximum(row_maxima(goals), 1 / largest), largest
+
+    @cached_property
+    def goal_sizes(self) -> tuple[Floats, Floats]:
+        """For each goal, the typical size of its largest term, and of the smallest that counts."""
+        smallest, largest = self.term_extremes
+        return largest, np.maximum(smallest, tol.LEAST_TERM * largest)
 
     @cached_property
     def term_sizes(self) -> tuple[Floats, Floats]:

@@ -1,4 +1,8 @@
-"""A feasible point, or a smallest set of constraints with multipliers that prove that there is none."""
+"""A feasible point, or a smallest set of constraints with multipliers that prove that there is none.
+
+Data in decimals often contradict themselves by round-off. So a model is called infeasible only if it stays
+so when each constraint is loosened by the violation that a returned point may have.
+"""
 
 import itertools
 from collections.abc import Callable
@@ -24,6 +28,10 @@ from cvopdsl.scalarization.refinement import refined
 SUBSETS = 300
 """How many subsets are tried in search of a smaller conflict than the irreducible one found first."""
 PRESOLVES = 3
+NEARLY_FEASIBLE = 1e-3
+"""A model whose nearest point has a larger violation is not searched for one within the tolerance."""
+SHARE = 0.8
+"""Of the tolerance: what such a point may use, which leaves the rest to a solver's own error."""
 
 
 class PhaseOne(NamedTuple):
@@ -89,9 +97,26 @@ def _least_violation(presolved: Presolved, deadline: Deadline) -> tuple[Floats, 
     return presolved.undo_points(found.points[:, 1:])[0], np.nan_to_num(dual), float(found.points[0, 0])
 
 
-def restricted_to(compiled: Compiled, names: list[str] | None = None) -> ConvexForm:
-    """The form of the constraints and bounded variables with these names, or of all."""
-    return conflicting(compiled.form, _names(compiled) if names is None else names, compiled.problem.owners)
+@np.errstate(all="ignore")
+def nearest_point(compiled: Compiled, deadline: Deadline) -> tuple[Floats, float]:
+    """A point that breaks the constraints least, and its violation; inf if no solver gives one."""
+
+    def least(form: ConvexForm) -> tuple[Floats, float]:
+        point = _least_violation(Presolver(form, compiled.implied).initial, deadline)[0]
+        point = np.clip(point, *compiled.limits)
+        return point, float(compiled.measured(point[None])[1][0])
+
+    constraints = compiled.feasibility.form
+    point, violation = least(constraints)
+    if SHARE * tol.FEASIBILITY < violation < NEARLY_FEASIBLE:  # the solver weighs the rows in its own way
+        other = least(constraints.loosened(SHARE * compiled.feasibility.allowed(point)))
+        return min((point, violation), other, key=lambda pair: pair[1])
+    return point, violation
+
+
+def restricted_to(compiled: Compiled, form: ConvexForm, names: list[str] | None = None) -> ConvexForm:
+    """The part of the model's `form`, or its loosened one, with the constraints and bounds of these names."""
+    return conflicting(form, _names(compiled) if names is None else names, compiled.problem.owners)
 
 
 def _names(compiled: Compiled) -> list[str]:
@@ -100,14 +125,16 @@ def _names(compiled: Compiled) -> list[str]:
     return list(dict.fromkeys([*compiled.form.names, *bounded.tolist()]))
 
 
-def smallest_conflict(compiled: Compiled, whole: PhaseOne, deadline: Deadline) -> tuple[list[str], PhaseOne]:
+def smallest_conflict(
+    compiled: Compiled, form: ConvexForm, whole: PhaseOne, deadline: Deadline
+) -> tuple[list[str], PhaseOne]:
     """Names of which none can be left out, unless time ran out, and their proof. `whole` is that of all."""
     names = _names(compiled)
     proofs = {tuple(names): whole}
 
     def conflicts(some: list[str]) -> bool:
         if tuple(some) not in proofs and not deadline.passed:
-            proofs[tuple(some)] = phase_one(restricted_to(compiled, some), deadline)
+            proofs[tuple(some)] = phase_one(restricted_to(compiled, form, some), deadline)
         return tuple(some) in proofs and proofs[tuple(some)].certificate is not None
 
     found = _irreducible(names, conflicts)

@@ -7,9 +7,7 @@ true bound, so the noise may simply be set to zero.
 import numpy as np
 
 from cvopdsl import tolerances as tol
-from cvopdsl.arrays import Flags
 from cvopdsl.convex.checker import Check
-from cvopdsl.convex.form import ConvexForm
 from cvopdsl.convex.leaning import BoxedChecker
 from cvopdsl.presolve.presolver import Presolved
 from cvopdsl.presolve.rows import row_maxima
@@ -31,7 +29,7 @@ def denoised(checker: BoxedChecker, presolved: Presolved, check: Check) -> Check
     sizes = duals[:, : form.goals] @ row_maxima(presolved.form.matrix[: form.goals])
     limits[:, : form.goals], limits[:, form.constraints] = 0.0, limits[:, form.constraints] * sizes[:, None]
     for _ in range(ROUNDS):
-        noise = _reading(form, leans) & (np.abs(duals) < limits) & (duals != 0)
+        noise = form.reading(leans, DEPTH) & (np.abs(duals) < limits) & (duals != 0)
         if not (left := noise.any(axis=1)).any():
             break
         rows, duals, limits = rows[left], np.where(noise, 0.0, duals)[left], limits[left]
@@ -40,12 +38,3 @@ def denoised(checker: BoxedChecker, presolved: Presolved, check: Check) -> Check
         for kept, part in zip(best, check, strict=True):
             kept[rows[better]] = part[better]
     return best
-
-
-def _reading(form: ConvexForm, variables: Flags) -> Flags:
-    """For each row of flags on the variables, flags on the rows of the form that read any of them."""
-    slots = np.zeros((form.matrix.shape[1], len(variables)))
-    slots[: form.n] = variables.T
-    for _ in range(DEPTH if len(form.kinds) else 0):
-        slots[form.n :] = np.maximum.reduceat(form.magnitudes @ slots, form.starts[:-1]) > 0
-    return np.asarray((form.magnitudes @ slots).T > 0)

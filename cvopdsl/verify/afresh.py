@@ -74,9 +74,12 @@ def _fault_at(compiled: Compiled, point: Floats, weight: Floats, lowest: float) 
 
 def fault_in_infeasible(problem: Problem, conflict: list[str] | None) -> str | None:
     compiled = Compiled(problem)
-    if phase_one(restricted_to(compiled), Deadline()).certificate is None:
+    if phase_one(restricted_to(compiled, compiled.form), Deadline()).certificate is None:
         return "infeasible, but the model has a feasible point"
-    if conflict and phase_one(restricted_to(compiled, conflict), Deadline()).certificate is None:
+    if (
+        conflict
+        and phase_one(restricted_to(compiled, compiled.form, conflict), Deadline()).certificate is None
+    ):
         return f"infeasible, but not through {', '.join(conflict)} alone"
     return None
 
