@@ -13,6 +13,7 @@ from cvopdsl.convex.box import Box, Confinement, implied
 from cvopdsl.convex.checker import Checker
 from cvopdsl.convex.form import ConvexForm
 from cvopdsl.convex.leaning import pulling
+from cvopdsl.kernels.gradients import weighted_norms
 
 BATCH_ENTRIES = 2_000_000
 """The most numbers that one batch of dual vectors may hold."""
@@ -120,11 +121,15 @@ def falling_goals(form: ConvexForm, path: Floats) -> Flags:
     matrix = sp.hstack([sp.csr_array(shifts), form.matrix[:, n:]], format="csr")
     none = np.zeros(len(path))
     along = replace(form, lower=none, upper=none, matrix=matrix, offset=form.offset + linear @ start)
-    slots = along.evaluate(np.eye(len(path))).slots
-    values = along.values(slots)
-    sizes = (abs(matrix) @ np.abs(slots).T).T + abs(linear) @ np.abs(start) + np.abs(form.offset)
-    excess = np.where(form.equality, np.abs(values[:, form.constraints]), values[:, form.constraints])
-    feasible = (excess <= tol.PATH_FEASIBLE * sizes[:, form.constraints]).all() and np.isfinite(excess).all()
+    at, rows = along.evaluate(np.eye(len(path))), form.constraints
+    values, terms = along.values(at.slots), (along.magnitudes @ np.abs(at.slots).T).T[:, rows]
+    excess = np.where(form.equality, np.abs(values[:, rows]), values[:, rows]) + tol.ROUND_OFF * terms
+    # Terms that cancel in a constraint's gradient may not widen its tolerance.
+    points, constraints = np.ascontiguousarray(np.nonzero(excess > 0))
+    pairs, weights = (points, form.goals + constraints), np.array([np.abs(path)] * 3)
+    sizes = np.minimum(terms[excess > 0], weighted_norms(form.nodes, *pairs, form.gradients(at.slopes), weights)[0])
+    sizes += (abs(linear) @ np.abs(start) + np.abs(form.offset))[pairs[1]]
+    feasible = (excess[excess > 0] <= tol.PATH_FEASIBLE * sizes).all() and np.isfinite(excess).all()
     reach = np.log(np.abs(moves).max(axis=0))
     if len(path) != 5 or not (feasible and Box(form.lower, form.upper).holds(path)):
         return np.zeros(form.goals, bool)

@@ -13,7 +13,7 @@ from scipy.sparse.linalg import cg
 
 from cvopdsl import tolerances as tol
 from cvopdsl.arrays import Floats, Ints, Sparse
-from cvopdsl.convex.box import Box
+from cvopdsl.convex.box import Box, Intervals
 from cvopdsl.convex.feasibility import linked_maxima
 from cvopdsl.convex.form import ConvexForm
 from cvopdsl.convex.smooth.family import Family
@@ -83,7 +83,7 @@ def equilibrate(
     form: ConvexForm, box: Box, points: Floats | None = None, before: Units | None = None
 ) -> Units:
     """From the data alone, or about some `points` that were found in the units `before`."""
-    noise = _noise(form, box)
+    noise, whole = _noise(form, box), box
     box = Box(*np.where((np.abs(box) > noise) | (np.array(box) == (form.lower, form.upper)), box, 0.0))
     n, plain = form.n, np.clip(0.0, box.lower, box.upper)
     centre = plain if points is None else np.clip(points[-1], form.lower, form.upper)
@@ -112,20 +112,26 @@ def equilibrate(
     solution = fit.solve()
     slot_logs = np.clip(slots @ solution + slot_logs, -3 * EXPONENT_RANGE, 3 * EXPONENT_RANGE)
     row_units = np.exp2(rows @ solution + row_logs)
+    known = Intervals(form, whole).propagate() if form.smooth else None
     for family in form.smooth:
-        slot_logs[n + family.nodes] = _variation(family, at.arguments[:, family.rows], row_units[family.rows])
+        assert known is not None
+        ranges = (known.upper - known.lower)[n + family.nodes]
+        slot_logs[n + family.nodes] = _variation(family, at.arguments[:, family.rows], row_units[family.rows], ranges)
     return Units(np.exp2(slot_logs), origin, row_units, shifts)
 
 
-def _variation(family: Family, points: Floats, units: Floats) -> Floats:
-    """The logarithm of how much a formula, which has no degree, changes over a unit of its arguments."""
+def _variation(family: Family, points: Floats, units: Floats, ranges: Floats) -> Floats:
+    """The logarithm of how much a formula, which has no degree, changes over a unit of its arguments.
+
+    The constraints may keep its value in a far narrower range, as a limit on a risk does.
+    """
     t = family.inside(points)
     at, probes = family.expansion(t), family.values(family.inside(np.array([t[-1] - units, t[-1] + units])))
     seen = np.nan_to_num(np.abs(probes - family.values(t[-1])), nan=np.inf).max(axis=0)
     bends = np.abs(np.diagonal(at.hessians, axis1=-2, axis2=-1))
     local = np.fmin(np.fmax.reduce(((np.abs(at.slopes) + bends * units / 2) * units).sum(axis=-1)), seen)
     sizes = np.maximum(local, np.minimum(seen, units.max(axis=1)))
-    logs: Floats = np.round(np.log2(sizes))
+    logs: Floats = np.round(np.log2(np.where(ranges > tol.DATA_NOISE * np.abs(at.values).min(axis=0), np.minimum(sizes, ranges), sizes)))
     return np.where(np.abs(logs) < EXPONENT_RANGE, logs, 0.0)
 
 
