@@ -11,7 +11,7 @@ import scipy.sparse as sp
 
 from cvopdsl.arrays import Flags, Floats, Sparse
 from cvopdsl.convex.form import ConvexForm
-from cvopdsl.convex.ranges import OUTWARDS, tighten_nodes
+from cvopdsl.convex.ranges import OUTWARDS, tighten_nodes, vanishing_rows
 from cvopdsl.kernels import functions as fn
 from cvopdsl.kernels.propagation import ROUND_OFF, sweep
 
@@ -136,7 +136,13 @@ def _groups(labels: Floats, count: int) -> list[Floats]:
 def implied(form: ConvexForm) -> Box:
     """The declared bounds, tightened through the constraints. Sides may stay infinite."""
     declared = Box(form.lower, form.upper)
-    return Intervals(form, declared).propagate().box if len(form.equality) else declared
+    if not len(form.equality):
+        return declared
+    known = Intervals(form, declared)
+    if fn.NORM in form.kinds_used:
+        zeros = vanishing_rows(form)
+        known.row_lower[zeros] = known.row_upper[zeros] = 0.0
+    return known.propagate().box
 
 
 def enclosing(form: ConvexForm) -> Box:

@@ -4,6 +4,7 @@ A rule need not be sharp, only safe, and finite where it can be.
 """
 
 import numpy as np
+import scipy.sparse as sp
 
 from cvopdsl.arrays import Floats, Ints
 from cvopdsl.convex.form import ConvexForm
@@ -41,6 +42,36 @@ def tighten_nodes(form: ConvexForm, lower: Floats, upper: Floats) -> None:
             most = most + OUTWARDS * np.abs(most) + 1e-150
             upper[rows] = np.fmin(high, most)
             lower[rows] = np.fmax(low, np.where(even, -most, -np.inf))
+
+
+def vanishing_rows(form: ConvexForm) -> Ints:
+    """The arguments of norms that must be zero, as w is where ‖(2w, a − b)‖ <= a + b and b <= 0.
+
+    If one entry of a norm is by itself no less than the norm's limit, the others are zero. No tolerance could
+    show that: the violation fades as `a` grows. Only signs are compared here, which is exact.
+    """
+    n, uses = form.n, form.matrix[form.constraints, form.n :].tocoo()
+    alone = (np.bincount(uses.row)[uses.row] == 1) & (np.frexp(uses.data)[0] == 0.5)  # a power of two
+    alone &= (form.kinds[uses.col] == fn.NORM) & (form.parameters[uses.col] > 1)
+    owners = np.flatnonzero(alone).repeat(form.widths[uses.col[alone]])
+    rows = form.starts[uses.col[owners]] + np.arange(len(owners)) - np.searchsorted(owners, owners)
+    limits, factors = form.goals + uses.row[owners], uses.data[owners]
+    # An entry can reach the limit only if it has a term for each of the limit's open variables.
+    lengths, open_terms = (
+        np.diff(form.matrix.indptr),
+        form.magnitudes[:, :n].sign() @ np.isinf(form.upper - form.lower),
+    )
+    reaches, tried = np.zeros(len(rows), bool), np.flatnonzero(lengths[rows] >= open_terms[limits])
+    for signed in (factors[tried], -factors[tried]):
+        entries = sp.diags_array(signed) @ form.matrix[rows[tried]]
+        excess = sp.coo_array(form.matrix[limits[tried]][:, :n] + entries[:, :n])
+        doubtful = np.where(excess.data > 0, form.lower[excess.col] < 0, form.upper[excess.col] > 0)
+        reaches[tried] |= (
+            (np.bincount(excess.row, doubtful & (excess.data != 0), len(tried)) == 0)
+            & (np.diff(entries[:, n:].indptr) == 0)
+            & (form.offset[limits[tried]] + signed * form.offset[rows[tried]] >= 0)
+        )
+    return np.asarray(rows[np.bincount(owners, reaches)[owners] > reaches])
 
 
 def _tighten_smooth(family: Family, own: Ints, rows: Ints, lower: Floats, upper: Floats) -> None:

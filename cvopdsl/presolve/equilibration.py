@@ -116,7 +116,9 @@ def equilibrate(
     for family in form.smooth:
         assert known is not None
         ranges = (known.upper - known.lower)[n + family.nodes]
-        slot_logs[n + family.nodes] = _variation(family, at.arguments[:, family.rows], row_units[family.rows], ranges)
+        slot_logs[n + family.nodes] = _variation(
+            family, at.arguments[:, family.rows], row_units[family.rows], ranges
+        )
     return Units(np.exp2(slot_logs), origin, row_units, shifts)
 
 
@@ -131,7 +133,13 @@ def _variation(family: Family, points: Floats, units: Floats, ranges: Floats) ->
     bends = np.abs(np.diagonal(at.hessians, axis1=-2, axis2=-1))
     local = np.fmin(np.fmax.reduce(((np.abs(at.slopes) + bends * units / 2) * units).sum(axis=-1)), seen)
     sizes = np.maximum(local, np.minimum(seen, units.max(axis=1)))
-    logs: Floats = np.round(np.log2(np.where(ranges > tol.DATA_NOISE * np.abs(at.values).min(axis=0), np.minimum(sizes, ranges), sizes)))
+    logs: Floats = np.round(
+        np.log2(
+            np.where(
+                ranges > tol.DATA_NOISE * np.abs(at.values).min(axis=0), np.minimum(sizes, ranges), sizes
+            )
+        )
+    )
     return np.where(np.abs(logs) < EXPONENT_RANGE, logs, 0.0)
 
 

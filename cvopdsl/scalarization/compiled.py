@@ -1,5 +1,6 @@
 """A problem as a convex form, with its box and its presolve. Threads share it."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -9,8 +10,9 @@ from cvopdsl.arrays import Floats
 from cvopdsl.backends.choice import Choice
 from cvopdsl.convex.box import Box, enclosing
 from cvopdsl.convex.feasibility import Feasibility
-from cvopdsl.convex.form import PIECEWISE_LINEAR
+from cvopdsl.convex.form import PIECEWISE_LINEAR, ConvexForm
 from cvopdsl.convex.leaning import BoxedChecker
+from cvopdsl.convex.ranges import vanishing_rows
 from cvopdsl.geometry.least_squares import nonnegative_fit
 from cvopdsl.kernels import functions as fn
 from cvopdsl.presolve.presolver import Presolved, Presolver
@@ -30,10 +32,10 @@ class Compiled:
         self.form, self.exact = problem.convex_form(), exact
         self.implied = enclosing(self.form)
         self.feasibility = Feasibility(self.form, self.implied)
-        self.presolver = Presolver(self.form, self.implied)
         tidy = Box(*np.where(np.abs(self.implied) < tol.UNDERFLOW, 0.0, self.implied))
         self.limits = Box(*np.clip(tidy, self.form.lower, self.form.upper))
         """What a solver's point is clipped to."""
+        self.presolver = Presolver(_with_zeros_fixed(self.form, self.limits), self.implied)
 
     def checker(self, box: Box) -> BoxedChecker:
         """For bounds that hold in this box, and do not lean on it."""
@@ -153,6 +155,15 @@ class Compiled:
         if (void := ~mixes.any(axis=1)).any():
             mixes[void] = _combination(frame.inward[None], self.generators, frame.spread, 0.0)
         return mixes
+
+
+def _with_zeros_fixed(form: ConvexForm, limits: Box) -> ConvexForm:
+    """With bounds of zero on the variables that a norm forces to be so. No solver can see that for itself."""
+    is_zero = (limits.lower == 0) & (limits.upper == 0)
+    if fn.NORM not in form.kinds_used or not is_zero.any():
+        return form
+    is_zero &= np.isin(np.arange(form.n), form.matrix[vanishing_rows(form)].indices)
+    return replace(form, lower=np.where(is_zero, 0.0, form.lower), upper=np.where(is_zero, 0.0, form.upper))
 
 
 def _combination(weights: Floats, generators: Floats, spread: Floats, least: float) -> Floats:

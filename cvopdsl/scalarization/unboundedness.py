@@ -58,7 +58,7 @@ def descend(compiled: Compiled, mix: Floats, start: Floats, accuracy: float, dea
     """
     form, trail = compiled.form, [start]
     own = form.restricted(mix > 0, np.ones(len(form.equality), bool))[0]
-    presolver, level = Presolver(own, compiled.implied), _level(own, mix[mix > 0], start)
+    presolver, level = Presolver(own, compiled.implied), _level(compiled, own, mix[mix > 0], start)
     centre = _coordinates(presolver.initial, start)
     radius = np.maximum(np.abs(centre), presolver.initial.units.slots[: form.n])
     for _ in range(STEPS):
@@ -67,7 +67,7 @@ def descend(compiled: Compiled, mix: Floats, start: Floats, accuracy: float, dea
             presolver, mix[mix > 0], Box(centre - radius, centre + radius), trail[-1], deadline
         )
         point = np.clip(point, form.lower, form.upper)
-        before, level = level, _level(own, mix[mix > 0], point)
+        before, level = level, _level(compiled, own, mix[mix > 0], point)
         if not level < before or deadline.passed:
             break
         trail.append(point)
@@ -83,13 +83,10 @@ def descend(compiled: Compiled, mix: Floats, start: Floats, accuracy: float, dea
     return Descent(trail[-1])
 
 
-def _level(form: ConvexForm, mix: Floats, point: Floats) -> float:
-    """The weighted sum, or NaN if the point is not feasible."""
-    slots = form.evaluate(point[None]).slots
-    values, sizes = form.values(slots)[0], abs(form.matrix) @ np.abs(slots[0]) + np.abs(form.offset)
-    excess = np.where(form.equality, np.abs(values[form.constraints]), values[form.constraints])
-    feasible = (excess <= tol.FEASIBLE * np.maximum(sizes[form.constraints], 1.0)).all()
-    return float(mix @ values[: form.goals]) if feasible else np.nan
+def _level(compiled: Compiled, form: ConvexForm, mix: Floats, point: Floats) -> float:
+    """The weighted sum of the goals of a part of the model's `form`, or NaN if the point is not feasible."""
+    feasible = compiled.feasibility.violations(point[None]).max(initial=0.0) <= tol.FEASIBLE
+    return float(mix @ form.values(form.evaluate(point[None]).slots)[0, : form.goals]) if feasible else np.nan
 
 
 def _coordinates(presolved: Presolved, point: Floats) -> Floats:
