@@ -185,9 +185,11 @@ TIE = (0.1, 1e-11)
 TRADED = 1e-4
 """An objective whose weight at the knee is below this share of the largest is not being traded."""
 NO_PRICE = 1e-8
-"""A multiplier below this is zero..."""
+"""A multiplier is zero if it is worth less than this share of the objective's smallest term..."""
 SAME_PRICE = 1e-6
-"""...and one that can move by less than this is unique."""
+"""...and unique if it can move by less than this share."""
+PRICE_ROUND_OFF = 1e-14
+"""Besides, it may be off by this share of the terms that it balances."""
 AT_KINK = 1e-4
 """A slope this far inside the range of a function's slopes shows that its argument is at a kink."""
 NUDGE = 1e-6

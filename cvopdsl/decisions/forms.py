@@ -50,6 +50,16 @@ def with_variables(form: ConvexForm, count: int, lower: float = -np.inf) -> Conv
     )
 
 
+def with_constants(form: ConvexForm, variables: Ints, values: Floats) -> ConvexForm:
+    """These variables are fixed, and their terms join the offsets, so that no row reads them any more."""
+    lower, upper, matrix = form.lower.copy(), form.upper.copy(), form.matrix.copy()
+    lower[variables] = upper[variables] = values
+    offset = form.offset + matrix[:, variables] @ values
+    matrix.data[np.isin(matrix.indices, variables)] = 0.0
+    matrix.eliminate_zeros()
+    return replace(form, lower=lower, upper=upper, matrix=matrix, offset=offset)
+
+
 def with_squares(form: ConvexForm, variables: Ints) -> ConvexForm:
     """A last node for the square of each of these variables."""
     count, (rows, slots) = len(variables), form.matrix.shape

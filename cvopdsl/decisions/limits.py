@@ -32,19 +32,25 @@ class Limits:
     problem: Problem
     own_form: ConvexForm
     holds: Sequence[Hold] = ()
-    is_fixed: bool = False
-    """Whether the bounds of `own_form` hold every whole number at one value."""
+    assignment: Floats | None = None
+    """The values of the whole numbers, once they are fixed."""
 
     @property
     def has_free_integers(self) -> bool:
-        return not self.is_fixed and bool(self.problem.integrality.any())
+        return self.assignment is None and bool(self.problem.integrality.any())
 
     def fixed_at(self, point: Floats) -> "Limits":
         """With the whole numbers of a point."""
-        form, whole = self.own_form, np.flatnonzero(self.problem.integrality)
-        lower, upper = np.array([form.lower, form.upper])
-        lower[whole] = upper[whole] = point[whole]
-        return replace(self, own_form=replace(form, lower=lower, upper=upper), is_fixed=True)
+        return replace(self, assignment=point[self._whole])
+
+    @cached_property
+    def _whole(self) -> Ints:
+        return np.flatnonzero(self.problem.integrality)
+
+    @cached_property
+    def fixed(self) -> Ints:
+        """The variables that `assignment` has turned into constants."""
+        return self._whole[: 0 if self.assignment is None else None]
 
     def mix(self, weights: Floats) -> Floats | None:
         """The mix of the form's goals that is a weighted sum of the objectives; None if there is none."""
@@ -61,8 +67,10 @@ class Limits:
 
     @cached_property
     def form(self) -> ConvexForm:
-        """The model's own, with the holds as its last constraints."""
+        """The model's own, with any `assignment` put in, and with the holds as its last constraints."""
         own, names = self.own_form, tuple(hold.name for hold in self.holds)
+        if self.assignment is not None:
+            own = forms.with_constants(own, self.fixed, self.assignment)
         if not names:
             return own
         matrix, offset = forms.mixed(own, np.array([self.mix(hold.weights) for hold in self.holds]))
@@ -119,10 +127,10 @@ class Limits:
 
     @cached_property
     def bounded(self) -> Ints:
-        """The entries of the bounds that are finite."""
-        return self.first_bound + np.flatnonzero(
-            np.isfinite(np.append(self.problem.lower, self.problem.upper))
-        )
+        """The entries of the bounds that are finite, of the variables that are not `fixed`."""
+        finite = np.isfinite([self.problem.lower, self.problem.upper])
+        finite[:, self.fixed] = False
+        return self.first_bound + np.flatnonzero(finite)
 
     @cached_property
     def senses(self) -> Floats:

@@ -30,7 +30,8 @@ def prices(limits: Limits, found: Optimum, sign: float, deadline: Deadline) -> t
     form, variables = limits.with_bounds(own, limits.bounded)
     of_bounds = np.maximum(-limits.senses[limits.bounded] * residuals[variables], 0.0)
     dual = np.insert(found.dual, own.starts[0], of_bounds)
-    rows = multipliers(form, point, dual, residuals[own.n :], sizes, deadline)
+    clearances = np.minimum(point - own.lower, own.upper - point)
+    rows = multipliers(form, point, dual, residuals[own.n :], sizes, clearances, deadline)
 
     entries = np.append(limits.entries, limits.bounded)
     factors = np.append(_factors(limits, own, point, sizes[: own.n]), limits.senses[limits.bounded])
@@ -66,6 +67,7 @@ def _factors(limits: Limits, form: ConvexForm, point: Floats, sizes: Floats) -> 
     if not len(entries):
         return plain
     lengths = tol.NUDGE * np.where(np.abs(point) > tol.STILL * sizes, np.minimum(np.abs(point), sizes), sizes)
+    lengths[limits.fixed] = 0.0
     steps = lengths * np.random.default_rng(0).uniform(-1, 1, (NUDGES, form.n))
     steps = np.where((point + steps < form.lower) | (point + steps > form.upper), -steps, steps)
     points = np.vstack([point, point + steps])

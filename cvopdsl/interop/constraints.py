@@ -91,6 +91,16 @@ def difference(tape: CvxpyRecorder, rule: Any, args: list[Operand]) -> Affine:
     return affine.subtract(*(arg.broadcast(tape, rule.shape) for arg in args))
 
 
+def has_constant_left(rule: Any) -> bool:
+    """Whether a rule is held as `constant <= e` or `constant == e`. It is stated with its sides swapped.
+
+    A price is for a rise in the right side, which is then the constant however the rule was written.
+    """
+    if isinstance(rule, PLAIN):
+        return bool(rule.args[0].is_constant() and not rule.args[1].is_constant())
+    return isinstance(rule, cp.NonNeg)
+
+
 def _nonpositive(rows: Affine) -> Restrictions:
     """A row whose constant is −∞ always holds."""
     idle = rows.offset == -np.inf

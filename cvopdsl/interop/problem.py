@@ -19,6 +19,7 @@ from cvopdsl.cvxpy_lock import using_cvxpy
 from cvopdsl.errors import ModelError
 from cvopdsl.geometry.ordering import ConeError, OrderingCone
 from cvopdsl.interop.conditions import shifted, with_conditions
+from cvopdsl.interop.constraints import has_constant_left
 from cvopdsl.interop.dcp import check_curvature, check_dcp
 from cvopdsl.interop.fingerprint import fingerprint
 from cvopdsl.interop.snapshot import Snapshot
@@ -97,6 +98,8 @@ class CvxpyProblem(Problem):
                 stated.append(replace(one, named=True))
             elif name.startswith("constraint "):
                 shape = rule.shape if math.prod(rule.shape) == rows.size else (rows.size,)
+                if has_constant_left(rule):
+                    relation, rows = ">=" if relation == "<=" else relation, rows.scale(-1.0)
                 stated.append(Stated.plain(name, relation, rows, shape))
         return Sides(written.tape, stated)
 
@@ -112,9 +115,8 @@ class CvxpyProblem(Problem):
     def _shifted(self, constraint: StatedConstraint, amounts: Floats) -> "CvxpyProblem":
         other = copy.copy(self)
         with _reading_cvxpy():
-            other._model = shifted(
-                self._model, constraint.name, -amounts if constraint.relation == ">=" else amounts
-            )
+            swapped = constraint.relation == ">=" or has_constant_left(self._model.rules[constraint.name][0])
+            other._model = shifted(self._model, constraint.name, -amounts if swapped else amounts)
         return other
 
     @cached_property
