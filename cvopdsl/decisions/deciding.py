@@ -16,9 +16,10 @@ from cvopdsl.choosing.undecided import Undecided
 from cvopdsl.convex.form import DOMAIN, ConvexForm
 from cvopdsl.decisions import forms
 from cvopdsl.decisions.limits import Hold, Limits
-from cvopdsl.decisions.optimum import Optimum, optimum, undominated
+from cvopdsl.decisions.optimum import Optimum, optimum
 from cvopdsl.decisions.prices import prices
 from cvopdsl.decisions.shortfall import explanation, shortfalls
+from cvopdsl.decisions.ties import undominated
 from cvopdsl.driver.monitor import Monitor
 from cvopdsl.driver.outcome import Ended
 from cvopdsl.errors import OptionError, PickError
@@ -142,7 +143,7 @@ class Decider:
         mix, found = self._sum(limits, weights)
         if (mix > 0).all():
             return _Solved(limits, weights, found, found.point)
-        point = undominated(_with_ties(limits, weights), found, self._monitor.deadline)
+        point = undominated(_with_ties(limits, weights), found, self._monitor)
         return _Solved(limits, weights, found, point)
 
     def _knee(self, limits: Limits, front: Record | None) -> _Solved:
@@ -174,9 +175,7 @@ class Decider:
         found = self._optimum(derived(1))
         normal = found.dual[found.compiled.form.constraints][-len(sizes) :]
         traded = normal > tol.TRADED * max(normal.max(), tol.STILL)
-        point = (
-            found.point if traded.all() else undominated(derived(form.goals), found, self._monitor.deadline)
-        )
+        point = found.point if traded.all() else undominated(derived(form.goals), found, self._monitor)
         point, weights = point[: own.n], np.where(traded, normal, 0.0) / sizes @ generators
         if not traded.any():
             return replace(self._best(limits, generators[0]), point=point)

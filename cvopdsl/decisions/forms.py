@@ -7,6 +7,7 @@ from typing import Any, NoReturn
 import numpy as np
 import scipy.sparse as sp
 
+from cvopdsl import tolerances as tol
 from cvopdsl.arrays import Flags, Floats, Ints, Sparse
 from cvopdsl.convex.form import ConvexForm
 from cvopdsl.geometry.ordering import OrderingCone
@@ -55,6 +56,8 @@ def with_constants(form: ConvexForm, variables: Ints, values: Floats) -> ConvexF
     lower, upper, matrix = form.lower.copy(), form.upper.copy(), form.matrix.copy()
     lower[variables] = upper[variables] = values
     offset = form.offset + matrix[:, variables] @ values
+    terms = np.abs(form.offset) + abs(matrix[:, variables]) @ np.abs(values)
+    offset[np.abs(offset) <= tol.CANCELLED * terms] = 0.0
     matrix.data[np.isin(matrix.indices, variables)] = 0.0
     matrix.eliminate_zeros()
     return replace(form, lower=lower, upper=upper, matrix=matrix, offset=offset)
@@ -151,3 +154,14 @@ class Derived(Problem):
 
     jacobian = check = to_cvxpy = fingerprint = _with_conditions = _shifted = _unused
     _sides = property(_unused)
+
+
+def summed(problem: Problem, shares: Floats) -> Derived:
+    """A derived problem with one goal in place of its own: their sum in these shares."""
+    form, used, first = problem.convex_form(), shares != 0, problem.objectives[0]
+
+    def values(points: Floats) -> Floats:
+        return np.asarray((problem.signs * problem.evaluate(points))[:, used] @ shares[used, None])
+
+    named = (first.name, first.sense == "maximize") if used[0] else ("the other objectives", False)
+    return Derived(problem, with_goals(form, *mixed(form, shares[None])), values, problem.violation, *named)

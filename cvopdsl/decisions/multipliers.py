@@ -14,6 +14,7 @@ from cvopdsl import tolerances as tol
 from cvopdsl.arrays import Flags, Floats
 from cvopdsl.backends.base import Deadline
 from cvopdsl.convex.form import ConvexForm
+from cvopdsl.decisions.balance import Balance
 from cvopdsl.decisions.dual_face import DualFace
 from cvopdsl.decisions.kinks import Slopes
 from cvopdsl.kernels import functions as fn
@@ -33,34 +34,29 @@ class Multipliers(NamedTuple):
 
 @np.errstate(all="ignore")
 def multipliers(
-    form: ConvexForm,
-    point: Floats,
-    dual: Floats,
-    coefficients: Floats,
-    typical: Floats,
-    clearances: Floats,
-    deadline: Deadline,
+    form: ConvexForm, point: Floats, settled: Floats, dual: Floats, typical: Floats, deadline: Deadline
 ) -> Multipliers:
-    """Of a form with one goal, whose bounds are constraints, and whose nodes have these `coefficients`.
+    """Of a form with one goal, whose bounds are constraints. Each slot has a `typical` size.
 
-    Each slot has a `typical` size, and each variable is a clearance away from its nearest bound.
+    `settled` has the bound of each variable that rests on one, and NaN for the others.
     """
-    at, rows = form.evaluate(point[None]), form.constraints
+    is_free, rows, balance = np.isnan(settled), form.constraints, Balance.of(form, point, dual)
+    at = form.evaluate(np.array([point, np.where(is_free, point, settled)]))
     gradients = form.gradients(at.slopes[0])
     sizes = _slot_sizes(form, gradients, typical[: form.n], typical)
     # A variable that rests on a bound is known exactly, so it counts with its value and not its typical size.
-    present = np.minimum(sizes[: form.n], np.maximum(np.abs(point), clearances / tol.SIMPLEX))
-    units = _row_units(form, _slot_sizes(form, gradients, present, typical), sizes)
-    own, round_off = dual[rows], _round_off(form, dual, coefficients)
-    worths = np.where(np.abs(own) > round_off, np.abs(own), 0.0) * units[rows]
-    slacks = -(form.values(at.slots)[0] / units)[rows]
+    present = _slot_sizes(form, gradients, np.where(is_free, typical[: form.n], np.abs(settled)), typical)
+    units = _row_units(form, present, sizes)
+    own, round_off = balance.multipliers, balance.round_offs
+    worths, slacks = np.abs(own) * units[rows], np.fmin(*-(form.values(at.slots) / units)[:, rows])
     is_active = form.equality | (slacks <= np.maximum(worths / units[0], tol.ON_BOUND))
     active, unit = np.flatnonzero(is_active), _cost_unit(form, sizes, units[0], worths[~is_active])
 
     scales = units[rows][active] / unit
     own, round_off = own[active] * scales, round_off[active] * scales
     own = np.where(np.abs(own) > tol.NO_PRICE + round_off, own, 0.0)
-    slopes = Slopes(form, at.arguments[0], gradients, dual, coefficients * sizes[form.n :] / unit, units)
+    weights = balance.coefficients * sizes[form.n :] / unit
+    slopes = Slopes(form, at.arguments[0], gradients, dual, weights, units)
     face = DualFace(form, active, own, slopes, units, sizes, deadline)
     moving = face.moving()
     ends = own + face.extremes(moving)
@@ -88,17 +84,6 @@ def _row_units(form: ConvexForm, present: Floats, sizes: Floats) -> Floats:
     units, usual = (row_maxima(form.matrix @ sp.diags_array(one)) for one in (present, sizes))
     units[form.goals :] = np.maximum(units, np.abs(form.offset))[form.goals :]
     return np.where(units > 0, units, np.where(usual > 0, usual, 1.0))
-
-
-def _round_off(form: ConvexForm, dual: Floats, coefficients: Floats) -> Floats:
-    """For each constraint, the largest multiplier that is lost in the round-off of every sum that it enters.
-
-    Those sums are the slots' reduced costs.
-    """
-    totals = form.gradients(dual) * np.append(np.ones(form.starts[0]), coefficients[form.node_of])
-    terms = np.nan_to_num(np.abs(totals)) @ abs(form.matrix)
-    shares = row_maxima(form.matrix[form.constraints] @ sp.diags_array(np.where(terms > 0, 1 / terms, 0.0)))
-    return np.where(shares > 0, tol.PRICE_ROUND_OFF / shares, 0.0)
 
 
 def _cost_unit(form: ConvexForm, sizes: Floats, largest: float, noise: Floats) -> float:

@@ -2,6 +2,7 @@
 
 import copy
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -10,17 +11,20 @@ from cvopdsl.arrays import Floats
 from cvopdsl.backends.base import Deadline, Subproblems
 from cvopdsl.convex.box import Box
 from cvopdsl.convex.checker import Checker
+from cvopdsl.convex.form import ConvexForm
+from cvopdsl.decisions.balance import Balance
+from cvopdsl.decisions.primal_face import PrimalFace
 from cvopdsl.driver.diagnosis import diagnose
 from cvopdsl.driver.monitor import Monitor
 from cvopdsl.driver.normalisation import Normaliser
+from cvopdsl.driver.outcome import Ended
 from cvopdsl.driver.payoff_table import PayoffTable
 from cvopdsl.driver.stopping import StoppingRule
 from cvopdsl.geometry.norm import Norm
 from cvopdsl.problem import Problem
-from cvopdsl.scalarization.certified import CertifiedSolver
+from cvopdsl.scalarization.certified import UNAVOIDABLE, CertifiedSolver, measured
 from cvopdsl.scalarization.compiled import Compiled
 from cvopdsl.scalarization.messages import Answers, Frame
-from cvopdsl.scalarization.polishing import TILTS
 from cvopdsl.scalarization.pool import Pool
 
 
@@ -32,12 +36,57 @@ class Optimum:
     """With weight 1 on the goal."""
     gap: float
     """The value less its proved bound."""
-    size: float
-    """Of the goal, which accuracy is relative to."""
+    sizes: Floats
+    """The typical size of each slot."""
+    refined_gap: float
+    """The gap on the face that the large terms leave, where their round-off does not count."""
+
+    @cached_property
+    def balance(self) -> Balance:
+        return Balance.of(self.compiled.form, self.point, self.dual)
+
+    @cached_property
+    def terms(self) -> tuple[float, float]:
+        """The typical sizes of the goal's smallest and largest term."""
+        return goal_terms(self.compiled.form, self.sizes)
+
+    @cached_property
+    def size(self) -> float:
+        """Of the goal, which accuracy is relative to."""
+        form = self.compiled.form
+        return float(np.clip(abs(form.values(form.evaluate(self.point[None]).slots)[0, 0]), *self.terms))
+
+    def face(self, gap: float) -> PrimalFace:
+        """What holds every point that is within `gap` of the bound."""
+        return PrimalFace.of(self.compiled.form, self.balance, self.sizes, gap)
+
+    def face_of_large_terms(self, gap: float) -> PrimalFace | None:
+        """The same, but None unless it leaves only terms that are far below the largest."""
+        face = self.face(gap)
+        rest = face.restricted(self.compiled.problem).convex_form()
+        left = (abs(rest.matrix[:1]) * self.sizes).max()
+        return face if left < tol.STILL * (abs(self.compiled.form.matrix[:1]) * self.sizes).max() else None
+
+
+def goal_terms(form: ConvexForm, sizes: Floats) -> tuple[float, float]:
+    """The smallest and the largest term of the first goal, for slots of these sizes. Both are 1 without any."""
+    goal = form.matrix[:1]
+    terms = np.abs(goal.data) * sizes[goal.indices]
+    return (float(terms.min()), float(terms.max())) if len(terms) else (1.0, 1.0)
 
 
 def optimum(problem: Problem, solver: str | None, monitor: Monitor) -> Optimum | None:
-    """Of one objective; None if the solvers fail. Raises `Ended` if it is infeasible or unbounded."""
+    """Of one objective; None if the solvers fail. Raises `Ended` if it is infeasible or unbounded.
+
+    If large terms hide small ones, it is solved again on the face that the large ones leave.
+    """
+    found = _solved(problem, solver, monitor)
+    if found is None or found.gap <= tol.INEXACT * found.terms[0]:
+        return found
+    return _refined(found, monitor)
+
+
+def _solved(problem: Problem, solver: str | None, monitor: Monitor) -> Optimum | None:
     compiled = Compiled(problem, solver)
     largest, smallest = compiled.term_sizes
     rule = StoppingRule("rel_eps", tol.INEXACT)
@@ -52,17 +101,46 @@ def optimum(problem: Problem, solver: str | None, monitor: Monitor) -> Optimum |
     declared.implied = Box(compiled.form.lower, compiled.form.upper)
     size = np.clip(np.abs(first.values[0]), smallest, largest)
     box = declared.box_beyond(Box.around(first.points))
-    frame = replace(_frame(compiled, size), box=box, landmarks=first.points)
+    frame = replace(frame_of(compiled, size), box=box, landmarks=first.points)
     first.bounds = Checker(compiled.form, box).check(first.duals).bounds
-    second = CertifiedSolver(declared).solve(_sum(np.ones(1), size), frame, monitor.deadline)
+    second = CertifiedSolver(declared).solve(weighted_sum(np.ones(1), size), frame, monitor.deadline)
     monitor.check_deadline()
     best = min((first, second), key=_gap)
     dual = best.duals[0].copy()
     dual[: compiled.form.starts[0]] /= best.weights[0, 0]  # slopes do not scale with the goal
-    return Optimum(compiled, best.points[0], dual, _gap(best), float(size[0]))
+    sizes = np.append(
+        compiled.reach(Box.around(best.points)), compiled.presolver.initial.units.slots[compiled.form.n :]
+    )
+    return Optimum(declared, best.points[0], dual, _gap(best), sizes, _gap(best))
 
 
-def _sum(shares: Floats, sizes: Floats) -> Subproblems:
+def _refined(found: Optimum, monitor: Monitor) -> Optimum:
+    """The optimum on the face of the large terms, if the checker confirms it, and otherwise the given one."""
+    compiled, form = found.compiled, found.compiled.form
+    if (face := found.face_of_large_terms(found.gap)) is None:
+        return found
+    if (small := optimum_if_any(face.restricted(compiled.problem), compiled.solver, monitor)) is None:
+        return found
+    dual = small.dual.copy()
+    dual[form.constraints] += face.multipliers
+    checker = Checker(form, compiled.box_beyond(Box.around(small.point[None])))
+    check = checker.check(dual[None])
+    gap = float(abs(measured(compiled.problem, small.point[None])[0][0, 0] - check.bounds[0]))
+    if not gap <= found.gap + UNAVOIDABLE * checker.round_off(check)[0]:
+        return found
+    return replace(found, point=small.point, dual=dual, gap=gap, refined_gap=small.refined_gap)
+
+
+def optimum_if_any(problem: Problem, solver: str | None, monitor: Monitor) -> Optimum | None:
+    """On a face, which may have no interior, so that a solver may take it for infeasible."""
+    try:
+        return optimum(problem, solver, monitor)
+    except Ended:
+        monitor.check_deadline()
+        return None
+
+
+def weighted_sum(shares: Floats, sizes: Floats) -> Subproblems:
     """The weighted sum of goals that have these sizes."""
     return Subproblems((shares / sizes)[None], spreads=tuple(sizes))
 
@@ -71,7 +149,7 @@ def _gap(one: Answers) -> float:
     return float(abs(one.levels[0] - one.bounds[0]) / one.weights[0, 0]) if one.is_solved[0] else np.inf
 
 
-def _frame(compiled: Compiled, sizes: Floats, provisional: bool = False) -> Frame:
+def frame_of(compiled: Compiled, sizes: Floats, provisional: bool = False) -> Frame:
     return Frame(
         0 * sizes, sizes, sizes, Norm("2"), compiled.problem.cone, tol.DECISION, provisional=provisional
     )
@@ -81,30 +159,7 @@ def least_point(problem: Problem, deadline: Deadline) -> Floats | None:
     """A minimiser of one objective that is bounded; None if none is found, for whatever reason."""
     compiled = Compiled(problem)
     sizes = compiled.term_sizes[0]
-    found = CertifiedSolver(compiled).solve(_sum(np.ones(1), sizes), _frame(compiled, sizes, True), deadline)
+    found = CertifiedSolver(compiled).solve(
+        weighted_sum(np.ones(1), sizes), frame_of(compiled, sizes, True), deadline
+    )
     return found.points[0] if _gap(found) <= tol.STILL * max(sizes[0], abs(found.values[0, 0])) else None
-
-
-def undominated(problem: Problem, found: Optimum, deadline: Deadline) -> Floats:
-    """Among the minimisers of a problem's first objective, one that is best in the sum of the others.
-
-    A little of that sum is added. A tie shows as a gain in it that costs far less than the tilt would pay.
-    """
-    compiled = Compiled(problem, found.compiled.solver)
-    sizes = np.append(found.size, compiled.term_sizes[0][1:])
-    frame, solver = replace(_frame(compiled, sizes), landmarks=found.point[None]), CertifiedSolver(compiled)
-    before, noise = problem.evaluate(found.point[None])[0] / sizes, max(tol.TIE[1], found.gap / found.size)
-    for tilt in TILTS:
-        shares = np.append(1.0, np.full(len(sizes) - 1, tilt))
-        tilted = solver.solve(_sum(shares, sizes), frame, deadline)
-        if not tilted.has_point[0]:
-            continue
-        change = tilted.values[0] / sizes - before
-        loss, gain = change[0], np.nan_to_num(-change[1:].sum(), nan=np.inf, posinf=np.inf)
-        if gain <= tol.INEXACT:
-            break
-        if loss <= min(frame.accuracy, tol.TIE[0] * tilt * gain) + noise:
-            return np.asarray(tilted.points[0])
-        if gain <= tilt / tol.TIE[0]:  # no more than a smooth optimum moves by
-            break
-    return found.point

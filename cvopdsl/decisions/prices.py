@@ -6,8 +6,6 @@ from cvopdsl import tolerances as tol
 from cvopdsl.arrays import Floats
 from cvopdsl.backends.base import Deadline
 from cvopdsl.choosing.decision import Prices
-from cvopdsl.convex.box import Box
-from cvopdsl.convex.checker import Checker
 from cvopdsl.convex.form import DOMAIN, ConvexForm
 from cvopdsl.decisions.entries import NO_ENTRY
 from cvopdsl.decisions.limits import Limits
@@ -22,16 +20,13 @@ NUDGES = 4
 @np.errstate(all="ignore")
 def prices(limits: Limits, found: Optimum, sign: float, deadline: Deadline) -> tuple[Prices, ...]:
     """Of `sign` times the goal of an optimum, whose form has the constraints of `limits` and no others."""
-    own, point = found.compiled.form, found.point
-    sizes = np.append(
-        found.compiled.reach(Box.around(point[None])), found.compiled.presolver.initial.units.slots[own.n :]
-    )
-    residuals = Checker(own, Box.around(point[None])).check(found.dual[None]).residuals[0]
+    own, point, sizes = found.compiled.form, found.point, found.sizes
     form, variables = limits.with_bounds(own, limits.bounded)
-    of_bounds = np.maximum(-limits.senses[limits.bounded] * residuals[variables], 0.0)
+    of_bounds = np.maximum(-limits.senses[limits.bounded] * found.balance.reduced_costs[variables], 0.0)
     dual = np.insert(found.dual, own.starts[0], of_bounds)
-    clearances = np.minimum(point - own.lower, own.upper - point)
-    rows = multipliers(form, point, dual, residuals[own.n :], sizes, clearances, deadline)
+    nearest = np.where(point - own.lower <= own.upper - point, own.lower, own.upper)
+    settled = np.where(np.abs(point - nearest) <= tol.ON_BOUND * sizes[: own.n], nearest, np.nan)
+    rows = multipliers(form, point, settled, dual, sizes, deadline)
 
     entries = np.append(limits.entries, limits.bounded)
     factors = np.append(_factors(limits, own, point, sizes[: own.n]), limits.senses[limits.bounded])
@@ -75,8 +70,12 @@ def _factors(limits: Limits, form: ConvexForm, point: Floats, sizes: Floats) -> 
     stated = np.array([limits.values(one)[entries] for one in points])
     rows, stated = rows[1:] - rows[0], stated[1:] - stated[0]
     clearest = np.where(np.isfinite(rows / stated), np.abs(stated), 0.0).argmax(axis=0)
-    factors = (rows / stated)[clearest, np.arange(len(entries))]
-    factors = np.where(np.abs(np.abs(factors) - 1) <= tol.SAME_ROW, np.sign(factors), factors)
+    rows, stated = (changes[clearest, np.arange(len(entries))] for changes in (rows, stated))
+    written = limits.own_form
+    terms = abs(written.matrix[written.constraints]) @ np.abs(written.evaluate(point[None]).slots[0])
+    round_offs = tol.CANCELLED * np.pad(terms, (0, len(limits.holds)))
+    is_same = np.abs(np.abs(rows) - np.abs(stated)) <= tol.SAME_ROW * np.abs(stated) + round_offs
+    factors = np.where(is_same, np.sign(rows * stated), rows / stated)
     # A row that reads an auxiliary variable only bounds the stated one, so the two cannot be compared.
     lifted = point + np.where(np.arange(form.n) < len(limits.problem.lower), 0.0, steps[0])
     before, after = form.values(form.evaluate(np.array([point, lifted])).slots)[:, form.constraints]

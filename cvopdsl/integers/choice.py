@@ -1,12 +1,15 @@
 """The whole numbers of one best decision."""
 
+from contextlib import suppress
+
 import numpy as np
-import scipy.sparse as sp
 
 from cvopdsl import tolerances as tol
 from cvopdsl.arrays import Floats
 from cvopdsl.convex.form import DOMAIN
 from cvopdsl.decisions import forms
+from cvopdsl.decisions.optimum import goal_terms, optimum_if_any
+from cvopdsl.decisions.primal_face import PrimalFace
 from cvopdsl.driver.monitor import Monitor
 from cvopdsl.driver.outcome import Ended
 from cvopdsl.integers import wording
@@ -23,37 +26,50 @@ def best_point(problem: Problem, solver: str | None, monitor: Monitor) -> Floats
 
     Raises `Ended` if there is none.
     """
-    form, maximised = problem.convex_form(), bool(problem.signs[0] < 0)
-
-    def goals(points: Floats) -> Floats:
-        return np.asarray(problem.signs * problem.evaluate(points))
-
-    alone = forms.with_goals(form, form.matrix[:1], form.offset[:1])
-    name = problem.objectives[0].name
-    first = forms.Derived(problem, alone, lambda x: goals(x)[:, :1], problem.violation, name, maximised)
-    point, size = _least(first, solver, monitor)
-    if form.goals == 1:
+    alone = forms.summed(problem, np.eye(len(problem.objectives))[0])
+    point, size = _least(alone, solver, monitor)
+    if (face := _face_of_large_terms(alone, point, size, solver, monitor)) is not None:
+        with suppress(Ended):  # the face has no interior, which a solver may take for infeasible
+            return best_point(face.restricted(problem), solver, monitor)
+        monitor.check_deadline()
+    if len(problem.objectives) == 1:
         return point
     slack = tol.SAME_OUTCOME if problem.integrality.all() else tol.BEST_ASSIGNMENT
-    level = goals(point[None])[0, 0] + slack * size
-    held = forms.with_inequalities(form, form.matrix[:1], form.offset[:1] - level, np.array([DOMAIN]))
-    shares = np.append(0.0, 1 / Compiled(problem, solver).goal_sizes[0][1:])
-    rest = forms.Derived(
+    form, level = problem.convex_form(), _value(alone, point) + slack * size
+    held = forms.Derived(
         problem,
-        forms.with_goals(
-            held,
-            sp.csr_array(shares[None]) @ held.matrix[: form.goals],
-            shares[None] @ held.offset[: form.goals],
-        ),
-        lambda x: goals(x) @ shares[:, None],
-        lambda x: np.maximum(problem.violation(x), (goals(x)[:, 0] - level) / size),
+        forms.with_inequalities(form, form.matrix[:1], form.offset[:1] - level, np.array([DOMAIN])),
+        lambda x: problem.signs * problem.evaluate(x),
+        lambda x: np.maximum(problem.violation(x), (alone.signs * alone.evaluate(x) - level)[:, 0] / size),
     )
+    rest = forms.summed(held, np.append(0.0, 1 / Compiled(problem, solver).goal_sizes[0][1:]))
     try:
-        other = _least(rest, solver, monitor)[0]
+        other = best_point(rest, solver, monitor)
     except Ended:  # the ties have no interior, which a solver may take for none
         monitor.check_deadline()
         return point
-    return other if goals(other[None])[0] @ shares < goals(point[None])[0] @ shares else point
+    return other if _value(rest, other) < _value(rest, point) else point
+
+
+def _value(problem: Problem, point: Floats) -> float:
+    return float(problem.signs[0] * problem.evaluate(point[None])[0, 0])
+
+
+def _face_of_large_terms(
+    problem: Problem, point: Floats, size: float, solver: str | None, monitor: Monitor
+) -> PrimalFace | None:
+    """Where a search for one goal cannot have seen its small terms: a face that holds every better point.
+
+    None if it saw them, or if the multipliers of the relaxation leave large terms on that face.
+    """
+    compiled = Compiled(problem, solver)
+    smallest = goal_terms(compiled.form, compiled.presolver.initial.units.slots)[0]
+    if tol.BEST_ASSIGNMENT * size <= tol.STILL * smallest:
+        return None
+    if (relaxed := optimum_if_any(problem, solver, monitor)) is None:
+        return None
+    gap = max(_value(problem, point) - _value(problem, relaxed.point), 0.0) + relaxed.gap
+    return relaxed.face_of_large_terms(gap)
 
 
 def _least(problem: Problem, solver: str | None, monitor: Monitor) -> tuple[Floats, float]:

@@ -105,8 +105,14 @@ class Program:
         program = cp.Problem(
             cp.Minimize(costs @ x + self.squares @ cp.square(x)), [r for r in rules if r.size]
         )
-        program.solve(cp.CLARABEL, tol_gap_abs=1e-13, tol_gap_rel=1e-14, tol_feas=1e-13)
+        program.solve(cp.CLARABEL, tol_gap_abs=1e-12, tol_gap_rel=1e-13, tol_feas=1e-12)
         return self.parts(x.value)
+
+    def least_among_ties(self, best):
+        """Of the other objective, in a linear model."""
+        rows = np.vstack([self.matrix, self.cost, np.eye(len(self.cost))[-1] * bool(self.penalty)])
+        held = {"relations": np.append(self.relations, ["<=", "<="]), "sides": np.append(self.sides, best + 1e-7)}
+        return replace(self, cost=self.other, penalty=0.0, matrix=rows, **held).optimum()[0]
 
     def fixed_at(self, x):
         lower, upper = np.where(self.whole, x.round(), [self.lower, self.upper])
@@ -132,7 +138,7 @@ class Program:
 
 
 def random_program(seed, whole=False, curved=False, penalty=0.0, units=False):
-    """Small whole data make many optima degenerate. Some variables are fixed, and some are behind a switch."""
+    """Small whole data make many optima degenerate. Some variables are fixed, or behind a switch."""
     rng = np.random.default_rng(seed)
     n, m = rng.integers(4, 8), rng.integers(2, 6)
     flags = (rng.random(n) < 0.4) & whole
@@ -166,15 +172,17 @@ def random_program(seed, whole=False, curved=False, penalty=0.0, units=False):
 
 def disagreements(program, in_cvxpy=False):
     """How many slopes were compared, and a sentence on each that differs. None without an optimum."""
-    if (best := program.optimum() if not (program.squares.any() and program.whole.any()) else None) is None:
-        if replace(program, squares=0 * program.squares).optimum() is None:
-            return None
+    if replace(program, squares=0 * program.squares).optimum() is None:
+        return None
+    best = None if program.squares.any() and program.whole.any() else program.optimum()
     choice = (program.in_cvxpy() if in_cvxpy else cvopdsl.parse(program.text())).decide(best="f1")
     x = np.array([choice.variables[f"x{j}"] for j in range(len(program.cost))]) / program.units
     fixed, faults, count = program.fixed_at(x), [], 0
     here = fixed.optimum()
     if here is None or not np.allclose(program.parts(x), here if best is None else best, rtol=0, atol=1e-3):
         return 0, [f"the decision has {program.parts(x)}, not {here if best is None else best}"]
+    if not program.squares.any() and program.other @ x > program.least_among_ties(best) + 1e-3:
+        faults.append("the decision is dominated")
     if "rough" in choice.note:
         faults.append(choice.note)
     limits = {f"{'constraint ' if in_cvxpy else 'c'}{i + 1}": ("sides", i) for i in range(len(program.sides))}
