@@ -210,7 +210,7 @@ class Decider:
         }
         listed = tuple(one for one in listed if one.entries.name not in fixed)
         inexact = f"The solvers came only within {found.gap:.2g} of the best {name}, so the prices are rough."
-        notes = [EXACT if found.gap <= tol.INEXACT * found.size else inexact]
+        notes = [EXACT if found.refined_gap <= tol.INEXACT * found.size else inexact]
         notes += [CHOSEN, FIXED] * bool(problem.integrality.any())
         return listed, notes + [NOT_UNIQUE] * any(not one.unique.all() for one in listed)
 

@@ -61,7 +61,7 @@ class DualFace:
         self._falls *= self._stretch
 
     def _minimisers(self, goals: Sparse, distances: Callable[[Floats], Floats], box: float) -> Floats:
-        """The Δλ that minimises each goal within a box, with the facets at other distances. NaN on failure."""
+        """The Δλ that minimises each goal in a box, with the facets at other distances; or NaN."""
         lower = -np.where(np.isinf(self._falls), box, distances(self._falls))
         rows = self._matrix, -distances(self._slacks), self._equality
         form = linear_form(lower, np.full(len(lower), box), goals, *rows)
@@ -88,7 +88,7 @@ class DualFace:
         return moving
 
     def extremes(self, moving: Flags) -> Floats:
-        """The least and the greatest change in each λ: infinite if it has none, and NaN if it is not known."""
+        """The least and the greatest change in each λ: infinite if it has none, and NaN if unknown."""
         ends = np.where(moving, np.nan, np.zeros((2, 1)))
         ends[0, self._falls[: self._count] == 0] = 0.0
         most = int(min(WORK // (self._matrix.nnz + len(self._falls)), WORK**0.5))

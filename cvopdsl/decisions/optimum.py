@@ -69,7 +69,7 @@ class Optimum:
 
 
 def goal_terms(form: ConvexForm, sizes: Floats) -> tuple[float, float]:
-    """The smallest and the largest term of the first goal, for slots of these sizes. Both are 1 without any."""
+    """The smallest and the largest term of the first goal, for slots of these sizes; 1 if it has none."""
     goal = form.matrix[:1]
     terms = np.abs(goal.data) * sizes[goal.indices]
     return (float(terms.min()), float(terms.max())) if len(terms) else (1.0, 1.0)

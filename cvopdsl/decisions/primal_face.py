@@ -31,7 +31,7 @@ class PrimalFace(NamedTuple):
 
     @staticmethod
     def of(form: ConvexForm, balance: Balance, sizes: Floats, gap: float) -> "PrimalFace":
-        """For the points within `gap` of the bound that some multipliers prove. Slots have typical `sizes`."""
+        """For the points within `gap` of the bound that the multipliers prove. `sizes` are the slots'."""
         rows, least = form.matrix[form.constraints], gap / tol.INEXACT
         own, costs = balance.multipliers, balance.reduced_costs
         worths = np.where(form.equality, np.abs(own), own) * row_maxima(rows @ sp.diags_array(sizes))

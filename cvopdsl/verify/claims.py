@@ -6,10 +6,14 @@ from cvopdsl.errors import ResultError
 from cvopdsl.problem import Problem
 from cvopdsl.results.record import Record
 from cvopdsl.verify.cuts import check_cuts
+from cvopdsl.verify.dominance import check_dominance
+from cvopdsl.verify.dual_gap import check_dual_gap
+from cvopdsl.verify.extras import check_extras
 from cvopdsl.verify.findings import Finding
 from cvopdsl.verify.gap import check_gap
-from cvopdsl.verify.integers import check_lower_bounds, check_patch_gap, check_whole_numbers
+from cvopdsl.verify.integers import check_lower_bounds, check_patch_gap, check_whole_numbers, with_trust
 from cvopdsl.verify.points import check_directions, check_points, check_reports
+from cvopdsl.verify.sets import Sets
 from cvopdsl.verify.statements import check_model, check_status
 
 
@@ -22,22 +26,35 @@ def verify_result(
     form = problem.convex_form()
     findings = [
         check_model(problem, result),
-        check_status(problem, form, result),
+        with_trust(check_status(problem, form, result), result),
         check_points(problem, result),
+        check_dominance(problem, result),
         *([check_reports(problem, result)] if result.report_declarations else []),
         check_directions(problem, result),
     ]
     if problem.integrality.any():
         show("measuring the gap", None)
-        return [
-            *findings,
+        findings += [
             check_whole_numbers(problem, result),
             check_lower_bounds(result),
             check_patch_gap(result),
         ]
-    findings.append(check_cuts(problem, form, result, show))
-    show("measuring the gap", None)
-    return [*findings, check_gap(result)]
+    else:
+        findings.append(check_cuts(problem, form, result, show))
+        show("measuring the gap", None)
+        findings += _check_gaps(result)
+    return [*findings, *check_extras(problem, result)]
+
+
+def _check_gaps(result: Record) -> list[Finding]:
+    """The gap and then, if that holds, the dual gap."""
+    if result.gap is None:
+        trust = () if result.dual_gap is None else ("The dual gap is as stated, though there is no gap.",)
+        return [Finding("gap", True, "none is claimed", trust)]
+    gap = check_gap(sets := Sets(result))
+    return (
+        [gap, check_dual_gap(sets, result.dual_gap)] if gap.holds and result.dual_gap is not None else [gap]
+    )
 
 
 def _require_same_outline(problem: Problem, result: Record) -> None:

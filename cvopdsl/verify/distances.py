@@ -13,6 +13,8 @@ from cvopdsl.verify.findings import ORDERS
 
 NEIGHBOURS = (10, 100)
 """For each dimension, the nearest points whose hulls are tried before that of all points."""
+BLOCK = 256
+"""The most normals that are compared with the points at once."""
 
 
 def outside_cone(vectors: Floats, rays: Floats) -> Flags:
@@ -23,6 +25,20 @@ def outside_cone(vectors: Floats, rays: Floats) -> Flags:
     return np.array(
         [nonnegative_fit(columns, vector)[1] > tol.PARALLEL for vector in unit_rows(vectors)], bool
     )
+
+
+def least_products(normals: Floats, points: Floats) -> Floats:
+    """The least product of each normal with any of the points.
+
+    Normals that lie close together are taken as one block, in which only a few points can be the least.
+    """
+    least, order = np.empty(len(normals)), KDTree(normals).indices
+    for rows in np.array_split(order, 1 + len(order) // BLOCK):
+        mean = normals[rows].mean(axis=0)
+        offsets = points - points[(points @ mean).argmin()]
+        rivals = offsets @ mean <= np.abs(offsets) @ np.abs(normals[rows] - mean).max(axis=0)
+        least[rows] = (normals[rows] @ points[rivals].T).min(axis=1)
+    return least
 
 
 class InnerSet:

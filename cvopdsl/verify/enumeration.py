@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import cdd
 import numpy as np
-from scipy.spatial import HalfspaceIntersection, QhullError
+from scipy.spatial import ConvexHull, HalfspaceIntersection, QhullError
 
 from cvopdsl import tolerances as tol
 from cvopdsl.arrays import Floats, unit_rows
@@ -59,6 +59,23 @@ def facet_normals(points: Floats, rays: Floats) -> Floats:
     rows = np.vstack([np.c_[np.zeros(len(rays)), rays], np.c_[np.ones(len(points)), points]])
     normals = _dual_rays(rows)[:, 1:]
     return unit_rows(normals[np.linalg.norm(normals, axis=1) > tol.NOT_A_RAY])
+
+
+def facets_by_qhull(points: Floats, rays: Floats, top: Floats) -> Floats:
+    """As `facet_normals`, and far quicker for many points. `top` has a positive product with every ray.
+
+    The projective map y → y / (top·y + lift) takes the set to a polytope, and facets to facets.
+    """
+    if points.shape[1] == 1:
+        return top[None]
+    lift = 1 + 2 * np.abs(points @ top).max()
+    images = np.vstack([points / (points @ top + lift)[:, None], rays / (rays @ top)[:, None]])
+    try:
+        planes = np.unique(ConvexHull(images, qhull_options="Qx Q12").equations, axis=0)
+    except QhullError as error:
+        raise EnumerationError("Qhull cannot enumerate the facets") from error
+    normals = -planes[:, :-1] - planes[:, -1:] * top
+    return unit_rows(normals[np.linalg.norm(normals, axis=1) > tol.PARALLEL])
 
 
 def _dual_rays(rows: Floats) -> Floats:

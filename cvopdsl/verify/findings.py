@@ -16,9 +16,13 @@ DUAL_ORDERS = {"1": np.inf, "2": 2.0, "inf": 1.0}
 
 @dataclass(frozen=True)
 class Finding:
+    """A claim `holds` if no check refutes it. It is proved as well, except for what is `on_trust`."""
+
     claim: str
     holds: bool
     detail: str
+    on_trust: tuple[str, ...] = ()
+    """Each part of the claim that was accepted without proof, stated in whole sentences."""
 
 
 def noise(result: Record) -> Floats:
@@ -29,6 +33,11 @@ def noise(result: Record) -> Floats:
         tol.UNRESOLVED * extent + tol.CANCELLED * size + tol.FINEST * np.minimum(spread(result), result.scale)
     )
     return unresolved
+
+
+def allowing(result: Record, distance: float) -> float:
+    """The most that a stated distance, in the gap's norm and units, may come to when it is measured again."""
+    return (1 + tol.RECOMPUTED) * distance + float(np.linalg.norm(noise(result) / result.scale, 1))
 
 
 def sensitivity(problem: Problem, point: Floats) -> Floats:

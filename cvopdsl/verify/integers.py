@@ -1,5 +1,7 @@
 """The claims of a result with whole numbers. Its lower bounds can be refuted here, but not proved."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from cvopdsl import tolerances as tol
@@ -23,23 +25,26 @@ def check_whole_numbers(problem: Problem, result: Record) -> Finding:
             False,
             f"point {k + 1} has {names[problem.integrality][i]} = {entries[k, i]:.17g}",
         )
-    goals = result.values @ result.cone.dual_rays.T
-    for k, own in enumerate(goals):
-        if len(others := np.setdiff1d(np.flatnonzero((goals <= own).all(axis=1)), k)):
-            return Finding(
-                "whole numbers", False, f"point {others[0] + 1} repeats or dominates point {k + 1}"
-            )
-    return Finding(
-        "whole numbers",
-        True,
-        f"exactly whole, in {counted(len(result.patches), 'assignment')}; no point is dominated",
-    )
+    return Finding("whole numbers", True, f"exactly whole, in {counted(len(result.patches), 'assignment')}")
+
+
+def with_trust(status: Finding, result: Record) -> Finding:
+    """The finding on the status, which lists it as trusted if it rests on branch and bound."""
+    if not status.detail.endswith(ON_TRUST):
+        return status
+    return replace(status, on_trust=(f"The model is {result.status}. That is the solvers' word.",))
 
 
 def check_lower_bounds(result: Record) -> Finding:
     """At least, no point of the result may lie below them."""
-    if (bounds := result.lower_bounds) is None or result.gap is None:
+    if len(result.cuts.bounds) or result.dual_gap is not None:
+        return Finding("lower bounds", False, "a result with whole numbers has no cuts and no dual gap")
+    if (bounds := result.lower_bounds) is None:
         return Finding("lower bounds", True, "there are none")
+    where = " within `proved_within`" * bool(result.proved_within)
+    trust = (f"Nothing attainable{where} lies below the lower bounds. That is the word of branch and bound.",)
+    if result.gap is None:
+        return Finding("lower bounds", True, f"they give no gap, and are {ON_TRUST}", trust)
     if (fault := _fault_in_direction(result, bounds)) or not bounds.pieces:
         return Finding("lower bounds", False, fault or "there are none, yet a gap is stated")
     points, pieces, slack = _in_steps(result, bounds)
@@ -47,7 +52,7 @@ def check_lower_bounds(result: Record) -> Finding:
     for k, point in enumerate(points):
         if below.distance(point[None], slack) > slack:
             return Finding("lower bounds", False, f"point {k + 1} lies below them")
-    return Finding("lower bounds", True, f"no point contradicts them; {ON_TRUST}")
+    return Finding("lower bounds", True, f"no point contradicts them; {ON_TRUST}", trust)
 
 
 def check_patch_gap(result: Record) -> Finding:

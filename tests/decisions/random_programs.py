@@ -111,7 +111,10 @@ class Program:
     def least_among_ties(self, best):
         """Of the other objective, in a linear model."""
         rows = np.vstack([self.matrix, self.cost, np.eye(len(self.cost))[-1] * bool(self.penalty)])
-        held = {"relations": np.append(self.relations, ["<=", "<="]), "sides": np.append(self.sides, best + 1e-7)}
+        held = {
+            "relations": np.append(self.relations, ["<=", "<="]),
+            "sides": np.append(self.sides, best + 1e-7),
+        }
         return replace(self, cost=self.other, penalty=0.0, matrix=rows, **held).optimum()[0]
 
     def fixed_at(self, x):

@@ -9,9 +9,13 @@ from results import fronts
 
 from cvopdsl.results.record import Cuts
 from cvopdsl.verify import gap
-from cvopdsl.verify.gap import check_gap
+from cvopdsl.verify.sets import Sets
 
 pytestmark = pytest.mark.filterwarnings("error")
+
+
+def check_gap(result):
+    return gap.check_gap(Sets(result))
 
 
 def assert_gap_is(result, true):
