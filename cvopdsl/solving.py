@@ -15,6 +15,7 @@ from cvopdsl.convex.form import ConvexForm
 from cvopdsl.driver.archive import Entries, lowest_points
 from cvopdsl.driver.monitor import Monitor
 from cvopdsl.driver.outcome import Outcome
+from cvopdsl.driver.resumption import sound_part
 from cvopdsl.driver.run import Run
 from cvopdsl.driver.watch import catching_signals
 from cvopdsl.errors import OptionError, ResultError
@@ -128,7 +129,7 @@ def prepared(problem: Problem, options: Options) -> Iterator[Run]:
             logging.getLogger("cvopdsl").info("The run goes on without its checkpoint: %s", error)
 
     with _opened(problem, options) as (pool, monitor, saved):
-        earlier = None if saved is None else _outcome_of(saved, pool.compiled.form)
+        earlier = None if saved is None else sound_part(_outcome_of(saved, pool.compiled.form), pool.compiled)
         run = Run(pool, options, monitor, earlier, None if options.checkpoint is None else save)
         yield run
 

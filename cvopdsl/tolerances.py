@@ -108,7 +108,7 @@ PULL = 1e9
 LEANING = 1e-5
 """If it also exceeds this share of its terms, the bound leans on that side, and may not assume it."""
 FAINT_MULTIPLIER = 1e-5
-"""A multiplier or a slope below this, in presolved units, may be set to zero so that a bound does not lean."""
+"""A multiplier or a slope below this, in presolved units, may be set to zero if a bound leans."""
 BALANCED = 1e3
 """A reduced cost within this many times its round-off counts as zero, in a proof of infeasibility."""
 PATH_FEASIBLE = 1e-9

@@ -13,8 +13,8 @@ from cvopdsl.kernels.jit import kernel
 def weighted_norms(nodes: fn.Nodes, points: Ints, rows: Ints, slopes: Floats, weights: Floats) -> Floats:
     """Three sums over the gradient g of row `rows[i]` at point `points[i]`, in shape (3, len(rows)).
 
-    `slopes` (k, R) has the nodes' slopes at each of k points, and `weights` has shape (3, k, n). The first two
-    sums are Σ|gⱼ|·weightⱼ. In the third no terms of gⱼ cancel, and the rows' constants are added.
+    `slopes` (k, R) has the nodes' slopes at each of k points, and `weights` has shape (3, k, n). The first
+    two sums are Σ|gⱼ|·weightⱼ. In the third no terms of gⱼ cancel, and the rows' constants are added.
     """
     n, found = weights.shape[2], np.zeros((3, len(rows)))
     signed, plain = np.zeros(n + len(nodes.kinds)), np.zeros(n + len(nodes.kinds))

@@ -29,15 +29,24 @@ class BoxedChecker(Checker):
         super().__init__(form, known & assumed)
         self.known, self._open = known, known.opened_beyond(self.box)
 
-    @np.errstate(all="ignore")
     def check(self, duals: Floats, points: Floats | None = None) -> Check:
-        check = super().check(duals, points)
-        if (leans := self.leaning(check)).any():
-            pulls, (lower, upper) = check.residuals[:, : self.form.n], self.known
-            beyond = np.where(pulls > 0, self.box.lower - lower, upper - self.box.upper)
-            charges = np.where(leans, np.abs(pulls) * beyond, 0.0).sum(axis=1)
-            check.bounds[:] -= np.nan_to_num(charges, nan=np.inf, posinf=np.inf)
-        return check
+        check = self.in_box(duals, points)
+        return check._replace(bounds=check.bounds - self.charges(check))
+
+    def in_box(self, duals: Floats, points: Floats | None = None) -> Check:
+        """With bounds that are true in the box, but may lean on it."""
+        return super().check(duals, points)
+
+    @np.errstate(all="ignore")
+    def charges(self, check: Check) -> Floats:
+        """What each bound loses if its leaning reduced costs act beyond the box; inf at an open side."""
+        if not (leans := self.leaning(check)).any():
+            return np.zeros(len(leans))
+        pulls, (lower, upper) = check.residuals[:, : self.form.n], self.known
+        beyond = np.where(pulls > 0, self.box.lower - lower, upper - self.box.upper)
+        return np.nan_to_num(
+            np.where(leans, np.abs(pulls) * beyond, 0.0).sum(axis=1), nan=np.inf, posinf=np.inf
+        )
 
     @np.errstate(all="ignore")
     def leaning(self, check: Check) -> Flags:

@@ -13,6 +13,7 @@ from cvopdsl.convex.checker import Checker
 from cvopdsl.convex.leaning import BoxedChecker
 from cvopdsl.convex.proof import Proof, batches
 from cvopdsl.driver.archive import Entries
+from cvopdsl.geometry.support import least_products
 from cvopdsl.scalarization.compiled import Compiled
 from cvopdsl.scalarization.confinement import confine
 from cvopdsl.scalarization.strict_duals import StrictDuals, strict_duals
@@ -33,6 +34,8 @@ class Certificate(NamedTuple):
     within: Box | None
     loss: float
     """How far the outer set has moved back, as a multiple of the direction given."""
+    gain: float
+    """How far some point lies below a proved bound, likewise. Such a point is not truly feasible."""
 
 
 class _Region(NamedTuple):
@@ -82,7 +85,17 @@ def certify(
     rest = touching, np.flatnonzero(~has_proof), region.confinement
     proof = Proof(form.layout(), counts, np.nonzero(kept)[1], stored[kept], *rest)
     loss = float(((entries.bounds - bounds) / depths).max(initial=0.0))
-    return Certificate(entries._replace(bounds=bounds), proof, region.within, loss)
+    gain = _gain(cuts._replace(bounds=found[1]), direction)
+    return Certificate(entries._replace(bounds=bounds), proof, region.within, loss, gain)
+
+
+def _gain(cuts: Entries, direction: Floats) -> float:
+    if not len(cuts.bounds):
+        return 0.0
+    centre, depths = cuts.values.mean(axis=0), cuts.weights @ direction
+    units = np.where(np.ptp(cuts.values, axis=0) > 0, np.ptp(cuts.values, axis=0), 1.0)
+    levels = least_products(cuts.weights * units / depths[:, None], (cuts.values - centre) / units)
+    return float(((cuts.bounds - cuts.weights @ centre) / depths - levels).max(initial=0.0))
 
 
 def _regions(compiled: Compiled, entries: Entries, box: Box, deadline: Deadline) -> Iterator[_Region]:

@@ -1,7 +1,7 @@
 """The end of an exact run whose vertices may be closer than it resolves, as beside a prohibitive penalty.
 
-The algorithms resolve about a billionth of each range. So the dual algorithm is run once more, with the facets
-in rational arithmetic. Each facet is then judged by the round-off in its own numbers.
+The algorithms resolve about a billionth of each range. So the dual algorithm is run once more, with the
+facets in rational arithmetic. Each facet is then judged by the round-off in its own numbers.
 """
 
 from collections.abc import Callable

@@ -123,7 +123,7 @@ class Conclusion:
 
     @property
     def frame_gap(self) -> float:
-        return self.selection.gap + self.certificate.loss
+        return max(self.selection.gap + self.certificate.loss, self.certificate.gain)
 
     @property
     def gap(self) -> float:
@@ -138,7 +138,7 @@ class Conclusion:
         return finite(self.gap)
 
     def outcome(self, ending: Ended) -> Outcome:
-        (entries, proof, within, _), gap = self.certificate, finite(self.gap)
+        (entries, proof, within, *_), gap = self.certificate, finite(self.gap)
         rays, boxed = self.normaliser.cone.rays, ending.status == "solved" and within is not None
         message = wording.in_box(ending.message) if boxed else ending.message
         return Outcome(ending.status, message, entries, rays, self.scale, proof, within, gap, gap)
@@ -164,7 +164,7 @@ def unmeasured(entries: Entries, normaliser: Normaliser, compiled: Compiled, end
     entries = _as_returned(entries, points, cuts, normaliser, scale)
     if len(points):
         diagonal = unit_rows(normaliser.cone.rays / normaliser.sizes).sum(axis=0) * normaliser.sizes
-        entries, proof, within, _ = certify(
+        entries, proof, within, *_ = certify(
             compiled, entries, normaliser.box, diagonal, tol.PRECISE, Deadline(0)
         )
     message, rays = wording.without_gap(ending.message), normaliser.cone.rays

@@ -15,8 +15,8 @@ STOPPED = {
     "precision": f"The tolerance is finer than the solver can certify on this model. {_VALID}",
     "failures": f"The solvers failed on part of the front, so the tolerance was not met. {_VALID}",
     "incomplete": (
-        "The terms of an objective differ too much in size for every vertex to be told apart, so the list may "
-        f"be incomplete. Use a smaller penalty, or an objective of its own for it. {_VALID}"
+        "The terms of an objective differ too much in size for every vertex to be told apart, so the list "
+        f"may be incomplete. Use a smaller penalty, or an objective of its own for it. {_VALID}"
     ),
     "recession": "Some weighted sums have no best value, but no direction that improves them was found.",
     "hv_gap": "Solved: the shell between the inner and outer sets is as thin as asked.",

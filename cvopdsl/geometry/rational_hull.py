@@ -22,7 +22,7 @@ CLEAR = 2.0**-45
 class RationalHull:
     """A facet (w, α) has w·y >= α on the hull. It is known by the q points and rays that it passes through.
 
-    A facet through a new point counts as clear of it, so one through more than q of them is listed repeatedly.
+    A facet through a new point counts as clear of it, so one through more than q of them has copies.
     """
 
     def __init__(self, point: Floats, rays: Floats) -> None:

@@ -202,7 +202,7 @@ def _sample(matrix: Sparse) -> tuple[Ints, Ints, Floats]:
 def _noise(form: ConvexForm, box: Box) -> Floats:
     """For each variable, the size below which a constant or an implied range is only round-off.
 
-    It is a share of the sizes that the constraints force on linked variables, or of their least declared range.
+    It is a share of the size that the constraints force on linked variables, or of their least range.
     """
     demands, none = np.zeros((2, len(form.offset)))
     offsets, linear = (

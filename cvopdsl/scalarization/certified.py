@@ -40,7 +40,7 @@ class CertifiedSolver:
     def __init__(self, compiled: Compiled) -> None:
         self.compiled = compiled
         self._presolver, self._unavoidable = compiled.presolver, 0.0
-        """If the data contradict themselves slightly: that of the loosened form, and every point's violation."""
+        """Once the constraints have been loosened: their presolver, and the violation of every point."""
         self._backends = _Backends(compiled.presolver.initial, compiled)
         self._may_loosen = True
         """Until a point has been found, or the search for a nearly feasible one has been made."""

@@ -153,7 +153,7 @@ class Answers:
 
     @property
     def gaps(self) -> Floats:
-        """How far w·y is from its bound. A point below its bound has gained from the tolerance on constraints."""
+        """How far w·y is from its bound. A point below its bound is not truly feasible."""
         return np.asarray(np.abs(self.levels - self.bounds))
 
 

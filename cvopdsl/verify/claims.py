@@ -27,7 +27,7 @@ def verify_result(
     findings = [
         check_model(problem, result),
         with_trust(check_status(problem, form, result), result),
-        check_points(problem, result),
+        check_points(problem, form, result),
         check_dominance(problem, result),
         *([check_reports(problem, result)] if result.report_declarations else []),
         check_directions(problem, result),

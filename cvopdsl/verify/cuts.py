@@ -6,16 +6,17 @@ import numpy as np
 
 from cvopdsl import tolerances as tol
 from cvopdsl.arrays import Floats, Ints
-from cvopdsl.convex.box import Box, implied
-from cvopdsl.convex.checker import Checker
+from cvopdsl.convex.box import Box, enclosing
 from cvopdsl.convex.form import ConvexForm
+from cvopdsl.convex.leaning import BoxedChecker
 from cvopdsl.convex.proof import Proof, batches
+from cvopdsl.geometry.support import least_products
 from cvopdsl.problem import Problem
 from cvopdsl.results.ranges import spread
 from cvopdsl.results.record import Record
 from cvopdsl.results.region import flat_sides
 from cvopdsl.results.text import counted
-from cvopdsl.verify.findings import Finding, noise
+from cvopdsl.verify.findings import DUAL_ORDERS, Finding, allowing, newer_test, noise
 
 
 def stated_box(result: Record, form: ConvexForm) -> Box:
@@ -28,11 +29,11 @@ def check_cuts(
     """From the multipliers in the file. Cuts that have none are solved afresh."""
     count, proof, box = len(result.cuts.bounds), result.proof, stated_box(result, form)
     unproved: Ints
-    fault, unproved, held = None, np.arange(count), []
+    fault, newer_fault, unproved, held = None, None, np.arange(count), []
     if not Box(*(side[: len(problem.lower)] for side in box)).holds(result.points):
         return Finding("cuts", False, "`proved_within` leaves out some of the result's own points")
     if proof is not None and proof.fits(form, count, len(result.points)):
-        unproved, fault = proof.unproved, _fault_in_proof(problem, form, result, proof, show)
+        unproved, (fault, newer_fault) = proof.unproved, _faults_in_proof(problem, form, result, proof, show)
         where = "within `proved_within`" if result.proved_within else "for every feasible decision"
         held += [f"{counted(count - len(unproved), 'cut')} proved from stored multipliers, {where}"] * (
             count > len(unproved)
@@ -44,34 +45,65 @@ def check_cuts(
         held.append(
             f"{counted(len(unproved), 'cut')} saved without multipliers, so not proved but solved afresh"
         )
-    return Finding("cuts", not fault, fault or "; ".join(held) or "there are none")
+    if fault:
+        return Finding("cuts", False, fault)
+    trust = ["Cuts that were saved without multipliers hold. A solver found nothing below them."] * bool(
+        len(unproved)
+    )
+    if result.proved_within and count:
+        trust.append("No decision outside `proved_within` is better. The cuts are proved inside it only.")
+    return newer_test(
+        result, Finding("cuts", True, "; ".join(held) or "there are none", tuple(trust)), newer_fault
+    )
 
 
-def _fault_in_proof(
+def _faults_in_proof(
     problem: Problem, form: ConvexForm, result: Record, proof: Proof, show: Callable[[str, float], None]
-) -> str | None:
-    box, confinement = implied(form) & stated_box(result, form), proof.confinement
+) -> tuple[str | None, str | None]:
+    """A cut that its multipliers do not prove; and one that leans on the box, or that a point beats."""
+    known, confinement = enclosing(form), proof.confinement
     if confinement is not None:
         if (confined := confinement.box(form)) is None:
-            return "the proof does not show that its cuts hold for every feasible decision"
-        box &= confined
+            return "the proof does not show that its cuts hold for every feasible decision", None
+        known &= confined
     weights, claimed, units = result.cuts.weights * problem.signs, result.cuts.bounds, spread(result)
-    checker, generators = Checker(form, box), problem.cone.dual_rays
+    checker, generators = BoxedChecker(form, known, stated_box(result, form)), problem.cone.dual_rays
+    floors, proved, leaning = claimed - np.abs(weights) @ noise(result), np.full(len(claimed), -np.inf), []
     for cuts in batches(form, len(claimed)):
         show("checking each cut", cuts.start / len(claimed))
         duals = proof.duals(form, weights, result.points, cuts)
-        mixes, bounds = np.maximum(duals[:, : form.goals], 0.0), checker.check(duals).bounds
-        if confinement is not None:
-            bounds = np.minimum(bounds, mixes @ confinement.levels)
+        mixes, check = np.maximum(duals[:, : form.goals], 0.0), checker.in_box(duals)
+        bounds = check.bounds if confinement is None else np.minimum(check.bounds, mixes @ confinement.levels)
         astray = np.abs(mixes @ generators - weights[cuts]) @ units > tol.CANCELLED * (
             mixes @ np.abs(generators) @ units
         )
-        short = ~(bounds >= claimed[cuts] - np.abs(weights[cuts]) @ noise(result))
-        for k in np.setdiff1d(cuts.start + np.flatnonzero(astray | short), proof.unproved):
-            return (
-                f"cut {k + 1} {_reason(result, k, weights[k] @ problem.cone.rays.T, bounds[k - cuts.start])}"
-            )
-    return None
+        for k in np.setdiff1d(
+            cuts.start + np.flatnonzero(astray | ~(bounds >= floors[cuts])), proof.unproved
+        ):
+            reason = _reason(result, k, weights[k] @ problem.cone.rays.T, bounds[k - cuts.start])
+            return f"cut {k + 1} {reason}", None
+        proved[cuts] = bounds
+        leaning += (cuts.start + np.flatnonzero(~(bounds - checker.charges(check) >= floors[cuts]))).tolist()
+    proved[proof.unproved] = -np.inf
+    if len(leaning := np.setdiff1d(leaning, proof.unproved).tolist()):
+        which = f"cut {leaning[0] + 1} leans" if len(leaning) == 1 else f"{len(leaning):,} cuts lean"
+        return None, f"{which} on a side of `proved_within`, so better decisions may lie beyond it"
+    return None, _fault_in_gains(result, proved)
+
+
+def _fault_in_gains(result: Record, proved: Floats) -> str | None:
+    """A point below a proved bound is not truly feasible, and the gap must include what it gains."""
+    if result.gap is None or not len(proved):
+        return None
+    weights, centre, units = result.cuts.weights, result.values.mean(axis=0), spread(result)
+    lengths = np.linalg.norm(weights * result.scale, DUAL_ORDERS[result.norm], axis=1)
+    levels = least_products(weights * units / lengths[:, None], (result.values - centre) / units)
+    gains = (proved - weights @ centre) / lengths - levels
+    if gains.max() <= allowing(result, result.gap):
+        return None
+    return (
+        f"a point lies {gains.max():.3g} below the bound of cut {gains.argmax() + 1}, which exceeds the gap"
+    )
 
 
 def _reason(result: Record, cut: int, slopes: Floats, proved: float) -> str:

@@ -1,11 +1,12 @@
 """The outcome of one check, and the differences that no check resolves."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from cvopdsl import tolerances as tol
 from cvopdsl.arrays import Floats
+from cvopdsl.convex.proof import REVISION
 from cvopdsl.problem import Problem
 from cvopdsl.results.ranges import spread
 from cvopdsl.results.record import Record
@@ -23,6 +24,19 @@ class Finding:
     detail: str
     on_trust: tuple[str, ...] = ()
     """Each part of the claim that was accepted without proof, stated in whole sentences."""
+
+
+def newer_test(result: Record, passed: Finding, fault: str | None) -> Finding:
+    """The finding `passed`, after a test that revision 1 of the guarantee did not have.
+
+    A result that was made to that revision still verifies, and its `fault` is listed.
+    """
+    if fault is None:
+        return passed
+    if result.proof is not None and result.proof.revision >= REVISION:
+        return Finding(passed.claim, False, fault)
+    trust = f"{fault[0].upper()}{fault[1:]}. The result predates that test; solve the model again to be sure."
+    return replace(passed, detail=f"{passed.detail}; but {fault}", on_trust=(*passed.on_trust, trust))
 
 
 def noise(result: Record) -> Floats:

@@ -4,19 +4,23 @@ import numpy as np
 
 from cvopdsl import tolerances as tol
 from cvopdsl.arrays import Floats, unit_rows
+from cvopdsl.convex.box import enclosing
+from cvopdsl.convex.feasibility import Feasibility
+from cvopdsl.convex.form import DOMAIN, ConvexForm
+from cvopdsl.convex.proof import batches
 from cvopdsl.problem import Problem
 from cvopdsl.results.document import blocks
 from cvopdsl.results.ranges import spread
 from cvopdsl.results.record import Record, flat_reports
 from cvopdsl.results.text import counted
 from cvopdsl.verify.distances import outside_cone
-from cvopdsl.verify.findings import Finding, noise, sensitivity
+from cvopdsl.verify.findings import Finding, newer_test, noise, sensitivity
 
 STEPS = (1e2, 1e5, 1e8)
 """How far a direction of the variables is followed, in sizes of the starting point."""
 
 
-def check_points(problem: Problem, result: Record) -> Finding:
+def check_points(problem: Problem, form: ConvexForm, result: Record) -> Finding:
     if not len(result.points):
         return Finding("points", True, "there are none")
     violations = np.concatenate([problem.violation(block) for block in blocks(result.points)])
@@ -29,7 +33,19 @@ def check_points(problem: Problem, result: Record) -> Finding:
         if not excess[k, i] <= tol.CANCELLED * sensitivity(problem, result.points[k])[i]:
             stated = f"{result.names[i]} = {result.values[k, i]:.10g}"
             return Finding("points", False, f"point {k + 1} states {stated}, but has {true[k, i]:.10g}")
-    return Finding("points", True, f"{len(true):,} feasible, with the stated values")
+    passed = Finding("points", True, f"{len(true):,} feasible, with the stated values")
+    return newer_test(result, passed, _fault_in_own_scale(form, result))
+
+
+def _fault_in_own_scale(form: ConvexForm, result: Record) -> str | None:
+    feasibility = Feasibility(form, enclosing(form))
+    for rows in batches(form, len(result.points)):
+        violations = feasibility.violations(result.points[rows]) / tol.FEASIBILITY
+        for k, row in np.argwhere(violations > 1):
+            name = "a function's domain" if form.owners[row] == DOMAIN else form.names[form.owners[row]]
+            share = violations[k, row] * tol.OWN_FEASIBILITY
+            return f"point {rows.start + k + 1} breaks {name}, by {share:.3g} of that constraint's own scale"
+    return None
 
 
 def check_reports(problem: Problem, result: Record) -> Finding:

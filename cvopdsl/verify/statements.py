@@ -3,6 +3,9 @@
 import numpy as np
 
 from cvopdsl import tolerances as tol
+from cvopdsl.arrays import Floats
+from cvopdsl.convex.box import enclosing
+from cvopdsl.convex.feasibility import Feasibility
 from cvopdsl.convex.form import ConvexForm
 from cvopdsl.convex.proof import (
     Proof,
@@ -11,12 +14,13 @@ from cvopdsl.convex.proof import (
     proves_infeasible,
     proves_infeasible_everywhere,
 )
+from cvopdsl.driver.wording import followed
 from cvopdsl.problem import Problem
 from cvopdsl.results.ranges import NOISE
 from cvopdsl.results.record import Record
 from cvopdsl.verify.cuts import stated_box
 from cvopdsl.verify.distances import outside_cone
-from cvopdsl.verify.findings import Finding
+from cvopdsl.verify.findings import Finding, newer_test
 from cvopdsl.verify.integers import ON_TRUST
 
 
@@ -40,7 +44,11 @@ def check_status(problem: Problem, form: ConvexForm, result: Record) -> Finding:
     elif status == "infeasible" and len(result.values):
         fault, how = "infeasible, but the model has a feasible point", ""
     elif proof is not None and proof.layout == form.layout():
-        fault, how = _fault_in_proof(problem, form, result, proof), ", by the stored proof"
+        return (
+            _check_path(form, proof)
+            if status == "unbounded"
+            else _check_conflict(problem, form, result, proof)
+        )
     elif result.has_integers and not result.conflict:
         fault, how = None, f"; {ON_TRUST}"
     else:
@@ -63,20 +71,34 @@ def _fault_in_gap(result: Record) -> str | None:
     return None
 
 
-def _fault_in_proof(problem: Problem, form: ConvexForm, result: Record, proof: Proof) -> str | None:
-    if result.status == "unbounded":
-        falls = (
-            proof.path is not None and proof.path.shape[1] == form.n and falling_goals(form, proof.path).any()
-        )
-        return None if falls else "unbounded, but no stored path improves without end"
-    part = conflicting(form, result.conflict or [], problem.owners)
-    certificate = np.zeros(len(part.offset)) if proof.certificate is None else proof.certificate
+def _check_path(form: ConvexForm, proof: Proof) -> Finding:
+    if proof.path is None or proof.path.shape[1] != form.n or not falling_goals(form, proof.path).any():
+        return Finding("status", False, "unbounded, but no stored path improves without end")
+    trust = f"An objective goes on improving beyond the stored path: {followed(proof.path)}."
+    return Finding("status", True, f"unbounded, by the stored proof: {followed(proof.path)}", (trust,))
+
+
+def _check_conflict(problem: Problem, form: ConvexForm, result: Record, proof: Proof) -> Finding:
+    """The certificate is of the constraints as they are loosened by their tolerances, if it says where."""
     within = None if result.proved_within is None else stated_box(result, form)
-    if len(certificate) == len(part.offset) and (
-        proves_infeasible(part, certificate, within) or proves_infeasible_everywhere(form, part, certificate)
-    ):
-        return None
-    return f"infeasible, but not proved through {', '.join(result.conflict or ['the domains'])} alone"
+    feasibility = Feasibility(form, enclosing(form))
+
+    def proves(whole: ConvexForm, certificate: Floats | None) -> bool:
+        part = conflicting(whole, result.conflict or [], problem.owners)
+        certificate = np.zeros(len(part.offset)) if certificate is None else certificate
+        return len(certificate) == len(part.offset) and (
+            proves_infeasible(part, certificate, within)
+            or proves_infeasible_everywhere(whole, part, certificate)
+        )
+
+    passed = Finding("status", True, "infeasible, by the stored proof")
+    if proof.nearest is not None and len(proof.nearest) == form.n:
+        if proves(form.loosened(feasibility.allowed(proof.nearest)), proof.certificate):
+            return passed
+    elif proves(form, proof.certificate):
+        return newer_test(result, passed, "the proof leaves open that a point is within the tolerance")
+    names = ", ".join(result.conflict or ["the domains"])
+    return Finding("status", False, f"infeasible, but not proved through {names} alone")
 
 
 def _fault_in_scale(result: Record) -> str | None:
