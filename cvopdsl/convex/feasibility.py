@@ -77,7 +77,7 @@ class Feasibility:
         return np.fmin(self._tolerances(at, 0 * rows, rows), by_terms)
 
     def _tolerances(self, at: Evaluation, points: Ints, rows: Ints) -> Floats:
-        """The violation allowed to each of these rows at its point; inf if no variable moves the row there."""
+        """The violation allowed to each of these rows at its point; inf where no variable moves the row."""
         distances = np.abs(at.slots[:, : self.form.n] - self.centre)
         weights, credited = np.empty((3, *distances.shape)), np.minimum(distances, self._largest)
         weights[0], weights[1] = (

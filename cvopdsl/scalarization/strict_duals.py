@@ -21,7 +21,7 @@ from cvopdsl.scalarization.compiled import Compiled
 
 LARGEST_SHARE = 0.01
 """Of a strictly feasible vector in a mixture."""
-EMPHASIS = 1e3
+EMPHASIS = 1e6
 """In the search for one, a goal's largest term weighs this much more than the reward for a move."""
 
 
