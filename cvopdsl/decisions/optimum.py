@@ -21,6 +21,7 @@ from cvopdsl.driver.outcome import Ended
 from cvopdsl.driver.payoff_table import PayoffTable
 from cvopdsl.driver.stopping import StoppingRule
 from cvopdsl.geometry.norm import Norm
+from cvopdsl.presolve.presolver import Presolver
 from cvopdsl.problem import Problem
 from cvopdsl.scalarization.certified import UNAVOIDABLE, CertifiedSolver, measured
 from cvopdsl.scalarization.compiled import Compiled
@@ -108,10 +109,14 @@ def _solved(problem: Problem, solver: str | None, monitor: Monitor) -> Optimum |
     best = min((first, second), key=_gap)
     dual = best.duals[0].copy()
     dual[: compiled.form.starts[0]] /= best.weights[0, 0]  # slopes do not scale with the goal
-    sizes = np.append(
-        compiled.reach(Box.around(best.points)), compiled.presolver.initial.units.slots[compiled.form.n :]
-    )
-    return Optimum(declared, best.points[0], dual, _gap(best), sizes, _gap(best))
+    return Optimum(declared, best.points[0], dual, _gap(best), _slot_sizes(compiled, best.points), _gap(best))
+
+
+def _slot_sizes(compiled: Compiled, points: Floats) -> Floats:
+    """From the declared bounds alone. Prices are for moving a limit, so a range that it implies is no guide."""
+    form, unconfined = compiled.form, copy.copy(compiled)
+    unconfined.presolver = Presolver(form, Box(form.lower, form.upper))
+    return np.append(unconfined.reach(Box.around(points)), unconfined.presolver.initial.units.slots[form.n :])
 
 
 def _refined(found: Optimum, monitor: Monitor) -> Optimum:
