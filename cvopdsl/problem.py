@@ -79,7 +79,9 @@ def integrality_of(variables: Sequence[Variable]) -> Flags:
     return np.concatenate([np.zeros(0, bool), *(variable.integrality for variable in variables)])
 
 
-Relation: TypeAlias = Literal["<=", ">=", "==", ">>"]
+Relation: TypeAlias = Literal["<=", ">=", "==", ">>", "<<"]
+SEMIDEFINITE = {">>": 1.0, "<<": -1.0}
+"""The relations of matrices, each with the sign that makes left less right semidefinite."""
 
 
 @dataclass(frozen=True)
@@ -87,7 +89,7 @@ class StatedConstraint(Variable):
     """A constraint as an array of entries: a dimension for its loop's indices, then those of its sides.
 
     `lo <= e <= hi` gives two: `name.lower`, which is `e >= lo`, and `name.upper`. Other chains give
-    `name.1`, `name.2` and so on. `A << B` is given as `B >> A`.
+    `name.1`, `name.2` and so on. `A << B` is given as `B >> A`, unless B is a constant of a cvxpy model.
     """
 
     relation: Relation

@@ -10,7 +10,7 @@ from cvopdsl.convex.form import ConvexForm
 from cvopdsl.errors import ModelError
 from cvopdsl.language.constraints import CONSTANT_SLACK
 from cvopdsl.language.queries.stated import Stated
-from cvopdsl.problem import Problem, StatedConstraint
+from cvopdsl.problem import SEMIDEFINITE, Problem, StatedConstraint
 
 NO_ENTRY = -1
 """Of a row that keeps an argument in its domain, or stands for a whole matrix inequality or cone."""
@@ -24,7 +24,7 @@ def row_entries(problem: Problem, form: ConvexForm) -> Ints:
     links: dict[str, list[_Link]] = {}
     first = 0
     for record, stated in zip(problem.constraints, problem.stated, strict=True):
-        if record.relation != ">>":
+        if record.relation not in SEMIDEFINITE:
             links.setdefault(record.owner, []).append(
                 (record, stated, first + np.argsort(stated.family.order()))
             )

@@ -13,7 +13,7 @@ from cvopdsl.data.notes import note
 from cvopdsl.decisions.limits import Limits
 from cvopdsl.errors import DataError
 from cvopdsl.points import flatten
-from cvopdsl.problem import Problem
+from cvopdsl.problem import SEMIDEFINITE, Problem
 from cvopdsl.results.record import flat_reports
 from cvopdsl.results.text import counted, printable
 
@@ -60,8 +60,10 @@ def _breaks(problem: Problem, point: Floats) -> list[str]:
     misses, values = np.nan_to_num(np.abs(limits.misses(point)), nan=np.inf), limits.values(point)
     for record, span in limits.spans():
         own = misses[span]
-        if record.relation == ">>" and np.isfinite(values[span]).all():
-            matrices = values[span].reshape(-1, *(record.shape[-2:] or (1, 1)))
+        if record.relation in SEMIDEFINITE and np.isfinite(values[span]).all():
+            matrices = SEMIDEFINITE[record.relation] * values[span].reshape(
+                -1, *(record.shape[-2:] or (1, 1))
+            )
             if (least := np.linalg.eigvalsh(matrices + matrices.swapaxes(1, 2)).min() / 2) < -tol.FEASIBILITY:
                 found.append(f"the held decision breaks {record.name}, with an eigenvalue of {least:.4g}")
         elif count := int((own > tol.FEASIBILITY).sum()):

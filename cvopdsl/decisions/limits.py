@@ -135,7 +135,7 @@ class Limits:
     @cached_property
     def senses(self) -> Floats:
         """For each entry: 1 for `<=`, −1 for `>=`, and 0 for `==`. NaN in a matrix inequality."""
-        signs = {"<=": 1.0, ">=": -1.0, "==": 0.0, ">>": np.nan}
+        signs = {"<=": 1.0, ">=": -1.0, "==": 0.0, ">>": np.nan, "<<": np.nan}
         return np.repeat([signs[one.relation] for one in self.records], [one.size for one in self.records])
 
     @np.errstate(all="ignore")

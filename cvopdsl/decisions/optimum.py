@@ -62,11 +62,10 @@ class Optimum:
         return PrimalFace.of(self.compiled.form, self.balance, self.sizes, gap)
 
     def face_of_large_terms(self, gap: float) -> PrimalFace | None:
-        """The same, but None unless it leaves only terms that are far below the largest."""
-        face = self.face(gap)
-        rest = face.restricted(self.compiled.problem).convex_form()
-        left = (abs(rest.matrix[:1]) * self.sizes).max()
-        return face if left < tol.STILL * (abs(self.compiled.form.matrix[:1]) * self.sizes).max() else None
+        """The same, but None unless the goal has terms far below its largest, and only those are left."""
+        face, (smallest, largest) = self.face(gap), self.terms
+        left = (abs(face.restricted(self.compiled.problem).convex_form().matrix[:1]) * self.sizes).max()
+        return face if max(smallest, left) < tol.STILL * largest else None
 
 
 def goal_terms(form: ConvexForm, sizes: Floats) -> tuple[float, float]:
@@ -113,7 +112,7 @@ def _solved(problem: Problem, solver: str | None, monitor: Monitor) -> Optimum |
 
 
 def _slot_sizes(compiled: Compiled, points: Floats) -> Floats:
-    """From the declared bounds alone. Prices are for moving a limit, so a range that it implies is no guide."""
+    """From the declared bounds alone. A price is for moving a limit, so the range it implies is no guide."""
     form, unconfined = compiled.form, copy.copy(compiled)
     unconfined.presolver = Presolver(form, Box(form.lower, form.upper))
     return np.append(unconfined.reach(Box.around(points)), unconfined.presolver.initial.units.slots[form.n :])
@@ -124,7 +123,12 @@ def _refined(found: Optimum, monitor: Monitor) -> Optimum:
     compiled, form = found.compiled, found.compiled.form
     if (face := found.face_of_large_terms(found.gap)) is None:
         return found
-    if (small := optimum_if_any(face.restricted(compiled.problem), compiled.solver, monitor)) is None:
+    try:
+        small = _solved(face.restricted(compiled.problem), compiled.solver, monitor)
+    except Ended:  # the face has no interior, which a solver may take for infeasible
+        monitor.check_deadline()
+        return found
+    if small is None:
         return found
     dual = small.dual.copy()
     dual[form.constraints] += face.multipliers
@@ -133,11 +137,11 @@ def _refined(found: Optimum, monitor: Monitor) -> Optimum:
     gap = float(abs(measured(compiled.problem, small.point[None])[0][0, 0] - check.bounds[0]))
     if not gap <= found.gap + UNAVOIDABLE * checker.round_off(check)[0]:
         return found
-    return replace(found, point=small.point, dual=dual, gap=gap, refined_gap=small.refined_gap)
+    return replace(found, point=small.point, dual=dual, gap=gap, refined_gap=small.gap)
 
 
 def optimum_if_any(problem: Problem, solver: str | None, monitor: Monitor) -> Optimum | None:
-    """On a face, which may have no interior, so that a solver may take it for infeasible."""
+    """As `optimum`, but None too if the problem seems to be infeasible or unbounded."""
     try:
         return optimum(problem, solver, monitor)
     except Ended:

@@ -11,7 +11,7 @@ from cvopdsl.decisions.entries import NO_ENTRY
 from cvopdsl.decisions.limits import Limits
 from cvopdsl.decisions.multipliers import multipliers
 from cvopdsl.decisions.optimum import Optimum
-from cvopdsl.problem import StatedConstraint
+from cvopdsl.problem import SEMIDEFINITE, StatedConstraint
 
 NUDGES = 4
 """The random directions in which a rewritten constraint is compared with the stated one."""
@@ -41,8 +41,9 @@ def prices(limits: Limits, found: Optimum, sign: float, deadline: Deadline) -> t
     )
     lost = {own.names[owner] for owner in own.owners[~stated[: len(own.owners)]].tolist() if owner != DOMAIN}
     for record, span in limits.spans():
-        if record.relation == ">>":
-            values[span] = rises[span] = falls[span] = sign * _matrix_prices(form, record, dual, rows.values)
+        if record.relation in SEMIDEFINITE:
+            turn = sign * SEMIDEFINITE[record.relation]
+            values[span] = rises[span] = falls[span] = turn * _matrix_prices(form, record, dual, rows.values)
         elif record.owner in lost and span.start < limits.first_bound:  # no price is better than a false 0
             values[span] = rises[span] = falls[span] = np.nan
     return tuple(

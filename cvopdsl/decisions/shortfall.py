@@ -17,7 +17,7 @@ from cvopdsl.decisions.limits import Limits
 from cvopdsl.decisions.optimum import least_point
 from cvopdsl.driver import wording
 from cvopdsl.presolve.rows import with_rows
-from cvopdsl.problem import StatedConstraint
+from cvopdsl.problem import SEMIDEFINITE, StatedConstraint
 
 MOST_MEMBERS = 10
 """Of a larger conflict, only so many names are measured."""
@@ -29,7 +29,7 @@ def shortfalls(limits: Limits, conflict: Sequence[str], deadline: Deadline) -> l
     """A record for each constraint and each side of a bound in `conflict`, as in docs/result-file.md."""
     found = []
     for record, span in limits.spans():
-        if record.owner not in conflict[:MOST_MEMBERS] or record.relation == ">>" or deadline.passed:
+        if record.owner not in conflict[:MOST_MEMBERS] or record.relation in SEMIDEFINITE or deadline.passed:
             continue
         for scope in (None, conflict):
             if (moves := _least_moves(limits, span, scope, False, deadline)) is not None:

@@ -9,7 +9,6 @@ from cvopdsl.arrays import Floats
 from cvopdsl.convex.form import DOMAIN
 from cvopdsl.decisions import forms
 from cvopdsl.decisions.optimum import goal_terms, optimum_if_any
-from cvopdsl.decisions.primal_face import PrimalFace
 from cvopdsl.driver.monitor import Monitor
 from cvopdsl.driver.outcome import Ended
 from cvopdsl.integers import wording
@@ -26,21 +25,18 @@ def best_point(problem: Problem, solver: str | None, monitor: Monitor) -> Floats
 
     Raises `Ended` if there is none.
     """
-    alone = forms.summed(problem, np.eye(len(problem.objectives))[0])
-    point, size = _least(alone, solver, monitor)
-    if (face := _face_of_large_terms(alone, point, size, solver, monitor)) is not None:
-        with suppress(Ended):  # the face has no interior, which a solver may take for infeasible
-            return best_point(face.restricted(problem), solver, monitor)
-        monitor.check_deadline()
+    problem, point, size = _least_in_first(problem, solver, monitor)
     if len(problem.objectives) == 1:
         return point
     slack = tol.SAME_OUTCOME if problem.integrality.all() else tol.BEST_ASSIGNMENT
-    form, level = problem.convex_form(), _value(alone, point) + slack * size
+    form, level = problem.convex_form(), _value(problem, point) + slack * size
     held = forms.Derived(
         problem,
         forms.with_inequalities(form, form.matrix[:1], form.offset[:1] - level, np.array([DOMAIN])),
         lambda x: problem.signs * problem.evaluate(x),
-        lambda x: np.maximum(problem.violation(x), (alone.signs * alone.evaluate(x) - level)[:, 0] / size),
+        lambda x: np.maximum(
+            problem.violation(x), ((problem.signs * problem.evaluate(x))[:, 0] - level) / size
+        ),
     )
     rest = forms.summed(held, np.append(0.0, 1 / Compiled(problem, solver).goal_sizes[0][1:]))
     try:
@@ -55,26 +51,29 @@ def _value(problem: Problem, point: Floats) -> float:
     return float(problem.signs[0] * problem.evaluate(point[None])[0, 0])
 
 
-def _face_of_large_terms(
-    problem: Problem, point: Floats, size: float, solver: str | None, monitor: Monitor
-) -> PrimalFace | None:
-    """Where a search for one goal cannot have seen its small terms: a face that holds every better point.
+def _least_in_first(problem: Problem, solver: str | None, monitor: Monitor) -> tuple[Problem, Floats, float]:
+    """The problem, or a face of it that holds every minimiser of the first goal; and as `_least` on that.
 
-    None if it saw them, or if the multipliers of the relaxation leave large terms on that face.
+    If the accuracy of the search hides the goal's small terms, it is repeated on the face that the large ones
+    leave, which the multipliers of the relaxation show.
     """
-    compiled = Compiled(problem, solver)
-    smallest = goal_terms(compiled.form, compiled.presolver.initial.units.slots)[0]
-    if tol.BEST_ASSIGNMENT * size <= tol.STILL * smallest:
-        return None
-    if (relaxed := optimum_if_any(problem, solver, monitor)) is None:
-        return None
-    gap = max(_value(problem, point) - _value(problem, relaxed.point), 0.0) + relaxed.gap
-    return relaxed.face_of_large_terms(gap)
+    first = np.eye(len(problem.objectives))[0]
+    alone = Compiled(forms.summed(problem, first), solver)
+    point, size = _least(alone, monitor)
+    smallest = goal_terms(alone.form, alone.presolver.initial.units.slots)[0]
+    hides_terms = tol.BEST_ASSIGNMENT * size > tol.STILL * smallest
+    if hides_terms and (relaxed := optimum_if_any(alone.problem, solver, monitor)) is not None:
+        gap = max(_value(problem, point) - _value(problem, relaxed.point), 0.0) + relaxed.gap
+        if (face := relaxed.face_of_large_terms(gap)) is not None:
+            part = face.restricted(problem)
+            with suppress(Ended):  # the face has no interior, which a solver may take for infeasible
+                return part, *_least(Compiled(forms.summed(part, first), solver), monitor)
+            monitor.check_deadline()
+    return problem, point, size
 
 
-def _least(problem: Problem, solver: str | None, monitor: Monitor) -> tuple[Floats, float]:
+def _least(compiled: Compiled, monitor: Monitor) -> tuple[Floats, float]:
     """A minimiser of one goal, and the size that its accuracy is a share of."""
-    compiled = Compiled(problem, solver)
     search = Search(Pool(compiled), monitor, Relaxation(compiled, monitor.deadline))
     search.margin = search.margin * tol.BEST_ASSIGNMENT / FIRST_MARGIN
     try:

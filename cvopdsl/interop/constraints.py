@@ -7,6 +7,8 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.atoms.affine.add_expr import AddExpression
+from cvxpy.atoms.affine.unary_operators import NegExpression
 from cvxpy.constraints.nonpos import Inequality
 from cvxpy.constraints.power import PowCone3DApprox
 from cvxpy.constraints.zero import Equality
@@ -92,13 +94,19 @@ def difference(tape: CvxpyRecorder, rule: Any, args: list[Operand]) -> Affine:
 
 
 def has_constant_left(rule: Any) -> bool:
-    """Whether a rule is held as `constant <= e` or `constant == e`. It is stated with its sides swapped.
+    """Whether a rule is held as `constant <= e`, `constant == e` or `constant >> e`.
 
-    A price is for a rise in the right side, which is then the constant however the rule was written.
+    Such a rule is stated with its sides swapped, since a price is for a rise in the right side.
     """
     if isinstance(rule, PLAIN):
-        return bool(rule.args[0].is_constant() and not rule.args[1].is_constant())
-    return isinstance(rule, cp.NonNeg)
+        *left, right = rule.args
+    elif isinstance(rule, cp.PSD) and isinstance(rule.args[0], AddExpression):
+        *left, right = rule.args[0].args  # the terms of the larger side, then the negative of the smaller
+        if not isinstance(right, NegExpression):
+            return False
+    else:
+        return isinstance(rule, cp.NonNeg)
+    return all(term.is_constant() for term in left) and not right.is_constant()
 
 
 def _nonpositive(rows: Affine) -> Restrictions:

@@ -36,6 +36,7 @@ from cvopdsl.symbolic.sides import Sides
 from cvopdsl.symbolic.violation import Violation
 
 _REBUILT = ("_written", "_form", "_objectives", "_restrictions", "_sides")
+_SWAPPED: dict[Relation, Relation] = {"<=": ">=", "==": "==", ">>": "<<"}
 
 
 class CvxpyProblem(Problem):
@@ -99,7 +100,7 @@ class CvxpyProblem(Problem):
             elif name.startswith("constraint "):
                 shape = rule.shape if math.prod(rule.shape) == rows.size else (rows.size,)
                 if has_constant_left(rule):
-                    relation, rows = ">=" if relation == "<=" else relation, rows.scale(-1.0)
+                    relation, rows = _SWAPPED[relation], rows.scale(-1.0)
                 stated.append(Stated.plain(name, relation, rows, shape))
         return Sides(written.tape, stated)
 

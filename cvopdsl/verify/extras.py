@@ -11,6 +11,8 @@ from cvopdsl.verify.findings import Finding, allowing
 
 def check_extras(problem: Problem, result: Record) -> Iterator[Finding]:
     """A finding on each such key that the result has."""
+    if result.status == "solved" and result.history:
+        yield _check_history(result)
     if result.conflict or result.shortfalls:
         yield _check_conflict(problem, result)
     if result.indicators is not None:
@@ -29,6 +31,14 @@ def check_extras(problem: Problem, result: Record) -> Iterator[Finding]:
             f"Whatever the keys that this release does not know state, under: {', '.join(result.unknown)}."
         )
         yield Finding("other keys", True, "they were not read", (trust,))
+
+
+def _check_history(result: Record) -> Finding:
+    """Its earlier entries, like `stats`, are a log of the run and claim nothing about the result."""
+    last = result.history[-1].get("gap")
+    if last is not None and result.gap is not None and result.gap > allowing(result, last):
+        return Finding("history", False, f"it ends at a gap of {last:.4g}, not {result.gap:.4g}")
+    return Finding("history", True, "it ends at the stated gap; the log of the run is not checked otherwise")
 
 
 def _check_conflict(problem: Problem, result: Record) -> Finding:

@@ -106,6 +106,8 @@ class Program:
             cp.Minimize(costs @ x + self.squares @ cp.square(x)), [r for r in rules if r.size]
         )
         program.solve(cp.CLARABEL, tol_gap_abs=1e-12, tol_gap_rel=1e-13, tol_feas=1e-12)
+        if program.status != cp.OPTIMAL:
+            raise cp.SolverError(program.status)
         return self.parts(x.value)
 
     def least_among_ties(self, best):

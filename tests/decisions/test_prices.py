@@ -174,3 +174,22 @@ def test_models_from_cvxpy_and_vlp(tmp_path):
     (tmp_path / "m.vlp").write_text("\n".join([*lines, "j 1 l 0", "j 2 l 0", "e"]))
     prices = cvopdsl.load(tmp_path / "m.vlp").decide(best="f1").prices
     assert [prices[name] for name in ("row 1.lower", "row 1.upper", "row 2")] == pytest.approx([1, 0, -2])
+
+
+def test_a_whole_number_without_an_upper_bound_stays_fixed():
+    text = "var n integer >= 0\nvar x >= 0\nmaximize f: 10*x - 90*n\ncap: x <= 25*n\nmarket: x <= 50"
+    assert cvopdsl.parse(text).decide(best="f").not_unique["market"] == pytest.approx({"rise": 0, "fall": 10})
+
+
+@pytest.mark.parametrize("big", [1e3, 1e8])
+def test_a_closed_switch_has_a_price_and_an_open_one_has_none(big):
+    text = f"""
+        var z[2] binary
+        var x[2] >= 0
+        minimize f: [1, 3]' * x + [100, 1]' * z
+        switch: x <= {big} * z
+        room: x[2] <= 5 + {big} * (1 - z[2])
+        sum(x) >= 4"""
+    choice = cvopdsl.parse(text).decide(best="f")
+    assert choice.prices["switch"] == pytest.approx([-2, 0]) and "rough" not in choice.note
+    assert choice.prices["room"] == 0 and "room" not in choice.not_unique
