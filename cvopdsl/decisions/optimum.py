@@ -23,7 +23,7 @@ from cvopdsl.driver.stopping import StoppingRule
 from cvopdsl.geometry.norm import Norm
 from cvopdsl.presolve.presolver import Presolver
 from cvopdsl.problem import Problem
-from cvopdsl.scalarization.certified import UNAVOIDABLE, CertifiedSolver, measured
+from cvopdsl.scalarization.certified import UNAVOIDABLE, CertifiedSolver
 from cvopdsl.scalarization.compiled import Compiled
 from cvopdsl.scalarization.messages import Answers, Frame
 from cvopdsl.scalarization.pool import Pool
@@ -134,7 +134,7 @@ def _refined(found: Optimum, monitor: Monitor) -> Optimum:
     dual[form.constraints] += face.multipliers
     checker = Checker(form, compiled.box_beyond(Box.around(small.point[None])))
     check = checker.check(dual[None])
-    gap = float(abs(measured(compiled.problem, small.point[None])[0][0, 0] - check.bounds[0]))
+    gap = float(abs(compiled.measured(small.point[None])[0][0, 0] - check.bounds[0]))
     if not gap <= found.gap + UNAVOIDABLE * checker.round_off(check)[0]:
         return found
     return replace(found, point=small.point, dual=dual, gap=gap, refined_gap=small.gap)

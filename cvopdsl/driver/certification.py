@@ -119,6 +119,8 @@ def _proofs(
     """What to store of each cut, and its bound. None if one is too weak, unless this region `is_last`."""
     form, checker = compiled.form, BoxedChecker(compiled.form, region.known, region.within or region.known)
     stored, bounds, digits = np.empty_like(cuts.duals), np.empty(len(cuts.bounds)), DIGITS
+    levels = np.maximum((cuts.weights * cuts.values[cuts.touching]).sum(axis=1), cuts.bounds)
+    ceilings = 2 * levels - floors[1]
     sample = np.arange(len(bounds)) % (1 + len(bounds) // SAMPLE) == 0
     for rows in (
         np.flatnonzero(sample),
@@ -130,7 +132,7 @@ def _proofs(
             duals = region.strict.mixed_into(duals, claimed, (claimed - floors[1, rows]) / 2)
         tangents = form.evaluate(points[:, : len(compiled.problem.lower)]).slopes
         stored[rows], bounds[rows], digits = _compacted(
-            compiled, checker, duals, tangents, floors[0, rows], digits
+            compiled, checker, duals, tangents, floors[0, rows], ceilings[rows], digits
         )
         for k in np.flatnonzero(~(bounds[rows] >= floors[1, rows])).tolist():
             if region.refine and not deadline.passed:
@@ -141,7 +143,7 @@ def _proofs(
                     rows[k : k + 1],
                 )
                 stored[row], bounds[row], _ = _compacted(
-                    compiled, checker, better, tangents[[k]], floors[0, row], digits
+                    compiled, checker, better, tangents[[k]], floors[0, row], ceilings[row], digits
                 )
             if not (is_last or bounds[rows[k]] >= floors[1, rows[k]]):
                 return None
@@ -176,11 +178,12 @@ def _compacted(
     duals: Floats,
     tangents: Floats,
     floors: Floats,
+    ceilings: Floats,
     digits: tuple[int, ...],
 ) -> tuple[Floats, Floats, tuple[int, ...]]:
     """Dual vectors with few digits, zeros for faint multipliers and NaN for tangents; and their bounds.
 
-    Also the `digits` that are worth trying on other cuts.
+    Rounding may not move a bound beyond its floor or its ceiling. Also the `digits` that are worth trying on other cuts.
     """
     form, presolved = compiled.form, compiled.presolver.initial
     effects = np.abs(duals - tangents) / presolved.factors
@@ -201,7 +204,7 @@ def _compacted(
                 duals[todo, : form.goals],
             )
         stored[todo], bounds[todo] = np.where(kept, trial, absent), checker.check(trial).bounds
-        if not len(todo := todo[~(bounds[todo] >= floors[todo])]):
+        if not len(todo := todo[~((floors[todo] <= bounds[todo]) & (bounds[todo] <= ceilings[todo]))]):
             break
         useful = useful[4 * len(todo) > len(duals) :]
     return stored, bounds, useful

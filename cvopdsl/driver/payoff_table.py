@@ -97,8 +97,8 @@ class PayoffTable:
         return answers
 
     def _minimiser(self, frame: Frame) -> Callable[[Floats], Answers]:
-        """Plain weighted sums, with no polishing of their own."""
-        return partial(self._ask, frame=replace(frame, polish=False))
+        """Plain weighted sums for their points, with no polishing of their own."""
+        return partial(self._ask, frame=replace(frame, polish=False, keeps_cuts=False))
 
     def normalisation(self, anchors: Answers) -> Normalisation:
         self.normaliser = replace(self.normaliser, landmarks=anchors.points.copy())
@@ -171,7 +171,7 @@ class PayoffTable:
 
     def _middle(self, frame: Frame) -> Answers:
         if not self.keeps_middle or frame.provisional or self.monitor.solves_left < self.pool.width:
-            return self._ask(frame.inward[None], frame, "polishing")
+            return self._ask(frame.inward[None], replace(frame, keeps_cuts=False), "polishing")
         others = frame.inward + frame.balanced(frame.cone.dual_rays[: self.pool.width - 1])
         self.central = self._ask(np.vstack([frame.inward, others]), frame, "solves")
         return self.central[:1]

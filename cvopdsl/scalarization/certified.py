@@ -176,7 +176,9 @@ class CertifiedSolver:
         inside = np.clip(points, *compiled.implied)
         if box is None or not box.holds(inside):
             beyond = compiled.box_beyond(Box.around(inside))
-            return compiled.checker(beyond if box is None else box | beyond)
+            box = beyond if box is None else box | beyond
+        if not self._frame.keeps_cuts:
+            return BoxedChecker(compiled.form, compiled.implied & box, box)
         if self._checker is None or self._checker[0] is not box:
             self._checker = box, compiled.checker(box)
         return self._checker[1]
@@ -197,9 +199,12 @@ class CertifiedSolver:
         frame, lengths = self._frame, self._frame.length(answers.weights)
         if frame.provisional:
             lengths = np.fmax(lengths, np.abs(answers.weights * answers.values).sum(axis=1))
-        needed = frame.accuracy * np.maximum(lengths, tol.STILL) + UNAVOIDABLE * answers.round_offs
+        needed = frame.accuracy * np.maximum(lengths, tol.STILL)
         needed += UNAVOIDABLE * tol.VALUE_ROUND_OFF * np.abs(answers.weights * answers.values).sum(axis=1)
-        errors = answers.gaps / needed
+        # Round-off only lowers a bound, so it is no excuse for a point that beats one.
+        errors = answers.gaps / (
+            needed + UNAVOIDABLE * answers.round_offs * (answers.bounds < answers.levels)
+        )
         return np.nan_to_num(
             np.maximum(errors, (answers.violations - self._unavoidable) / frame.cleanness),
             nan=np.inf,
@@ -215,7 +220,9 @@ class CertifiedSolver:
         answers.tried[rows] |= new.tried
         old, new = answers[rows], new[np.arange(len(rows))]
         if tasks.distance is None:
-            answers.take_cuts(rows, new, new.bounds > old.bounds)
+            # Data that contradict themselves by round-off let huge multipliers prove any bound at all.
+            is_beaten = old.bounds > new.levels
+            answers.take_cuts(rows, new, (new.bounds > old.bounds) | (is_beaten & (self._errors(new) <= 1)))
             old.bounds = new.bounds = answers.bounds[rows]
             old.round_offs = new.round_offs = answers.round_offs[rows]
         better: Flags = new.has_point & (self._errors(new) <= np.maximum(self._errors(old), 1 / tol.ACCURATE))

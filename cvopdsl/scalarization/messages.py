@@ -43,6 +43,8 @@ class Frame:
     """A few decisions from across the front, which show a presolve the sizes to expect."""
     provisional: bool = False
     """Whether `spread` is a guess, so that a weighted sum far larger than it is needed less accurately."""
+    keeps_cuts: bool = True
+    """False if only the points are wanted. A bound may then lean on the box."""
     stamp: int = field(default_factory=itertools.count().__next__, init=False)
     """Lets a worker recognise a copy of the frame that it has already prepared for."""
 

@@ -1,5 +1,6 @@
 """Answers to WS(w), P(v) and PS(v, d): an undominated feasible point, a weight and a proved bound."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -31,7 +32,7 @@ class Oracle:
         curved = frame.polish and not self.compiled.form.is_linear
         noise = float(np.clip(frame.allowance / 10, *tol.WEIGHT_NOISE)) if curved else tol.WEIGHT_NOISE[0]
         answers = self._minimise(queries.weights / frame.scale, noise, frame, deadline)
-        again = partial(self._minimise, noise=0.0, frame=frame, deadline=deadline)
+        again = partial(self._minimise, noise=0.0, frame=replace(frame, keeps_cuts=False), deadline=deadline)
         if curved and frame.leeway and len(rows := np.flatnonzero(frame.remoteness(answers.values) > REMOTE)):
             bring_near(answers, rows[grazes(answers.weights[rows], frame, tol.BOUNDARY)], again, frame)
         polish_sums(answers, again, frame)
@@ -70,7 +71,7 @@ class Oracle:
         def tilted(rows: Ints, tilt: float) -> tuple[Answers, Floats]:
             some = tasks[rows]
             some.mixes[:] = tilt * inward
-            new = self._solver.solve(some, frame, deadline)
+            new = self._solver.solve(some, replace(frame, keeps_cuts=False), deadline)
             return new, _distance(vertices[rows], new, frame) - _distance(
                 vertices[rows], answers[rows], frame
             )
