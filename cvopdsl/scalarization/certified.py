@@ -124,6 +124,12 @@ class CertifiedSolver:
 
         if is_settled(None, backends.presolved):
             return
+        if (
+            answers.has_point[row] & ~answers.has_cut[row]
+        ):  # it leans, on terms too small for the solver to see
+            sharper = self._attempt(backends.in_order[-1], backends.presolved, task, accuracy=0.0)
+            if is_settled(sharper, backends.presolved):
+                return
         latest = answers.points[row]
         for turn in range(PRESOLVES):
             points = np.vstack([latest] if turn or landmarks is None else [landmarks, latest])
@@ -144,13 +150,18 @@ class CertifiedSolver:
 
     @np.errstate(all="ignore")
     def _attempt(
-        self, backend: Backend, presolved: Presolved, tasks: Subproblems, starts: Floats | None = None
+        self,
+        backend: Backend,
+        presolved: Presolved,
+        tasks: Subproblems,
+        starts: Floats | None = None,
+        accuracy: float = np.inf,
     ) -> Answers:
         """One back end's candidates, taken back to the model's units and checked there."""
         compiled, frame = self.compiled, self._frame
         found = Candidates.none(presolved.form, tasks)
         with containing_faults():
-            found = backend.solve(tasks, frame.accuracy, self._deadline, starts)
+            found = backend.solve(tasks, min(accuracy, frame.accuracy), self._deadline, starts)
         raw, duals = presolved.undo_points(found.points), presolved.undo_duals(found.duals)
         points = np.clip(raw, *compiled.limits)
         present = np.isfinite(points).all(axis=1)
