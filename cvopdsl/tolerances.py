@@ -60,6 +60,8 @@ OWN_FEASIBILITY = 1e-4
 """It must also be below this share of the constraint's own scale, however small that is."""
 OVERSIZE = 1e-5
 """In that scale, a variable that is larger than the model's constants counts for this share of its size."""
+LOOSENING = 0.9
+"""A model is infeasible if no point is within this share of both. The rest is for a solver's own error."""
 FEASIBLE = FEASIBILITY / 5
 """The violation that an accepted point may have."""
 CLEAN = 1e-8

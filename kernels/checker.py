@@ -6,7 +6,7 @@ bound. A slope at which φ* is infinite is first moved to one where it is not, s
 bound, never a false one.
 
 There is no tolerance. Each coefficient is carried with a bound on its round-off, in IEEE arithmetic with
-exp, log and pow good to four units in the last place.
+exp, log, log1p and pow good to four units in the last place.
 """
 
 import numpy as np
@@ -88,8 +88,8 @@ def _conjugate(kind: int, s: float, p: float) -> tuple[float, float]:
         size = value * (2 + abs(s))
     else:
         s = min(max(s, 0.0), 1.0)
-        value = _times_log(s) + _times_log(1 - s)
-        size = 1.0
+        value = _times_log(s) + ((1 - s) * np.log1p(-s) if s < 1 else 0.0)
+        size = abs(value)
     return s, value + 16 * UNIT * size + TINY
 
 

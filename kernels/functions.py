@@ -69,7 +69,7 @@ def _perspective(kind: int, u: Floats, p: float, slopes: Floats) -> float:
     for r in range(len(u) - 1):
         ratio = u[r] / v if u[r] else 0.0
         value, slopes[r] = _scalar(inner, ratio, p)
-        total += v * value if v or not value else value
+        total += v * value if v or not u[r] else value
         slopes[-1] += value - (ratio * slopes[r] if ratio else 0.0)
     return total
 

@@ -25,8 +25,10 @@ MODELS = ((1.0, 0.0), (0.0, 0.0), (1.0, 1.0))
 """The curvatures' factor and addend: as they are; none, in case that left no point; more, if no end."""
 SURPRISE = 100.0
 """A point is drawn back while its value exceeds the expansion's by so many times the change foreseen."""
+FLAT = 1e3
+"""A function is in a flat tail where its value is so many times its slope."""
 STEEPEST = 1e8
-"""So is one whose curvature is above this, as beside a root's edge."""
+"""A point is also drawn back if its curvature is above this, as beside a root's edge."""
 
 
 class _Centre(NamedTuple):
@@ -75,7 +77,11 @@ class Tangents(ConicSolver):
         self, history: list[list[_Centre]], instance: Instance, tolerance: float, deadline: Deadline
     ) -> tuple[Reply, float, list[_Centre]] | None:
         """A solution of the model, how far that is from the functions, and the next centres."""
-        program = self.program
+        program, origin = self.program, np.zeros(len(self.program.lower))
+        # A solver could not resolve a value such as 1 − 1e-9, so it gets the change from the last one.
+        for columns, centre in zip(self._smooth, history[-1], strict=True):
+            in_tail = np.abs(centre.at.values) > FLAT * np.abs(centre.at.slopes).sum(axis=1).clip(1.0)
+            origin[columns.values] = np.where(in_tail & (instance.levels is None), centre.at.values, 0.0)
         for factor, more in MODELS:
             hessians = [factor * one.at.hessians + more * np.eye(one.points.shape[1]) for one in history[-1]]
             blocks = [
@@ -89,7 +95,9 @@ class Tangents(ConicSolver):
                 replace(
                     program,
                     matrix=matrix,
-                    offset=np.append(offset, program.offset),
+                    offset=np.append(offset, program.offset) + matrix @ origin,
+                    lower=program.lower - origin,
+                    upper=program.upper - origin,
                     cones=(*cones, *program.cones),
                 )
             )
@@ -97,17 +105,18 @@ class Tangents(ConicSolver):
                 break
         if reply is None or not np.isfinite(reply.v).all():
             return None
+        reply = reply._replace(v=reply.v + origin)
         self.path, pulls = solver.path, reply.z[: len(offset)] @ matrix[: len(offset)]
         gap, size, excess, centres = 0.0, 1.0, 0.0, []
         for columns, centre, hessian in zip(self._smooth, history[-1], hessians, strict=True):
             u, v, weights = reply.v[columns.arguments], reply.v[columns.values], np.abs(pulls[columns.values])
             centres.append(new := _moved(columns, centre, u))
-            missed = columns.family.values(u) - v
+            missed, sizes = columns.family.values(u) - v, np.abs(v - origin[columns.values])
             turned = (
                 (new.at.slopes - centre.model(new.points, hessian)[1]) * (new.points - centre.points)
             ).sum(axis=1)
-            gap, size = gap + weights @ (np.abs(missed) + np.abs(turned)), size + weights @ np.abs(v)
-            excess = max(excess, (missed / (1 + np.abs(v)))[columns.constrained].max(initial=0.0))
+            gap, size = gap + weights @ (np.abs(missed) + np.abs(turned)), size + weights @ sizes
+            excess = max(excess, (missed / (1 + sizes))[columns.constrained].max(initial=0.0))
         error = float(np.nan_to_num(max(gap / size, excess), nan=np.inf, posinf=np.inf))
         return Reply(reply.v, reply.z[len(offset) :]), error, centres
 

@@ -43,12 +43,16 @@ class Feasibility:
         largest[largest <= tol.DATA_NOISE * linked_maxima(form, np.abs(self.centre), 0 * constants)] = 1.0
         self._largest = np.minimum(largest, form.upper - form.lower)
         """The largest size that each variable is credited with."""
+        least = np.minimum(self._largest, 1.0)
+        self._least = least, np.minimum(least, box.upper - box.lower)
+        """The least size that it is credited with: in a linear constraint, and in a curved one."""
         noise = tol.DATA_NOISE * (abs(form.matrix[:, : form.n]) @ largest)
         self._constants = np.where(constants > noise, constants, np.inf)[form.constraints]
         self.form = form.restricted(np.zeros(form.goals, bool), np.ones(len(form.equality), bool))[0]
         """The constraints alone."""
         self._matrix = self.form.matrix[self.form.constraints]
         self._magnitudes = abs(self._matrix)
+        self._is_curved = np.diff(self._matrix[:, form.n :].indptr) > 0
 
     @np.errstate(all="ignore")
     def violations(self, points: Floats) -> Floats:
@@ -69,23 +73,23 @@ class Feasibility:
         return np.nan_to_num(violations, nan=0.0, posinf=np.inf)
 
     @np.errstate(all="ignore")
-    def allowed(self, point: Floats) -> Floats:
-        """The violation of each constraint that the guarantee allows at a point, in the model's units."""
+    def slacks(self, point: Floats) -> Floats:
+        """By how much to loosen each constraint, so that it takes in nearly all that the tolerance does there."""
         at, rows = self.form.evaluate(point[None]), np.arange(len(self.form.equality))
         terms = (self._magnitudes @ np.abs(at.slots[0]) + np.abs(self.form.offset[rows])) / 2
         by_terms = tol.FEASIBILITY * np.nan_to_num(terms, posinf=0.0).clip(1.0)
-        return np.fmin(self._tolerances(at, 0 * rows, rows), by_terms)
+        return tol.LOOSENING * np.fmin(self._tolerances(at, 0 * rows, rows), by_terms)
 
     def _tolerances(self, at: Evaluation, points: Ints, rows: Ints) -> Floats:
         """The violation allowed to each of these rows at its point; inf where no variable moves the row."""
-        distances = np.abs(at.slots[:, : self.form.n] - self.centre)
+        distances, slopes = np.abs(at.slots[:, : self.form.n] - self.centre), self.form.gradients(at.slopes)
         weights, credited = np.empty((3, *distances.shape)), np.minimum(distances, self._largest)
-        weights[0], weights[1] = (
-            np.maximum(credited, tol.OVERSIZE * distances),
-            np.minimum(self._largest, 1.0),
-        )
-        weights[2] = np.abs(self.centre) + np.maximum(credited, weights[1])
-        pairs = np.ascontiguousarray(points, np.int64), np.ascontiguousarray(rows, np.int64)
-        moved, least, terms = weighted_norms(self.form.nodes, *pairs, self.form.gradients(at.slopes), weights)
+        weights[0], sums = np.maximum(credited, tol.OVERSIZE * distances), np.empty((3, len(rows)))
+        weights[2] = np.abs(self.centre) + np.maximum(credited, self._least[0])
+        for curved, sizes in enumerate(self._least):
+            if len(some := np.flatnonzero(self._is_curved[rows] == curved)):
+                weights[1], pairs = sizes, np.array([points[some], rows[some]], np.int64)
+                sums[:, some] = weighted_norms(self.form.nodes, *pairs, slopes, weights)
+        moved, least, terms = sums
         scales = np.maximum(moved, np.minimum(least, self._constants[rows]))
-        return np.where(least > 0, tol.OWN_FEASIBILITY * scales + tol.CANCELLED * terms, np.inf)
+        return np.where(scales > 0, tol.OWN_FEASIBILITY * scales + tol.CANCELLED * terms, np.inf)

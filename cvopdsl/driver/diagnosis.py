@@ -43,7 +43,7 @@ def _feasible_point(table: PayoffTable, anchors: Answers) -> Floats:
     if violation <= tol.FEASIBILITY:
         return point
     point = np.where(np.isfinite(point), point, compiled.feasibility.centre)
-    form = compiled.form.loosened(compiled.feasibility.allowed(point))
+    form = compiled.form.loosened(compiled.feasibility.slacks(point))
     found = phase_one(restricted_to(compiled, form), deadline)
     if found.certificate is not None:
         names, found = smallest_conflict(compiled, form, found, deadline)

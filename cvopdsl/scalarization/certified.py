@@ -14,7 +14,7 @@ from cvopdsl.convex.leaning import BoxedChecker
 from cvopdsl.presolve.presolver import Presolved, Presolver
 from cvopdsl.scalarization.compiled import Compiled
 from cvopdsl.scalarization.messages import Answers, Frame
-from cvopdsl.scalarization.noise import denoised
+from cvopdsl.scalarization.noise import denoised, faint
 
 PRESOLVES = 3
 """How often a subproblem is presolved again about its latest point."""
@@ -43,7 +43,7 @@ class CertifiedSolver:
         """Once the constraints have been loosened: their presolver, and the violation of every point."""
         self._backends = _Backends(compiled.presolver.initial, compiled)
         self._may_loosen = True
-        """Until a point has been found, or the search for a nearly feasible one has been made."""
+        """Until the search for a nearly feasible point has been made."""
         self._checker: tuple[Box, BoxedChecker] | None = None
         self._in_vain = 0
         """For how many subproblems in a row trying harder has not helped."""
@@ -58,8 +58,13 @@ class CertifiedSolver:
                 with containing_faults():
                     self._try_harder(tasks[k : k + 1], answers, np.array([k]))
             self._in_vain = (self._in_vain + 1) * len(self._weak(answers[k : k + 1]))
-        may_loosen, self._may_loosen = self._may_loosen and not answers.has_point.any(), False
-        if may_loosen and not deadline.passed:
+        weak = answers[self._weak(answers)]
+        if (
+            self._may_loosen
+            and not (weak.has_point & (weak.bounds <= weak.levels)).all()
+            and not deadline.passed
+        ):
+            self._may_loosen = False
             with containing_faults():
                 if self._loosen():
                     tally, answers = answers.tally, self.solve(tasks, frame, deadline)
@@ -69,7 +74,8 @@ class CertifiedSolver:
     def _loosen(self) -> bool:
         """If some point is within the tolerance, have the solvers take the constraints to hold there.
 
-        A solver's own tolerance is much finer, so it calls data infeasible that were merely rounded.
+        A solver's own tolerance is much finer, so it calls data infeasible that were merely rounded, or
+        gives multipliers that prove any bound at all.
         """
         from cvopdsl.scalarization.infeasibility import nearest_point
 
@@ -80,7 +86,7 @@ class CertifiedSolver:
             form.offset.copy(),
         )
         excess = np.where(form.equality, values, np.maximum(values, 0.0))
-        if not (violation <= tol.FEASIBILITY and excess.any() and np.isfinite(excess).all()):
+        if not (tol.SOLVER[0] < violation <= tol.FEASIBILITY and np.isfinite(excess).all()):
             return False
         offset[form.constraints] -= excess
         self._presolver, self._unavoidable = (
@@ -135,6 +141,8 @@ class CertifiedSolver:
             points = np.vstack([latest] if turn or landmarks is None else [landmarks, latest])
             if not len(points := points[np.isfinite(points).all(axis=1)]):
                 break
+            if turn == 1:
+                points = np.vstack([self._probes(answers[row]), points])
             backends = _Backends(self._presolver.about(points, backends.presolved), compiled)
             new = self._solve_with(backends, task)
             if not turn and not len(self._weak(new)):
@@ -193,6 +201,22 @@ class CertifiedSolver:
         if self._checker is None or self._checker[0] is not box:
             self._checker = box, compiled.checker(box)
         return self._checker[1]
+
+    @np.errstate(all="ignore")
+    def _probes(self, one: Answers) -> Floats:
+        """If the bound leans: a point as far out as its reduced costs would need to change the whole sum.
+
+        No solver moves a variable whose unit is far too small. This point shows a presolve its size.
+        """
+        if not one.has_point[0]:
+            return one.points[:0]
+        checker = self._checker_for(one.points)
+        check = checker.in_box(one.duals)
+        cleaned = checker.in_box(np.where(faint(self._backends.presolved, one.duals), 0.0, one.duals))
+        leans = checker.leaning(check) & checker.leaning(cleaned)
+        steps = np.where(leans, self._frame.length(one.weights) / check.residuals[:, : checker.form.n], 0.0)
+        probe = np.clip(one.points - steps, *checker.known)
+        return np.asarray(probe[leans.any(axis=1) & np.isfinite(probe).all(axis=1)])
 
     def _refined(self, one: Answers, presolved: Presolved) -> Answers:
         from cvopdsl.scalarization.refinement import refined

@@ -30,8 +30,6 @@ SUBSETS = 300
 PRESOLVES = 3
 NEARLY_FEASIBLE = 1e-3
 """A model whose nearest point has a larger violation is not searched for one within the tolerance."""
-SHARE = 0.8
-"""Of the tolerance: what such a point may use, which leaves the rest to a solver's own error."""
 
 
 class PhaseOne(NamedTuple):
@@ -108,8 +106,10 @@ def nearest_point(compiled: Compiled, deadline: Deadline) -> tuple[Floats, float
 
     constraints = compiled.feasibility.form
     point, violation = least(constraints)
-    if SHARE * tol.FEASIBILITY < violation < NEARLY_FEASIBLE:  # the solver weighs the rows in its own way
-        other = least(constraints.loosened(SHARE * compiled.feasibility.allowed(point)))
+    if (
+        tol.LOOSENING * tol.FEASIBILITY < violation < NEARLY_FEASIBLE
+    ):  # the solver weighs the rows in its own way
+        other = least(constraints.loosened(compiled.feasibility.slacks(point)))
         return min((point, violation), other, key=lambda pair: pair[1])
     return point, violation
 

@@ -7,6 +7,7 @@ true bound, so the noise may simply be set to zero.
 import numpy as np
 
 from cvopdsl import tolerances as tol
+from cvopdsl.arrays import Flags, Floats
 from cvopdsl.convex.checker import Check
 from cvopdsl.convex.leaning import BoxedChecker
 from cvopdsl.presolve.presolver import Presolved
@@ -18,6 +19,15 @@ DEPTH = 3
 """A row is taken to read a variable through at most so many nested functions."""
 
 
+def faint(presolved: Presolved, duals: Floats) -> Flags:
+    """Flags the multipliers and the slopes of the model's dual vectors that may be only noise."""
+    form, limits = presolved.form, np.tile(tol.FAINT_MULTIPLIER * presolved.factors, (len(duals), 1))
+    sizes = duals[:, : form.goals] @ row_maxima(form.matrix[: form.goals])
+    limits[:, : form.goals] = 0.0
+    limits[:, presolved.rows < form.starts[0]] *= sizes[:, None]
+    return np.asarray(np.abs(duals) < limits)
+
+
 @np.errstate(all="ignore")
 def denoised(checker: BoxedChecker, presolved: Presolved, check: Check) -> Check:
     """With zeros for the faint entries on the rows of leaning variables, where that gives a better bound."""
@@ -25,14 +35,12 @@ def denoised(checker: BoxedChecker, presolved: Presolved, check: Check) -> Check
     if not len(rows := np.flatnonzero(leans.any(axis=1))):
         return check
     best, duals, leans = Check(*(part.copy() for part in check)), check.duals[rows], leans[rows]
-    limits = np.tile(tol.FAINT_MULTIPLIER * presolved.factors, (len(rows), 1))
-    sizes = duals[:, : form.goals] @ row_maxima(presolved.form.matrix[: form.goals])
-    limits[:, : form.goals], limits[:, form.constraints] = 0.0, limits[:, form.constraints] * sizes[:, None]
+    is_faint = faint(presolved, duals)
     for _ in range(ROUNDS):
-        noise = form.reading(leans, DEPTH) & (np.abs(duals) < limits) & (duals != 0)
+        noise = form.reading(leans, DEPTH) & is_faint & (duals != 0)
         if not (left := noise.any(axis=1)).any():
             break
-        rows, duals, limits = rows[left], np.where(noise, 0.0, duals)[left], limits[left]
+        rows, duals, is_faint = rows[left], np.where(noise, 0.0, duals)[left], is_faint[left]
         check = checker.check(duals)
         better, leans = check.bounds > best.bounds[rows], checker.leaning(check)
         for kept, part in zip(best, check, strict=True):

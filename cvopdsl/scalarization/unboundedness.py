@@ -33,10 +33,10 @@ def leans(compiled: Compiled, answers: Answers) -> Flags:
     """Flags the sums whose bound rests on an open side, with or without their faintest multipliers."""
     if compiled.implied.is_finite:
         return np.zeros(len(answers), bool)
-    presolved, goals = compiled.presolver.initial, compiled.form.goals
-    faint = np.abs(answers.duals - presolved.shears) < tol.ON_BOUND * presolved.factors
-    faint[:, :goals], flags = False, np.ones(len(answers), bool)
     checker = Checker(compiled.form, Box.around(np.nan_to_num(answers.points)))
+    presolved, flags = compiled.presolver.initial, np.ones(len(answers), bool)
+    faint = np.abs(answers.duals - presolved.shears) < tol.ON_BOUND * presolved.factors
+    faint[:, : compiled.form.goals] = False
     for duals in (answers.duals, np.where(faint, presolved.shears, answers.duals)):
         check = checker.check(duals)
         flags &= pulling(check, compiled.implied, tol.PULL).any(axis=1) | (check.bounds == -np.inf)

@@ -93,7 +93,7 @@ def _check_conflict(problem: Problem, form: ConvexForm, result: Record, proof: P
 
     passed = Finding("status", True, "infeasible, by the stored proof")
     if proof.nearest is not None and len(proof.nearest) == form.n:
-        if proves(form.loosened(feasibility.allowed(proof.nearest)), proof.certificate):
+        if proves(form.loosened(feasibility.slacks(proof.nearest)), proof.certificate):
             return passed
     elif proves(form, proof.certificate):
         return newer_test(result, passed, "the proof leaves open that a point is within the tolerance")

@@ -115,7 +115,8 @@ def power(a: Interval, exponent: Fraction) -> Interval:
 
 def _at(f: Primitive, u: Floats) -> Interval:
     value = np.clip(f.value(u), -LARGEST, LARGEST)
-    error = f.error * (abs(value) + f.floor) * (f.tail(u) if f.tail else 1.0) + UNDERFLOW
+    size = np.minimum(abs(value), 1 - abs(value)) if f.saturates else abs(value) + f.floor
+    error = f.error * size * (f.tail(u) if f.tail else 1.0) + f.saturates * LIBRARY * abs(value) + UNDERFLOW
     exact: Any = (u == 0) if f.at_zero is not None else (u == 1) & (f is PRIMITIVES["log"])
     error = np.where(exact, 0.0, error)
     return _closed(value - error, value + error)

@@ -35,6 +35,8 @@ class Primitive:
     """The factor by which the relative error grows with the argument."""
     floor: float = 0.0
     """The error is relative to the value's size plus this."""
+    saturates: bool = False
+    """Whether it is computed near ±1 as that less a small complement, to which the error is then relative."""
     turn: float = 0.0
     at_zero: float | None = None
     """Its value there, where `value` gives that exactly."""
@@ -120,7 +122,9 @@ PRIMITIVES = {
         slope=lambda f, u: f.cosh(u) ** -2,
     ),
     "atan": Primitive(lambda sp, u: sp.atan(u), np.arctan, "rising", parity=-1, at_zero=0.0),
-    "erf": Primitive(lambda sp, u: sp.erf(u), _special("erf"), "rising", _UNIT, -1, SPECIAL, at_zero=0.0),
+    "erf": Primitive(
+        lambda sp, u: sp.erf(u), _special("erf"), "rising", _UNIT, -1, SPECIAL, at_zero=0.0, saturates=True
+    ),
     "normal_pdf": Primitive(
         _pdf, _density, "peak", _POSITIVE, 1, 8 * LIBRARY, _gaussian, slope=lambda f, u: -u * f.normal_pdf(u)
     ),
@@ -131,6 +135,7 @@ PRIMITIVES = {
         (0.0, 1.0),
         error=SPECIAL,
         tail=_gaussian,
+        saturates=True,
         at_zero=0.5,
         slope=lambda f, u: f.normal_pdf(u),
     ),
