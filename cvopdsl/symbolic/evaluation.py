@@ -8,16 +8,11 @@ from cvopdsl.arrays import Floats, Ints, Sparse
 from cvopdsl.language.affine import Affine, is_dense
 from cvopdsl.language.algebra.tape import Step, Tape
 from cvopdsl.language.atoms.entrywise import Power
+from cvopdsl.symbolic import singularities
 from cvopdsl.symbolic.facts import Facts
 
 DOMAIN_NOISE = 1e-6
 """An argument outside its domain by less than this, relative to its size above 1, is moved onto the edge."""
-
-NUDGES = (1e-60, 1e-100)
-"""Where a formula has no value, as x*log(x) at 0, it takes the limit that both these steps agree on."""
-
-SAME_LIMIT = 1e-7
-"""The difference, relative to their size above 1, within which they agree."""
 
 SLOTS_AT_ONCE = 10_000_000
 """Larger batches are evaluated in parts."""
@@ -62,6 +57,10 @@ class Reader:
         """The size of each side of a row whose terms balance: half the sum of their magnitudes."""
         return self._magnitudes.read(np.abs(slots), careful)
 
+    def change(self, changes: Floats) -> Floats:
+        """How the rows change when the slots do."""
+        return np.asarray((self.sparse @ changes[:, self._window].T).T)
+
     def pull_back(self, weights: Floats, adjoints: Floats) -> None:
         """Add the gradient of weighted rows to that of the slots."""
         adjoints[:, self._window] += weights if self._is_window else (self.sparse.T @ weights.T).T
@@ -96,6 +95,18 @@ class Stage:
             args[0] = np.where(across, self._sides * edge, args[0])
         return [arg.reshape(len(slots), self.count, -1) for arg in args]
 
+    def shifts(self, args: list[Floats], changes: Floats) -> list[Floats]:
+        """How the arguments change with the slots. One on the edge of its domain always moves inwards."""
+        shifts = [
+            reader.change(changes).reshape(arg.shape) for reader, arg in zip(self.readers, args, strict=True)
+        ]
+        for position in self._restricted:
+            shifts[position] = np.where(args[position] == 0, np.abs(shifts[position]), shifts[position])
+        if self._sides is not None:
+            sides = self._sides[:, None]
+            shifts[0] = np.where((args[0] == 0) & (sides != 0), sides * np.abs(shifts[0]), shifts[0])
+        return shifts
+
     def _noise(self, position: int, slots: Floats) -> Floats:
         return DOMAIN_NOISE * np.fmax(self.readers[position].sizes(slots, careful=True), 1.0)
 
@@ -118,12 +129,12 @@ class Evaluator:
             for arg in tape.steps[number].args if needed[number] else ():
                 needed[tape.step_numbers(arg.columns)] = True
         self.stages = [Stage(step, facts) for step, used in zip(tape.steps, needed, strict=False) if used]
-        self._size = self.stages[-1].place.stop if self.stages else tape.inputs
+        self.size = self.stages[-1].place.stop if self.stages else tape.inputs
 
     def slots(self, points: Floats, careful: bool = False, edge: float = 0.0) -> Floats:
         if not self.stages:
             return points
-        slots = np.zeros((len(points), self._size))
+        slots = np.zeros((len(points), self.size))
         slots[:, : self.tape.inputs] = points
         for stage in self.stages:
             values = stage.step.atom.value(*stage.arguments(slots, careful, edge))
@@ -131,38 +142,43 @@ class Evaluator:
         return slots
 
     def values(self, points: Floats) -> Floats:
-        """Shape (points, rows)."""
-        return self.measure(points, sized=False)[0]
+        """Shape (points, rows). Where a row has no value it takes its limit, and without one it is NaN."""
+        return self._measure(points, sized=False, as_constraints=False)[0]
 
     def measure(self, points: Floats, sized: bool = True) -> tuple[Floats, Floats]:
-        """The values, and with `sized` the size of each."""
+        """The values of rows that are compared with zero, and with `sized` the size of each.
+
+        Given `facts`, a row with no limit at 0/0 takes the value nearest to zero that its quotients allow.
+        """
+        return self._measure(points, sized, as_constraints=True)
+
+    def _measure(self, points: Floats, sized: bool, as_constraints: bool) -> tuple[Floats, Floats]:
         if not len(points):
             return (np.zeros((0, self.output.rows.size)),) * 2
-        if len(points) > 1 and len(points) * self._size > SLOTS_AT_ONCE:
-            halves = [self.measure(half, sized) for half in np.array_split(points, 2)]
+        if len(points) > 1 and len(points) * self.size > SLOTS_AT_ONCE:
+            halves = [self._measure(half, sized, as_constraints) for half in np.array_split(points, 2)]
             return np.concatenate([half[0] for half in halves]), np.concatenate([half[1] for half in halves])
         slots = self.slots(points)
         values = self.output.read(slots)
         sizes = self.output.sizes(slots) if sized else values
         if not np.isfinite(values).all():
-            singular = ~np.isfinite(values).all(axis=1)
-            sizes[singular], values[singular] = self._at_singularities(points[singular])
+            singular = np.flatnonzero(~np.isfinite(values).all(axis=1))
+            batch = max(SLOTS_AT_ONCE // (singularities.COPIES * self.size), 1)
+            for part in np.split(singular, range(batch, len(singular), batch)):
+                sizes[part], values[part] = self._at_singularities(points[part], as_constraints)
         return values, sizes
 
-    def _at_singularities(self, points: Floats) -> tuple[Floats, Floats]:
-        slots = self.slots(points, careful=True)
+    def _at_singularities(self, points: Floats, as_constraints: bool) -> tuple[Floats, Floats]:
+        slots, facts = self.slots(points, careful=True), self._facts
         values, sizes = self.output.read(slots, careful=True), self.output.sizes(slots, careful=True)
-        near, nearer = (self.output.read(self._nudged(points, step), careful=True) for step in NUDGES)
-        scale = np.maximum(np.abs(nearer), 1.0)
-        has_limit = np.isfinite(nearer) & (np.abs(near - nearer) <= SAME_LIMIT * scale)
-        return np.where(np.isfinite(sizes), sizes, 0.0), np.where(
-            has_limit & ~np.isfinite(values), nearer, values
-        )
-
-    def _nudged(self, points: Floats, step: float) -> Floats:
-        if self._facts is not None:
-            inside = np.clip(
-                points, self._facts.lower[: self.tape.inputs], self._facts.upper[: self.tape.inputs]
-            )
-            points = np.where(np.abs(inside - points) <= DOMAIN_NOISE, inside, points)
-        return self.slots(np.where(points == 0, step, points), careful=True, edge=step)
+        ends = (facts.lower, facts.upper) if facts else np.full((2, self.tape.inputs), [[-np.inf], [np.inf]])
+        lower, upper = (side[: self.tape.inputs] for side in ends)
+        inside = np.clip(points, lower, upper)
+        points = np.where(np.abs(inside - points) <= DOMAIN_NOISE, inside, points)
+        limits, is_open = singularities.limits(self, points, lower, upper)
+        values = np.where(np.isfinite(values) | np.isnan(limits), values, limits)
+        is_open &= np.isnan(values)
+        if facts and as_constraints:
+            for k in np.flatnonzero(is_open.any(axis=1)):
+                values[k, is_open[k]] = singularities.nearest_to_zero(self, facts, slots[k])[is_open[k]]
+        return np.where(np.isfinite(sizes), sizes, 0.0), values

@@ -10,11 +10,13 @@ from cvopdsl.language.affine import CANCELLED, Affine
 SIGNIFICANT_DIGITS = 14
 """Rows that are multiples of each other to this many digits count as multiples."""
 
+Terms = tuple[tuple[int, float], ...]
+
 
 class Form(NamedTuple):
     """`constant + Σ coefficient·slot`, with the slots ascending."""
 
-    terms: tuple[tuple[int, float], ...] = ()
+    terms: Terms = ()
     constant: float = 0.0
 
     @staticmethod

@@ -13,6 +13,7 @@ import numpy as np
 from cvopdsl import limits
 from cvopdsl.arrays import Floats, Sparse
 from cvopdsl.errors import DataError, ModelError
+from cvopdsl.language.algebra.tape import Tape
 from cvopdsl.language.checked import CheckedModel
 from cvopdsl.language.constraints import binding
 from cvopdsl.language.parsing.source import Fault, Source
@@ -133,7 +134,8 @@ class TreeProblem(Problem):
 
     @cached_property
     def _reports(self) -> Evaluator:
-        return Evaluator(self.model.report_tape, self.model.report_rows)
+        model = self.model
+        return Evaluator(model.report_tape, model.report_rows, self._facts_near_poles(model.report_tape))
 
     @np.errstate(all="ignore")
     def evaluate_reports(self, points: Floats) -> dict[str, Floats]:
@@ -144,10 +146,14 @@ class TreeProblem(Problem):
 
     @cached_property
     def _singular_facts(self) -> Facts | None:
+        return self._facts_near_poles(self.model.tape)
+
+    def _facts_near_poles(self, tape: Tape) -> Facts | None:
+        """The bounds that say from which side a singularity is approached; None if the tape has none."""
         model = self.model
-        if not any(has_pole(step) or step.atom.nonnegative for step in model.tape.steps):
+        if not any(has_pole(step) or step.atom.nonnegative for step in tape.steps):
             return None
-        return analyse(model.tape, *region.box(model, region.linear_rows(model, region.domains(model))))
+        return analyse(tape, *region.box(model, region.linear_rows(model, region.domains(model))))
 
     @cached_property
     def _objectives(self) -> Evaluator:

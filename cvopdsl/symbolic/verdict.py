@@ -33,6 +33,10 @@ _CLASSES = (
     "smooth",
 )
 _RESTATE = "restate it with the functions of the language, or bound its variables more tightly"
+_DIVIDE = (
+    "bound that factor away from zero, or divide it out yourself; "
+    "for a limit that a binary b switches on, write `e <= limit + M*(1 - b)`"
+)
 
 
 @dataclass(frozen=True)
@@ -66,7 +70,7 @@ def _undecided(prover: Prover, doubt: Doubt) -> Verdict:
     culprit = culprit_of(prover, doubt)
     cause = f"cannot prove that {_subject(model, doubt)} is {_needed(model, doubt)}"
     fault = Fault(cause, _remedy(prover, doubt, culprit), _place(model, doubt, culprit))
-    notes = [*_calls(model, culprit.span, doubt.span), culprit.reason]
+    notes = [*_calls(model, culprit.span, doubt.span), culprit.reason, *_refusals(prover, doubt)]
     if prover.has_smoothed and prover.smoother.is_exhausted:
         notes.append("the proof from the Hessian used up the work that it is allowed")
     error = model.source.error(fault, [*notes, "a search found no points that disprove it either"])
@@ -82,7 +86,20 @@ def _place(model: CheckedModel, doubt: Doubt, culprit: Culprit) -> Span:
     return doubt.span if _is_condition(model, doubt) else culprit.span
 
 
+def _refusals(prover: Prover, doubt: Doubt) -> list[str]:
+    """Notes on a rewrite that would have made the row convex, but would have changed the model."""
+    if doubt.row in prover.withdrawn:
+        return ["a rewrite was found, but withdrawn: it differs from this formula at some point"]
+    if (fixed := prover.shop.lost_zeros.get(doubt.row)) is None:
+        return []
+    words = [f"{prover.model.entry_name(entry)} = {value:.10g}" for entry, value in sorted(fixed.items())]
+    where = f" where {listing(words, ENTRIES_SHOWN)}" if words else ""
+    return [f"both sides can be zero{where}, and dividing by their common factor could lose such points"]
+
+
 def _remedy(prover: Prover, doubt: Doubt, culprit: Culprit, otherwise: str = _RESTATE) -> str:
+    if doubt.row in prover.shop.lost_zeros:
+        return _DIVIDE
     bounds = helpful_bounds(prover, doubt, culprit)
     return f"it would be accepted with {bounds}; if that holds, state it as a bound" if bounds else otherwise
 
@@ -152,7 +169,7 @@ def _disproved(prover: Prover, doubt: Doubt, culprit: Culprit, witness: Witness)
         notes.append(f"both meet it, but their midpoint misses it by {witness.values[0]:.6g}")
     cause = f"{_subject(model, doubt)} is not {_needed(model, doubt)}"
     remedy = _remedy(prover, doubt, culprit, "only a convex model can be solved")
-    notes = [*_calls(model, culprit.span, doubt.span), culprit.reason, *notes]
+    notes = [*_calls(model, culprit.span, doubt.span), culprit.reason, *_refusals(prover, doubt), *notes]
     error = model.source.error(Fault(cause, remedy, _place(model, doubt, culprit)), notes)
     return Verdict(Report("not_convex", str(error), found), error)
 

@@ -2,13 +2,13 @@
 
 import bisect
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from cvopdsl.arrays import Ints
+from cvopdsl.arrays import Floats, Ints
 from cvopdsl.language import affine
 from cvopdsl.language.affine import Affine
 from cvopdsl.language.algebra.tape import Step, Tape, compact
@@ -16,7 +16,9 @@ from cvopdsl.language.atoms.base import Atom, Symmetry
 from cvopdsl.language.atoms.entrywise import Power
 from cvopdsl.language.atoms.reductions import RoundOff
 from cvopdsl.symbolic.facts import Facts, compose
-from cvopdsl.symbolic.forms import Form, net, to_forms, to_rows
+from cvopdsl.symbolic.forms import Form, Terms, net, to_forms, to_rows
+
+Box = tuple[Floats, Floats]
 
 
 class Node(NamedTuple):
@@ -48,10 +50,23 @@ class Known(NamedTuple):
 
 
 class Workshop:
-    """`nonpositive` are linear rows that every feasible point keeps nonpositive; they help to give signs."""
+    """`nonpositive` are linear rows that every feasible point keeps nonpositive; they help to give signs.
 
-    def __init__(self, tape: Tape, facts: Facts, nonpositive: Affine) -> None:
-        self.tape, self.facts, self.size = tape, facts, tape.size
+    `narrow` shrinks a box to the part that can hold a feasible point, and gives None if no part can.
+    """
+
+    def __init__(
+        self,
+        tape: Tape,
+        facts: Facts,
+        nonpositive: Affine,
+        narrow: Callable[[Box], Box | None] = lambda box: box,
+    ) -> None:
+        self.tape, self.facts, self.size, self.narrow = tape, facts, tape.size, narrow
+        self.premises: dict[Form, bool] = {}
+        """The forms that rules have taken to be nonnegative, or with True positive, besides the bounds."""
+        self.lost_zeros: dict[Form, dict[int, float]] = {}
+        """For a row whose rewrite was refused, the values of variables at which both its sides are zero."""
         self._nonpositive = nonpositive
         self._steps: list[Step] = []
         self._levels: dict[int, int] = {}
@@ -60,10 +75,17 @@ class Workshop:
         self._known: dict[Form, Known] = {}
         self._base_level = tape.steps[-1].level if tape.steps else 0
 
+    def stated(self, terms: Terms) -> tuple[float, float]:
+        """The bounds that constraints put on a sum of several variables, given by its normalised terms."""
+        low, high = self._stated.get(terms, (-math.inf, math.inf))
+        for side in (Form(terms, -low), Form(terms, -high).times(-1)):
+            if math.isfinite(side.constant):
+                self.premises.setdefault(side, False)
+        return low, high
+
     @cached_property
-    def stated(self) -> dict[tuple[tuple[int, float], ...], tuple[float, float]]:
-        """The bounds that constraints put on sums of several variables, by their normalised terms."""
-        stated: dict[tuple[tuple[int, float], ...], tuple[float, float]] = {}
+    def _stated(self) -> dict[Terms, tuple[float, float]]:
+        stated: dict[Terms, tuple[float, float]] = {}
         for form in to_forms(self._nonpositive.take(np.flatnonzero(self._nonpositive.counts > 1))):
             lead, unit = form.normalised()
             low, high = stated.get(unit.terms, (-math.inf, math.inf))
@@ -118,9 +140,7 @@ class Workshop:
         known = Known._make(part.item() for part in self.facts.of(to_rows([form])))
         if form.terms and form.terms[-1][0] < self.tape.inputs and known.lower < 0 < known.upper:
             lead, unit = form.normalised()
-            ends = sorted(
-                lead * net([end, unit.constant]) for end in self.stated.get(unit.terms, (-math.inf, math.inf))
-            )
+            ends = sorted(lead * net([end, unit.constant]) for end in self.stated(unit.terms))
             return known._replace(lower=max(known.lower, ends[0]), upper=min(known.upper, ends[1]))
         return known
 

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from cvopdsl.arrays import Floats, Ints
+from cvopdsl.arrays import Flags, Floats, Ints
 from cvopdsl.language.affine import Affine, stack
 from cvopdsl.language.atoms.base import Atom
 
@@ -42,6 +42,11 @@ class Step:
     @property
     def end(self) -> int:
         return self.first + self.count * self.outputs
+
+    def reads(self, flags: Flags) -> Flags:
+        """For each slot that it fills, whether an argument of that application holds a flagged slot."""
+        counts = sum(arg.total(flags[arg.columns]).reshape(self.count, -1).sum(axis=1) for arg in self.args)
+        return np.repeat(counts, self.outputs) > 0
 
     def arguments(self, applications: Ints) -> tuple[Affine, ...]:
         """The arguments of some of the applications."""

@@ -47,6 +47,17 @@ class Sampler:
             round_numbers(np.where(spread, self.lower + width * self.random.random(shape), points))
         )
 
+    def on_faces(self, count: int) -> Floats:
+        """Points with entries where factors tend to vanish: on a bound, at zero, or at a whole number.
+
+        The first points have few such entries, and the last are mostly corners of the box.
+        """
+        points = self.random.permutation(self.points(count))
+        special = (self.lower, self.lower, self.upper, self.upper, self.anchor, np.rint(points))
+        chosen = np.choose(self.random.integers(len(special), size=points.shape), special)
+        is_special = self.random.random(points.shape) < np.linspace(0.1, 1.2, count)[:, None]
+        return self.admit(np.where(is_special & np.isfinite(chosen), chosen, points))
+
 
 def round_numbers(values: Floats, digits: int = 3) -> Floats:
     places = digits - 1 - np.floor(np.log10(np.where(values == 0, 1.0, np.abs(values))))

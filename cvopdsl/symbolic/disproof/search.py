@@ -1,6 +1,6 @@
 """Searches for two points that show a function or a set not convex. Only evaluation confirms a pair."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -144,13 +144,16 @@ class Search:
     def against_set(self, constraints: Sequence[Constraint | Domain]) -> Witness | None:
         """Two points that meet all of these, and whose midpoint does not."""
         rows = Violation(self.model.tape, constraints)
-        return next(filter(None, (self._against_edge(rows, edge) for edge in EDGES)), None)
+        plans = [*((self.sampler.points, edge) for edge in EDGES), (self.sampler.on_faces, EDGES[0])]
+        return next(filter(None, (self._against_edge(rows, *plan) for plan in plans)), None)
 
-    def _against_edge(self, rows: Violation, edge: tuple[int, int]) -> Witness | None:
-        members = self._members(rows, self.sampler.points(self.sampler.count), *edge)
+    def _against_edge(
+        self, rows: Violation, sample: Callable[[int], Floats], edge: tuple[int, int]
+    ) -> Witness | None:
+        members = self._members(rows, sample(self.sampler.count), *edge)
         if len(members) and len(self._others):
             # One member settles the entries that are not in doubt.
-            points = self.sampler.points(self.sampler.count)
+            points = sample(self.sampler.count)
             points[:, self._others] = members[0, self._others]
             members = np.concatenate([self._members(rows, points, *edge), members])
         members = members[: 2 * MEMBERS]

@@ -13,6 +13,12 @@ PROGRESS = 1e-3
 
 def tightened(rows: Affine, lower: Floats, upper: Floats) -> tuple[Floats, Floats] | None:
     """The box, as far as the nonpositive `rows` shrink it; None if they do not, or if they leave nothing."""
+    box = propagated(rows, lower, upper)
+    return None if box is None or np.array_equal(box, [lower, upper]) else box
+
+
+def propagated(rows: Affine, lower: Floats, upper: Floats) -> tuple[Floats, Floats] | None:
+    """The box, as far as the nonpositive `rows` shrink it; None if they leave nothing."""
     box = np.array([lower, upper])
     for _ in range(max(2, MOST_WORK // (len(rows.values) + ROUND_WORK)) if len(rows.values) else 0):
         new, limits, caps = box.copy(), _limits(rows, *box), rows.values > 0
@@ -27,7 +33,7 @@ def tightened(rows: Affine, lower: Floats, upper: Floats) -> tuple[Floats, Float
         if (box[0] - box[1] > CANCELLED * np.abs(box[0])).any():
             return None
         box.sort(axis=0)
-    return None if np.array_equal(box, [lower, upper]) else (box[0], box[1])
+    return box[0], box[1]
 
 
 def _limits(rows: Affine, lower: Floats, upper: Floats) -> Floats:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
-from cvopdsl.arrays import Flags, Floats
+from cvopdsl.arrays import Flags, Floats, Ints
 from cvopdsl.language import affine
 from cvopdsl.language.affine import Affine
 from cvopdsl.language.algebra.tape import Tape
@@ -21,14 +21,15 @@ from cvopdsl.language.checked import CheckedModel, Constraint
 from cvopdsl.language.parsing.source import Fault, Span
 from cvopdsl.problem import signs_of
 from cvopdsl.symbolic import region
+from cvopdsl.symbolic.disproof.sampling import Sampler
 from cvopdsl.symbolic.facts import AFFINE, Facts, analyse
 from cvopdsl.symbolic.forms import Form, to_forms, to_rows
-from cvopdsl.symbolic.proof import chains
+from cvopdsl.symbolic.proof import chains, comparison, feasibility
 from cvopdsl.symbolic.region import Domain
 from cvopdsl.symbolic.rewriting.families import rewrite_alike
 from cvopdsl.symbolic.rewriting.rewriter import Exhausted, Rewriter
 from cvopdsl.symbolic.rewriting.sets import same_set
-from cvopdsl.symbolic.workshop import Workshop
+from cvopdsl.symbolic.workshop import Box, Workshop
 
 if TYPE_CHECKING:
     from cvopdsl.symbolic.proof.smoothing import Smoother
@@ -87,9 +88,11 @@ class Prover:
         self._linear = region.linear_rows(model, self.domains)
         self.box = box or region.box(model, self._linear)
         self.facts = analyse(model.tape, *self.box)
-        self.shop = Workshop(model.tape, self.facts, self._linear)
+        self.shop = Workshop(model.tape, self.facts, self._linear, self._narrowed)
         self.rewriter = Rewriter(self.shop)
         self.doubts: list[Doubt] = []
+        self.withdrawn: set[Form] = set()
+        """The rows whose rewrite turned out to differ from them at some point."""
         self._rewritten = 0
         self.effort = 0.0
         """The share of their usual work that proofs from the Hessian may take."""
@@ -99,17 +102,15 @@ class Prover:
         box = chains.tightened(self._linear, *self.box)
         return self if box is None else Prover(self.model, box)
 
+    def _narrowed(self, box: Box) -> Box | None:
+        return feasibility.narrowed(self.model, self._linear, generator_rows(self.model), box)
+
     @cached_property
     def transcendental(self) -> Flags:
         """Flags the slots that rest on a function with no conic form."""
         flags = np.zeros(self.model.tape.size, bool)
         for step in self.model.tape.steps:
-            reads = sum(
-                arg.total(flags[arg.columns]).reshape(step.count, -1).sum(axis=1) for arg in step.args
-            )
-            flags[step.first : step.end] = np.repeat(reads, step.outputs) + isinstance(
-                step.atom, Transcendental
-            )
+            flags[step.first : step.end] = step.reads(flags) | isinstance(step.atom, Transcendental)
         return flags
 
     @cached_property
@@ -221,8 +222,21 @@ class Prover:
             forms |= written
         order = np.arange(rows.size)
         order[np.array([*chosen[done], *forms], int)] = rows.size + np.arange(len(done) + len(forms))
-        failed = [(row, forms[row]) for row in left[:MOST_DOUBTS]]
-        return affine.stack([rows, copies, to_rows(list(forms.values()))]).take(order), failed
+        mended = affine.stack([rows, copies, to_rows(list(forms.values()))]).take(order)
+        if left:
+            return mended, [(row, forms[row]) for row in left[:MOST_DOUBTS]]
+        claim: comparison.Claim = "value" if rule is _shape else "<=" if wanted == CONVEX else "=="
+        wrong = self._differing(rows, mended, np.flatnonzero(failing), claim)[:MOST_DOUBTS]
+        failed = list(zip(wrong.tolist(), to_forms(rows.take(wrong)), strict=True))
+        self.withdrawn.update(form for _, form in failed)
+        return mended, failed
+
+    def _differing(self, rows: Affine, mended: Affine, chosen: Ints, claim: comparison.Claim) -> Ints:
+        """Those of the chosen rows whose rewrites fail the comparison with the model as written."""
+        if not len(chosen) or (self.box[0] > self.box[1]).any():
+            return chosen[:0]
+        sampler = Sampler(self.model, *self.box)
+        return chosen[comparison.differing(self.shop, sampler, rows.take(chosen), mended.take(chosen), claim)]
 
     def _with_like_terms_mended(self, rows: Affine, wanted: int) -> Affine:
         """Long sums, such as sum(x .* log(x)), have their like terms rewritten as one family."""

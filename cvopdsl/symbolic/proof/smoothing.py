@@ -282,10 +282,9 @@ class Smoother(Rewriter):
         )
         sizes = np.array([rows.total(np.abs(rows.values * side)) for side in sizes])
         for k in np.flatnonzero(rows.counts > 1).tolist():
-            lead, stated = forms[k].terms[0][1], self.shop.stated.get(direction_of(forms[k]))
-            if stated:
-                low, high = sorted(lead * end + forms[k].constant for end in stated)
-                ends[:, k] = max(ends[0, k], low), min(ends[1, k], high)
+            lead, stated = forms[k].terms[0][1], self.shop.stated(direction_of(forms[k]))
+            low, high = sorted(lead * end + forms[k].constant for end in stated)
+            ends[:, k] = max(ends[0, k], low), min(ends[1, k], high)
         sizes = np.where(np.isfinite(sizes), sizes, np.abs(ends)) + np.abs(rows.offset)
         is_exact = (rows.counts == 1) & (np.abs(rows.values[rows.starts[:-1]]) == 1) & (rows.offset == 0)
         ends.sort(axis=0)

@@ -165,7 +165,10 @@ def _logarithm(rewriter: "Rewriter", argument: Form, wanted: int) -> Form | None
 
 
 def _log_of_difference(rewriter: "Rewriter", argument: Form) -> Form | None:
-    """log(t - u) is log(t) + log(1 - u/t), for a monomial t."""
+    """log(t - u) is log(t) + log(1 - u/t), for a monomial t.
+
+    No point is lost where t is zero: 1 - u/t is concave and so bounded above, and then t - u is not positive.
+    """
     algebra = rewriter.algebra
     terms = algebra.terms(argument)
     leading = [term for term in terms if term.coefficient > 0]

@@ -81,6 +81,7 @@ class Algebra:
         if form.terms:
             lead, unit = form.normalised()
             self._nonnegative.add(unit if lead > 0 else unit.times(-1))
+            self.shop.premises.setdefault(form, False)
 
     def is_nonnegative(self, base: Form) -> bool:
         return base in self._nonnegative or self.shop.know(base).lower >= 0

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Iterator
+from itertools import islice
 
 from cvopdsl.language.atoms.base import CONCAVE, CONVEX, Symmetry
 from cvopdsl.language.atoms.entrywise import Abs, Log, Power
 from cvopdsl.language.atoms.reductions import Max, Norm, RoundOff
 from cvopdsl.symbolic.forms import ONE, Form
-from cvopdsl.symbolic.rewriting.monomials import Monomial
+from cvopdsl.symbolic.rewriting.conditions import Quotient, can_cancel, keeps_zeros
 from cvopdsl.symbolic.rewriting.quadratics import Quadratic, charge
 from cvopdsl.symbolic.rewriting.rewriter import Rewriter
 
@@ -16,6 +17,9 @@ DEPTH = 3
 
 MOST_SIDES = 4
 """How many of a sum's negative terms are each tried as the right side."""
+
+Equivalent = tuple[Form, tuple[Quotient, ...]]
+"""A form with the sign of another, except where the other is singular or one of the quotients is 0/0."""
 
 
 def same_set(rewriter: Rewriter, form: Form, wanted: int) -> Form | None:
@@ -30,14 +34,16 @@ def same_set(rewriter: Rewriter, form: Form, wanted: int) -> Form | None:
             return Form()
     if shop.know(form).lower > 0:
         return ONE
-    level = [form]
+    level: dict[Form, tuple[Quotient, ...]] = {form: ()}
     for _ in range(DEPTH):
-        following = []
-        for equivalent in (other for one in level for other in _same_sign(rewriter, one)):
-            if found := rewriter.shape(equivalent, wanted):
-                return found
-            following.append(equivalent)
-        level = list(dict.fromkeys(following))[: 2 * MOST_SIDES]
+        following: dict[Form, tuple[Quotient, ...]] = {}
+        for one, earlier in level.items():
+            for equivalent, latest in _same_sign(rewriter, one):
+                taken, found = earlier + latest, rewriter.shape(equivalent, wanted)
+                if found and keeps_zeros(rewriter, form, found, wanted, taken):
+                    return found
+                following.setdefault(equivalent, taken)
+        level = dict(islice(following.items(), 2 * MOST_SIDES))
     return _intersection(rewriter, form) if wanted == CONVEX else None
 
 
@@ -62,12 +68,13 @@ def _intersection(rewriter: Rewriter, form: Form) -> Form | None:
     return shop.apply(Max(), parts)
 
 
-def _same_sign(rewriter: Rewriter, form: Form) -> Iterator[Form]:
-    """Other forms with the sign of this one, wherever the model is defined."""
+def _same_sign(rewriter: Rewriter, form: Form) -> Iterator[Equivalent]:
+    """Multiplying by a denominator and undoing logarithms lose no point: their zeros are singular already."""
     if together := rewriter.algebra.together(form):
-        yield together[0]
-    for rule in (_exponentiated, _odd_root, _one_term_apart, _second_order_cone):
-        yield from rule(rewriter, form)
+        yield together[0], ()
+    yield from ((other, ()) for rule in (_exponentiated, _odd_root) for other in rule(rewriter, form))
+    yield from _one_term_apart(rewriter, form)
+    yield from ((other, ()) for other in _second_order_cone(rewriter, form))
 
 
 def _exponentiated(rewriter: Rewriter, form: Form) -> Iterator[Form]:
@@ -85,13 +92,13 @@ def _odd_root(rewriter: Rewriter, form: Form) -> Iterator[Form]:
         yield node.operand.plus(ONE, -root).times(math.copysign(1, form.terms[0][1]))
 
 
-def _one_term_apart(rewriter: Rewriter, form: Form) -> Iterator[Form]:
+def _one_term_apart(rewriter: Rewriter, form: Form) -> Iterator[Equivalent]:
     """Each negative term in turn as the right side, against all the others."""
     algebra = rewriter.algebra
     sides = [Form((term,)) for term in form.terms] + [Form((), form.constant)]
     negative = [(side, term) for side in sides if (term := algebra.monomial(side.times(-1))).coefficient > 0]
     for side, term in sorted(negative, key=lambda pair: -len(pair[1].factors))[:MOST_SIDES]:
-        yield from _compared(rewriter, algebra.monomial(form.plus(side, -1)), term)
+        yield from _compared(rewriter, Quotient(algebra.monomial(form.plus(side, -1)), term))
 
 
 def _second_order_cone(rewriter: Rewriter, form: Form) -> Iterator[Form]:
@@ -105,14 +112,13 @@ def _second_order_cone(rewriter: Rewriter, form: Form) -> Iterator[Form]:
                 yield length.plus(charge(shop, lost, RoundOff(1.0))).plus(side, -1)
 
 
-def _compared(rewriter: Rewriter, left: Monomial, right: Monomial) -> Iterator[Form]:
+def _compared(rewriter: Rewriter, sides: Quotient) -> Iterator[Equivalent]:
     """`left <= right` for nonnegative monomials, under a root or a logarithm."""
-    algebra, shop = rewriter.algebra, rewriter.shop
+    algebra, shop, (left, right) = rewriter.algebra, rewriter.shop, sides
     for base, _ in left.factors:
         if (found := rewriter.signed(base, CONVEX)) and shop.know(found).lower >= 0:
             algebra.assume_nonnegative(base)
-    shared = {base for base, _ in left.factors} & {base for base, _ in right.factors}
-    is_sound = algebra.is_positive(right) and all(shop.know(base).lower > 0 for base in shared)
+    is_sound = algebra.is_positive(right) and can_cancel(rewriter, sides)
     reciprocal = algebra.raised(right, -1.0) if is_sound and left.coefficient > 0 else None
     if reciprocal is None:
         return
@@ -123,6 +129,6 @@ def _compared(rewriter: Rewriter, left: Monomial, right: Monomial) -> Iterator[F
     if (degree := below.degree or above.degree) and (degree > 1 or algebra.is_positive(above)):
         small, large = algebra.raised(above, 1 / degree), algebra.raised(below, 1 / degree)
         if small and large:
-            yield algebra.form(small).plus(algebra.form(large), -1)
+            yield algebra.form(small).plus(algebra.form(large), -1), ()
     if logarithm := algebra.logarithm(ratio):
-        yield logarithm
+        yield logarithm, (sides,)

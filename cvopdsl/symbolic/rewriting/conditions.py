@@ -1,0 +1,167 @@
+"""The side conditions of dividing a constraint by one of its sides, or of taking logarithms of both.
+
+Either step says nothing about the points where both sides are zero. Those points meet the constraint, so a
+rewrite is sound only if there are none, if it keeps them all, or if the rest of the model rules them out.
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cvopdsl.language.atoms.base import CONVEX
+from cvopdsl.language.atoms.entrywise import Abs
+from cvopdsl.language.atoms.reductions import Norm
+from cvopdsl.symbolic.facts import Facts, compose
+from cvopdsl.symbolic.forms import Form, Terms, net
+from cvopdsl.symbolic.rewriting.monomials import Monomial
+from cvopdsl.symbolic.rewriting.rewriter import Rewriter
+from cvopdsl.symbolic.workshop import Box, Node, Workshop
+
+MOST_FACES = 32
+"""A set of zeros that is covered by this many faces is not divided any further."""
+
+SLOTS_PER_TERM = 200
+"""Propagating bounds through this many slots of the model takes as long as handling one term."""
+
+
+class Quotient(NamedTuple):
+    """Two nonnegative sides of a constraint, of which a rewrite has kept only the ratio."""
+
+    left: Monomial
+    right: Monomial
+
+
+def can_cancel(rewriter: Rewriter, quotient: Quotient) -> bool:
+    """Whether every factor that the two sides visibly share is strictly positive."""
+    shared = dict(quotient.left.factors).keys() & dict(quotient.right.factors).keys()
+    return all(rewriter.shop.know(base).lower > 0 for base in shared)
+
+
+def keeps_zeros(
+    rewriter: Rewriter, written: Form, found: Form, wanted: int, taken: Sequence[Quotient]
+) -> bool:
+    """Whether the rewritten row holds at each feasible point where one of the quotients taken is 0/0."""
+    shop = rewriter.shop
+    for left, right in taken:
+        for outer in _zeros_of_product(rewriter, right, _Face(shop, {})):
+            for face in _zeros_of_product(rewriter, left, outer):
+                if face.meets(found, wanted):
+                    continue
+                rewriter.spend(1 + shop.tape.size // SLOTS_PER_TERM)
+                if (box := shop.narrow(face.as_box())) and not face.within(box).meets(found, wanted):
+                    shop.lost_zeros.setdefault(written, face.variables())
+                    return False
+                shop.premises.update((base, True) for base, _ in right.factors)
+    return True
+
+
+class _Face:
+    """The points of a box at which some sums, given by their normalised terms, have fixed values."""
+
+    def __init__(self, shop: Workshop, fixed: dict[Terms, float], box: Box | None = None) -> None:
+        self._shop, self._fixed = shop, fixed
+        self._box = box or (shop.facts.lower[: shop.tape.inputs], shop.facts.upper[: shop.tape.inputs])
+        self._ranges: dict[int, tuple[float, float]] = {}
+
+    def where_zero(self, form: Form) -> "_Face":
+        unit = form.normalised()[1]
+        return _Face(self._shop, {**self._fixed, unit.terms: 0.0 - unit.constant}, self._box)
+
+    def within(self, box: Box) -> "_Face":
+        return _Face(self._shop, self._fixed, box)
+
+    def variables(self) -> dict[int, float]:
+        """The entries of a point that are fixed, with their values."""
+        singles = ((terms[0][0], value) for terms, value in self._fixed.items() if len(terms) == 1)
+        return {slot: value for slot, value in singles if slot < self._shop.tape.inputs}
+
+    def as_box(self) -> Box:
+        lower, upper = (side.copy() for side in self._box)
+        for slot, value in self.variables().items():
+            lower[slot] = upper[slot] = value
+        return lower, upper
+
+    def meets(self, row: Form, wanted: int) -> bool:
+        """Whether a CONVEX row is nonpositive throughout, or an AFFINE one zero."""
+        low, high = self.range(row)
+        return high <= 0 and (wanted == CONVEX or low >= 0)
+
+    def ends(self, form: Form) -> list[tuple[float, float]]:
+        """The least and the greatest value of each term."""
+        ranges = ((factor, *self._slot_range(slot)) for slot, factor in form.terms)
+        return [(c * low, c * high) if c > 0 else (c * high, c * low) for c, low, high in ranges]
+
+    def range(self, form: Form) -> tuple[float, float]:
+        if not form.terms:
+            return form.constant, form.constant
+        lead, unit = form.normalised()
+        stated = (self._fixed[unit.terms],) * 2 if unit.terms in self._fixed else None
+        least, most = sorted(
+            lead * net([end, unit.constant]) for end in stated or self._shop.stated(unit.terms)
+        )
+        low, high = (net([*side, form.constant]) for side in zip(*self.ends(form), strict=True))
+        return float(np.fmax(low, least)), float(np.fmin(high, most))
+
+    def _slot_range(self, slot: int) -> tuple[float, float]:
+        if (value := self._fixed.get(((slot, 1.0),))) is not None:
+            return value, value
+        if slot < self._shop.tape.inputs:
+            return float(self._box[0][slot]), float(self._box[1][slot])
+        if slot not in self._ranges:
+            node, facts = self._shop.node(slot), self._shop.facts
+            low, high = self._node_range(node) if node else (math.nan, math.nan)
+            self._ranges[slot] = (
+                float(np.fmax(low, facts.lower[slot])),
+                float(np.fmin(high, facts.upper[slot])),
+            )
+        return self._ranges[slot]
+
+    def _node_range(self, node: Node) -> tuple[float, float]:
+        """The bounds on an atom's value, which are NaN where its arguments give none."""
+        ends = [np.transpose([self.range(entry) for entry in arg])[:, None] for arg in node.args]
+        if all((low == high).all() for low, high in ends):
+            value = node.atom.value(*(low for low, _ in ends)).item()
+            return value, value
+        known = compose(node.atom, [Facts(low, high, *np.zeros((3, *low.shape), bool)) for low, high in ends])
+        return known.lower.item(), known.upper.item()
+
+
+def _zeros_of_product(rewriter: Rewriter, term: Monomial, face: _Face) -> list[_Face]:
+    """Faces that cover the zeros of a monomial within the given face."""
+    bases = [base for base, power in term.factors if power > 0]
+    if any(face.range(base) == (0, 0) for base in bases):
+        return [face]
+    return [part for base in bases for part in _zeros(rewriter, base, face)]
+
+
+def _common_zeros(rewriter: Rewriter, forms: Iterable[Form], face: _Face) -> list[_Face]:
+    faces = [face]
+    for form in forms:
+        if len(faces) < MOST_FACES:
+            faces = [part for one in faces for part in _zeros(rewriter, form, one)]
+    return faces
+
+
+def _zeros(rewriter: Rewriter, form: Form, face: _Face) -> list[_Face]:
+    """Faces that cover the zeros of a form within the given face. There are none if its sign is strict."""
+    rewriter.spend(1)
+    low, high = face.range(form)
+    if low > 0 or high < 0:
+        return []
+    if low == high:
+        return [face]
+    if len(form.terms) > 1:
+        # A sum reaches the end of its range only where each of its terms does.
+        for side in zip(*face.ends(form), strict=True):
+            if net([*side, form.constant]) == 0:
+                parts = (Form((term,), 0.0 - end) for term, end in zip(form.terms, side, strict=True))
+                return _common_zeros(rewriter, parts, face)
+    elif node := rewriter.shop.node_of(form):
+        if isinstance(node.atom, Abs) or (isinstance(node.atom, Norm) and node.atom.order > 0):
+            return _common_zeros(rewriter, node.args[0], face)
+        term = rewriter.algebra.monomial(form)
+        if term.coefficient and all(base.slot != form.slot for base, _ in term.factors):
+            return _zeros_of_product(rewriter, term, face)
+    return [face.where_zero(form)]

@@ -1,0 +1,133 @@
+"""What a formula is worth where it has no value, as x*log(x) at 0, or x/y at the origin.
+
+Its limit is taken along straight lines from within the bounds. A convex function has the same limit along
+all of them, which is the value of its closure (Rockafellar, Convex Analysis, theorem 7.5). A quotient of
+two sums at 0/0 has a different limit along each, and so has none.
+"""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from cvopdsl.arrays import Flags, Floats, Ints
+from cvopdsl.language.atoms.base import Atom
+from cvopdsl.language.atoms.entrywise import Log, Product
+from cvopdsl.symbolic.facts import Facts, compose
+
+if TYPE_CHECKING:
+    from cvopdsl.symbolic.evaluation import Evaluator
+
+STEPS = np.array([1e-60, 1e-100])
+"""The two distances from the point at which each line is evaluated."""
+
+SAME_LIMIT = 1e-7
+"""A line has a limit if its two values agree within this share of their size above 1."""
+
+SPREADS = (2.0, 1e3, 1e3)
+"""For each pair of lines, the largest factor by which one variable moves faster or slower than the mean.
+
+The first pair must have a limit. The others are steep enough to overflow, and count only if they have one.
+"""
+
+LINES = 2 * len(SPREADS)
+
+COPIES = 2 * len(STEPS) * LINES
+"""How many copies of a point's slots are held at once."""
+
+MARGIN, ROUND_OFF = 100, 1e-12
+"""Two limits are equal within this multiple of their lines' own errors, plus this share of their terms."""
+
+INFINITESIMAL = 1e-12
+"""A change in a slot that is smaller than this is carried apart from its value, where no sum absorbs it."""
+
+DIFFERENCES = np.array([2e-5, 1e-5])
+"""For each of the `STEPS`, the relative step of the finite difference that gives such a change."""
+
+
+class Limits(NamedTuple):
+    """Each has shape (points, rows)."""
+
+    values: Floats
+    """The limit that all lines agree on, or NaN."""
+    is_open: Flags
+    """Whether there is no such limit, although some line has one or stays below zero."""
+
+
+def limits(evaluator: "Evaluator", points: Floats, lower: Floats, upper: Floats) -> Limits:
+    shape = (len(STEPS), LINES, *points.shape)
+    directions = _directions(points.shape[1])[:, None]
+    directions = np.where(
+        points <= lower, abs(directions), np.where(points >= upper, -abs(directions), directions)
+    )
+    starts, moves = np.broadcast_to(points, shape), STEPS[:, None, None, None] * directions
+    flat = (part.reshape(-1, points.shape[1]) for part in (starts, moves))
+    slots = _moved(evaluator, *flat, np.arange(len(STEPS)).repeat(LINES * len(points)))
+    near, nearer = evaluator.output.read(slots, careful=True).reshape(*shape[:3], -1)
+    sizes = evaluator.output.sizes(slots, careful=True).reshape(*shape[:3], -1)[1]
+    errors = np.abs(near - nearer)
+    converges = np.isfinite(nearer) & (errors <= SAME_LIMIT * np.maximum(np.abs(nearer), 1.0))
+    allowed = MARGIN * errors + ROUND_OFF * sizes
+    differs = converges & (np.abs(nearer - nearer[0]) > allowed + allowed[:2].max(axis=0))
+    exists = converges[:2].all(axis=0) & ~differs.any(axis=0)
+    return Limits(np.where(exists, nearer[0], np.nan), ~exists & (converges | (nearer < 0)).any(axis=0))
+
+
+def _directions(count: int) -> Floats:
+    """Shape (LINES, count). The second line of a pair has the reciprocal speeds and the opposite signs."""
+    random = np.random.default_rng(0)
+    speeds = np.array(SPREADS)[:, None] ** random.uniform(-1, 1, (len(SPREADS), count))
+    speeds *= random.choice([-1.0, 1.0], speeds.shape)
+    return np.stack([speeds, -1 / speeds], axis=1).reshape(LINES, count)
+
+
+def _moved(evaluator: "Evaluator", points: Floats, moves: Floats, steps: Ints) -> Floats:
+    """The slots at `points + moves`, although the moves are far too small to be added to the points."""
+    slots, changes = np.zeros((2, len(points), evaluator.size))
+    slots[:, : points.shape[1]], changes[:, : points.shape[1]] = points, moves
+    for stage in evaluator.stages:
+        atom, args = stage.step.atom, stage.arguments(slots, careful=True)
+        shifts = stage.shifts(args, changes)
+        if isinstance(atom, Log):
+            # The factor of a logarithm may be zero all along the line, as pos(x) is.
+            shifts[0] = np.where((args[0] == 0) & (shifts[0] == 0), STEPS[steps, None, None], shifts[0])
+        before = atom.value(*args)
+        after = atom.value(*(arg + shift for arg, shift in zip(args, shifts, strict=True)))
+        change = after - before
+        if (change == 0).any():
+            slope = _differential(atom, args, shifts, before, DIFFERENCES[steps, None, None])
+            change = np.where(change == 0, slope, change)
+        is_small = np.abs(change) < INFINITESIMAL
+        slots[:, stage.place] = np.where(is_small, before, after).reshape(len(points), -1)
+        changes[:, stage.place] = np.where(is_small, change, 0.0).reshape(len(points), -1)
+    return slots + changes
+
+
+def _differential(
+    atom: Atom, args: list[Floats], shifts: list[Floats], value: Floats, step: Floats
+) -> Floats:
+    """An atom's change to first order, by a one-sided difference, which stays on one side of a kink."""
+    if isinstance(atom, Product):
+        return args[0] * shifts[1] + args[1] * shifts[0]
+    size, length = (
+        np.abs(np.concatenate(parts, axis=-1)).max(axis=-1, keepdims=True) for parts in (args, shifts)
+    )
+    stretch = np.where(length > 0, step * np.where(size > 0, size, 1.0) / length, 1.0)
+    once, twice = (
+        atom.value(*(arg + times * stretch * shift for arg, shift in zip(args, shifts, strict=True))) - value
+        for times in (1, 2)
+    )
+    return (4 * once - twice) / (2 * stretch)
+
+
+def nearest_to_zero(evaluator: "Evaluator", facts: Facts, slots: Floats) -> Floats:
+    """For one point's slots: each row's value nearest to zero, if each 0/0 may be any number in its range."""
+    is_open = np.isnan(slots)
+    known = facts.map(lambda part: part[: len(slots)].copy())
+    known.lower[~is_open] = known.upper[~is_open] = slots[~is_open]
+    for stage in evaluator.stages:
+        step = stage.step
+        if not isinstance(step.atom, Product) and len(places := np.flatnonzero(is_open[stage.place])):
+            found = compose(step.atom, [known.of(arg).grouped(step.count) for arg in step.args])
+            known.store(step.first + places, Facts(*(part.ravel()[places] for part in found)))
+    rows = known.of(evaluator.output.rows)
+    return np.clip(0.0, rows.lower, rows.upper)
