@@ -175,10 +175,10 @@ class Evaluator:
         lower, upper = (side[: self.tape.inputs] for side in ends)
         inside = np.clip(points, lower, upper)
         points = np.where(np.abs(inside - points) <= DOMAIN_NOISE, inside, points)
-        limits, is_open = singularities.limits(self, points, lower, upper)
+        limits, trends = singularities.limits(self, points, lower, upper)
         values = np.where(np.isfinite(values) | np.isnan(limits), values, limits)
-        is_open &= np.isnan(values)
         if facts and as_constraints:
-            for k in np.flatnonzero(is_open.any(axis=1)):
-                values[k, is_open[k]] = singularities.nearest_to_zero(self, facts, slots[k])[is_open[k]]
+            for k in np.flatnonzero(np.isnan(values).any(axis=1)):
+                nearest = np.clip(trends[k], *singularities.ranges(self, facts, slots[k]))
+                values[k] = np.where(np.isnan(values[k]), nearest, values[k])
         return np.where(np.isfinite(sizes), sizes, 0.0), values

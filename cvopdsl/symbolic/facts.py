@@ -122,10 +122,6 @@ def _bounds(atom: Atom, args: Sequence[Facts]) -> tuple[Floats, Floats]:
     if isinstance(atom, Product):
         corners = np.array([a * b for a in ends[0] for b in ends[1]])
         corners[np.isnan(corners)] = 0.0
-        for zero, other in (args, args[::-1]):
-            # The bounds can hold a quotient at 0/0, which has any value.
-            is_pole = (other.lower == -np.inf) & (other.upper == np.inf) & ~other.quadratic
-            corners[:, (zero.lower == 0) & (zero.upper == 0) & is_pole] = np.nan
         return corners.min(axis=0), corners.max(axis=0)
     if isinstance(atom, Transcendental):
         return intervals.apply(

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from cvopdsl.arrays import Flags, Floats, Ints
+from cvopdsl.arrays import Floats, Ints
 from cvopdsl.language.atoms.base import Atom
 from cvopdsl.language.atoms.entrywise import Log, Product
 from cvopdsl.symbolic.facts import Facts, compose
@@ -23,10 +23,10 @@ STEPS = np.array([1e-60, 1e-100])
 SAME_LIMIT = 1e-7
 """A line has a limit if its two values agree within this share of their size above 1."""
 
-SPREADS = (2.0, 1e3, 1e3)
+SPREADS = (1.1, 1e3, 1e3)
 """For each pair of lines, the largest factor by which one variable moves faster or slower than the mean.
 
-The first pair must have a limit. The others are steep enough to overflow, and count only if they have one.
+The first pair must have a limit if it lies in the domain. The others are steep enough to overflow, and count only if they have one.
 """
 
 LINES = 2 * len(SPREADS)
@@ -49,8 +49,8 @@ class Limits(NamedTuple):
 
     values: Floats
     """The limit that all lines agree on, or NaN."""
-    is_open: Flags
-    """Whether there is no such limit, although some line has one or stays below zero."""
+    trends: Floats
+    """Infinity with a sign if every line diverges on that side, NaN if none is in the domain, and else 0."""
 
 
 def limits(evaluator: "Evaluator", points: Floats, lower: Floats, upper: Floats) -> Limits:
@@ -63,19 +63,26 @@ def limits(evaluator: "Evaluator", points: Floats, lower: Floats, upper: Floats)
     flat = (part.reshape(-1, points.shape[1]) for part in (starts, moves))
     slots = _moved(evaluator, *flat, np.arange(len(STEPS)).repeat(LINES * len(points)))
     near, nearer = evaluator.output.read(slots, careful=True).reshape(*shape[:3], -1)
-    sizes = evaluator.output.sizes(slots, careful=True).reshape(*shape[:3], -1)[1]
-    errors = np.abs(near - nearer)
+    sizes = evaluator.output.sizes(slots, careful=True).reshape(*shape[:3], -1)
+    errors, is_defined = np.abs(near - nearer), ~np.isnan(nearer)
     converges = np.isfinite(nearer) & (errors <= SAME_LIMIT * np.maximum(np.abs(nearer), 1.0))
-    allowed = MARGIN * errors + ROUND_OFF * sizes
-    differs = converges & (np.abs(nearer - nearer[0]) > allowed + allowed[:2].max(axis=0))
-    exists = converges[:2].all(axis=0) & ~differs.any(axis=0)
-    return Limits(np.where(exists, nearer[0], np.nan), ~exists & (converges | (nearer < 0)).any(axis=0))
+    # Terms that grow without bound and cancel leave only round-off.
+    converges &= sizes[1] <= MARGIN * np.maximum(sizes[0], 1.0)
+    allowed = np.where(converges, MARGIN * errors + ROUND_OFF * sizes[1], np.inf)
+    first = converges.argmax(axis=0)[None]
+    limit, slack = (np.take_along_axis(part, first, axis=0)[0] for part in (nearer, allowed))
+    agrees = ~(np.abs(nearer - limit) > allowed + slack).any(axis=0)
+    exists = agrees & (converges.sum(axis=0) > 1) & (converges == is_defined)[:2].all(axis=0)
+    runaway = [(~is_defined | (~converges & (sign * nearer > 0))).all(axis=0) for sign in (1, -1)]
+    trends = np.select([~is_defined.any(axis=0), *runaway], [np.nan, np.inf, -np.inf], 0.0)
+    return Limits(np.where(exists, limit, np.nan), trends)
 
 
 def _directions(count: int) -> Floats:
     """Shape (LINES, count). The second line of a pair has the reciprocal speeds and the opposite signs."""
     random = np.random.default_rng(0)
-    speeds = np.array(SPREADS)[:, None] ** random.uniform(-1, 1, (len(SPREADS), count))
+    is_slow = np.array([np.arange(count) // run % 2 for run in (1, 1, 2)])
+    speeds = np.array(SPREADS)[:, None] ** (random.uniform(0.5, 1, is_slow.shape) * (1 - 2 * is_slow))
     speeds *= random.choice([-1.0, 1.0], speeds.shape)
     return np.stack([speeds, -1 / speeds], axis=1).reshape(LINES, count)
 
@@ -93,9 +100,12 @@ def _moved(evaluator: "Evaluator", points: Floats, moves: Floats, steps: Ints) -
         before = atom.value(*args)
         after = atom.value(*(arg + shift for arg, shift in zip(args, shifts, strict=True)))
         change = after - before
-        if (change == 0).any():
+        is_absorbed = (change == 0) & (
+            (before != 0) | np.concatenate(args, axis=-1).any(axis=-1, keepdims=True)
+        )
+        if is_absorbed.any():
             slope = _differential(atom, args, shifts, before, DIFFERENCES[steps, None, None])
-            change = np.where(change == 0, slope, change)
+            change = np.where(is_absorbed, slope, change)
         is_small = np.abs(change) < INFINITESIMAL
         slots[:, stage.place] = np.where(is_small, before, after).reshape(len(points), -1)
         changes[:, stage.place] = np.where(is_small, change, 0.0).reshape(len(points), -1)
@@ -106,8 +116,6 @@ def _differential(
     atom: Atom, args: list[Floats], shifts: list[Floats], value: Floats, step: Floats
 ) -> Floats:
     """An atom's change to first order, by a one-sided difference, which stays on one side of a kink."""
-    if isinstance(atom, Product):
-        return args[0] * shifts[1] + args[1] * shifts[0]
     size, length = (
         np.abs(np.concatenate(parts, axis=-1)).max(axis=-1, keepdims=True) for parts in (args, shifts)
     )
@@ -119,10 +127,13 @@ def _differential(
     return (4 * once - twice) / (2 * stretch)
 
 
-def nearest_to_zero(evaluator: "Evaluator", facts: Facts, slots: Floats) -> Floats:
-    """For one point's slots: each row's value nearest to zero, if each 0/0 may be any number in its range."""
+def ranges(evaluator: "Evaluator", facts: Facts, slots: Floats) -> tuple[Floats, Floats]:
+    """Bounds on the rows at one point, if each 0/0 stands for any number that the `facts` allow it."""
     is_open = np.isnan(slots)
     known = facts.map(lambda part: part[: len(slots)].copy())
+    # A numerator that the bounds hold at zero gives its quotient no range.
+    is_idle = is_open & (known.lower == 0) & (known.upper == 0)
+    known.lower[is_idle], known.upper[is_idle] = -np.inf, np.inf
     known.lower[~is_open] = known.upper[~is_open] = slots[~is_open]
     for stage in evaluator.stages:
         step = stage.step
@@ -130,4 +141,4 @@ def nearest_to_zero(evaluator: "Evaluator", facts: Facts, slots: Floats) -> Floa
             found = compose(step.atom, [known.of(arg).grouped(step.count) for arg in step.args])
             known.store(step.first + places, Facts(*(part.ravel()[places] for part in found)))
     rows = known.of(evaluator.output.rows)
-    return np.clip(0.0, rows.lower, rows.upper)
+    return rows.lower, rows.upper

@@ -1,6 +1,6 @@
 """Searches for two points that show a function or a set not convex. Only evaluation confirms a pair."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -144,18 +144,20 @@ class Search:
     def against_set(self, constraints: Sequence[Constraint | Domain]) -> Witness | None:
         """Two points that meet all of these, and whose midpoint does not."""
         rows = Violation(self.model.tape, constraints)
-        plans = [*((self.sampler.points, edge) for edge in EDGES), (self.sampler.on_faces, EDGES[0])]
+        plans = [*((edge, False) for edge in EDGES), (EDGES[0], True)]
         return next(filter(None, (self._against_edge(rows, *plan) for plan in plans)), None)
 
-    def _against_edge(
-        self, rows: Violation, sample: Callable[[int], Floats], edge: tuple[int, int]
-    ) -> Witness | None:
-        members = self._members(rows, sample(self.sampler.count), *edge)
-        if len(members) and len(self._others):
-            # One member settles the entries that are not in doubt.
-            points = sample(self.sampler.count)
-            points[:, self._others] = members[0, self._others]
-            members = np.concatenate([self._members(rows, points, *edge), members])
+    def _against_edge(self, rows: Violation, edge: tuple[int, int], on_faces: bool) -> Witness | None:
+        """With `on_faces` it also tries the faces of the box, where a set can have a part with no volume."""
+        members = self._members(rows, self.sampler.points(self.sampler.count), *edge)
+        if on_faces or (len(members) and len(self._others)):
+            points = (self.sampler.on_faces if on_faces else self.sampler.points)(self.sampler.count)
+            if len(members):
+                # One member settles the entries that are not in doubt.
+                points[:, self._others] = members[0, self._others]
+            members = np.concatenate(
+                [self._members(rows, points, *edge), members.reshape(-1, points.shape[1])]
+            )
         members = members[: 2 * MEMBERS]
         first, second = (side[: 4 * self.sampler.count] for side in np.triu_indices(len(members), 1))
         a, b = members[first], members[second]

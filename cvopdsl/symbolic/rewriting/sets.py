@@ -32,7 +32,7 @@ def same_set(rewriter: Rewriter, form: Form, wanted: int) -> Form | None:
         # To drop a constraint can only weaken a bound, so it may hold up to round-off.
         if shop.know(shop.without_round_off(concave) if concave else form).upper <= 0:
             return Form()
-    if shop.know(form).lower > 0:
+    if shop.know(form).lower > 0 and not _has_idle_quotient(rewriter, form):
         return ONE
     level: dict[Form, tuple[Quotient, ...]] = {form: ()}
     for _ in range(DEPTH):
@@ -45,6 +45,12 @@ def same_set(rewriter: Rewriter, form: Form, wanted: int) -> Form | None:
                 following.setdefault(equivalent, taken)
         level = dict(islice(following.items(), 2 * MOST_SIDES))
     return _intersection(rewriter, form) if wanted == CONVEX else None
+
+
+def _has_idle_quotient(rewriter: Rewriter, form: Form) -> bool:
+    """Whether the bounds hold a numerator at zero. The range of its quotient then says nothing about 0/0."""
+    terms = (Form((term,)) for term in form.terms)
+    return any(rewriter.shop.know(term)[:2] == (0, 0) and rewriter.algebra.together(term) for term in terms)
 
 
 def _intersection(rewriter: Rewriter, form: Form) -> Form | None:
