@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from cvopdsl.arrays import Floats, Ints
-from cvopdsl.language.atoms.base import Atom
+from cvopdsl.language.atoms.base import Atom, floats
 from cvopdsl.language.atoms.entrywise import Log, Product
 from cvopdsl.symbolic.facts import Facts, compose
 
@@ -26,7 +26,8 @@ SAME_LIMIT = 1e-7
 SPREADS = (1.1, 1e3, 1e3)
 """For each pair of lines, the largest factor by which one variable moves faster or slower than the mean.
 
-The first pair must have a limit if it lies in the domain. The others are steep enough to overflow, and count only if they have one.
+The first pair must have a limit if it lies in the domain. The others are steep enough to overflow,
+and count only if they have one.
 """
 
 LINES = 2 * len(SPREADS)
@@ -54,16 +55,17 @@ class Limits(NamedTuple):
 
 
 def limits(evaluator: "Evaluator", points: Floats, lower: Floats, upper: Floats) -> Limits:
-    shape = (len(STEPS), LINES, *points.shape)
+    """At points within these bounds."""
+    shape = (len(STEPS), LINES, len(points), -1)
     directions = _directions(points.shape[1])[:, None]
     directions = np.where(
         points <= lower, abs(directions), np.where(points >= upper, -abs(directions), directions)
     )
-    starts, moves = np.broadcast_to(points, shape), STEPS[:, None, None, None] * directions
-    flat = (part.reshape(-1, points.shape[1]) for part in (starts, moves))
-    slots = _moved(evaluator, *flat, np.arange(len(STEPS)).repeat(LINES * len(points)))
-    near, nearer = evaluator.output.read(slots, careful=True).reshape(*shape[:3], -1)
-    sizes = evaluator.output.sizes(slots, careful=True).reshape(*shape[:3], -1)
+    starts = np.tile(points, (len(STEPS) * LINES, 1))
+    moves = (STEPS[:, None, None, None] * directions).reshape(starts.shape)
+    slots = _moved(evaluator, starts, moves, np.arange(len(STEPS)).repeat(LINES * len(points)))
+    near, nearer = evaluator.output.read(slots, careful=True).reshape(shape)
+    sizes = evaluator.output.sizes(slots, careful=True).reshape(shape)
     errors, is_defined = np.abs(near - nearer), ~np.isnan(nearer)
     converges = np.isfinite(nearer) & (errors <= SAME_LIMIT * np.maximum(np.abs(nearer), 1.0))
     # Terms that grow without bound and cancel leave only round-off.
@@ -88,7 +90,10 @@ def _directions(count: int) -> Floats:
 
 
 def _moved(evaluator: "Evaluator", points: Floats, moves: Floats, steps: Ints) -> Floats:
-    """The slots at `points + moves`, although the moves are far too small to be added to the points."""
+    """The slots at `points + moves`, although the moves are far too small to be added to the points.
+
+    `steps` says which of the `STEPS` each move was made with.
+    """
     slots, changes = np.zeros((2, len(points), evaluator.size))
     slots[:, : points.shape[1]], changes[:, : points.shape[1]] = points, moves
     for stage in evaluator.stages:
@@ -124,7 +129,7 @@ def _differential(
         atom.value(*(arg + times * stretch * shift for arg, shift in zip(args, shifts, strict=True))) - value
         for times in (1, 2)
     )
-    return (4 * once - twice) / (2 * stretch)
+    return floats((4 * once - twice) / (2 * stretch))
 
 
 def ranges(evaluator: "Evaluator", facts: Facts, slots: Floats) -> tuple[Floats, Floats]:
@@ -139,6 +144,7 @@ def ranges(evaluator: "Evaluator", facts: Facts, slots: Floats) -> tuple[Floats,
         step = stage.step
         if not isinstance(step.atom, Product) and len(places := np.flatnonzero(is_open[stage.place])):
             found = compose(step.atom, [known.of(arg).grouped(step.count) for arg in step.args])
-            known.store(step.first + places, Facts(*(part.ravel()[places] for part in found)))
+            known.lower[step.first + places] = found.lower.ravel()[places]
+            known.upper[step.first + places] = found.upper.ravel()[places]
     rows = known.of(evaluator.output.rows)
     return rows.lower, rows.upper

@@ -9,14 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 BOXES = [(0, 1), (0, 2), (0, 2), (0, 4), (0, 4), (0, math.inf), (1, 3), (0.5, 2), (-1, 2), (-2, 0), (0, 0)]
-FACTORS = (
+_FACTORS = (
     "x; x; x; y; (x + y); (x - 1); (2 - x); (x - y); x*y; x^2; (x - 1)^2; (x - y)^2; sqrt(x); x^1.5; abs(x); "
     "pos(x - 1); (x + x^2); (x*y + x); exp(x); (exp(x) - 1); log(1 + x); min(x, y); norm([x, y]); (-x)"
-).split("; ")
-TERMS = (
+)
+_TERMS = (
     "x; y; z; x; y; z; 1; 2; x^2; z^2; y^3; exp(z); exp(-y); sqrt(y); sqrt(z); abs(z - 1); y*z; x/y; 1/z; "
     "z^2/y; log(z); max(y, z); sqrt(x*z); (x + z)/(x + y); entr(x); quad_over_lin(z, y); x*log(x)"
-).split("; ")
+)
+FACTORS, TERMS = _FACTORS.split("; "), _TERMS.split("; ")
 OTHERS = ["x + y >= 1", "x >= y", "z <= 2*x", "y + z <= 4*x", "x*y >= 0.25", "x + y + z == 2", "log(x) >= -1"]
 
 

@@ -29,6 +29,9 @@ LOSING = [
 
 KEEPING = [
     ([WIDE, UNIT, WIDE], ["x*y + 0.5*x^2 <= x"]),
+    ([WIDE, UNIT, UNIT], ["log(1 + x)*x + log(1 + x)*y <= 2*log(1 + x)"]),
+    ([WIDE, WIDE, UNIT], ["min(x, y)*x + min(x, y)*z <= 2*min(x, y)", "x*y >= 0.25"]),
+    ([WIDE, (1, 2), UNIT], ["x*y*log(y) + x*z <= 2.5*x"]),
     ([(0.5, 2), WIDE, WIDE], ["x*y + x*z <= 2*x"]),
     ([WIDE, WIDE, UNIT], ["x^2 + y*z <= y"]),
     ([WIDE, WIDE, WIDE], ["x^2 + x*y <= y"]),

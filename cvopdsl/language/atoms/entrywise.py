@@ -260,7 +260,8 @@ class ExpPerspective(Entrywise):
     extent = (0.0, math.inf)
 
     def value(self, *args: Floats) -> Floats:
-        return args[1] * np.exp(args[0] / args[1])
+        at_edge = np.where(args[0] > 0, np.inf, 0.0 * args[0])
+        return np.where(args[1] == 0, at_edge, args[1] * np.exp(args[0] / args[1]))
 
     def conic(self, cp: Any, implied: list[Any], *args: Any) -> Any:
         above = cp.Variable(args[0].shape)

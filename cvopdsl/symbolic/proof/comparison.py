@@ -33,7 +33,7 @@ BESIDE = 1e-3
 """A zero is not taken for underflow if it disappears within this share of the way to another point."""
 
 EDGE = 1e-100
-"""A perspective that has no value on the edge of its domain is evaluated this far inside."""
+"""A rewritten row that has no value on the edge of a domain is evaluated this far inside."""
 
 
 def differing(shop: Workshop, sampler: Sampler, written: Affine, rewritten: Affine, claim: Claim) -> Flags:

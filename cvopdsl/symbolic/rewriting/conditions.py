@@ -6,15 +6,16 @@ rewrite is sound only if there are none, if it keeps them all, or if the rest of
 
 import math
 from collections.abc import Iterable, Sequence
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from cvopdsl.language.atoms.base import CONVEX
-from cvopdsl.language.atoms.entrywise import Abs
-from cvopdsl.language.atoms.reductions import Norm
+from cvopdsl.language.atoms.entrywise import Abs, Entropy, Exp, ExpPerspective, Log, RelativeEntropy
+from cvopdsl.language.atoms.reductions import Max, Norm
 from cvopdsl.symbolic.facts import Facts, compose
-from cvopdsl.symbolic.forms import Form, Terms, net
+from cvopdsl.symbolic.forms import ONE, Form, Terms, net
 from cvopdsl.symbolic.rewriting.monomials import Monomial
 from cvopdsl.symbolic.rewriting.rewriter import Rewriter
 from cvopdsl.symbolic.workshop import Box, Node, Workshop
@@ -121,11 +122,17 @@ class _Face:
     def _node_range(self, node: Node) -> tuple[float, float]:
         """The bounds on an atom's value, which are NaN where its arguments give none."""
         ends = [np.transpose([self.range(entry) for entry in arg])[:, None] for arg in node.args]
-        if all((low == high).all() for low, high in ends):
-            value = node.atom.value(*(low for low, _ in ends)).item()
-            return value, value
         known = compose(node.atom, [Facts(low, high, *np.zeros((3, *low.shape), bool)) for low, high in ends])
-        return known.lower.item(), known.upper.item()
+        least, most = known.lower.item(), known.upper.item()
+        if isinstance(node.atom, Entropy | RelativeEntropy | ExpPerspective):
+            # These are not monotone, but a convex function is largest at a corner, and a concave one least.
+            values = [node.atom.value(*corner).item() for corner in product(*ends)]
+            return (
+                (least, float(np.max(values)))
+                if node.atom.curvature == CONVEX
+                else (float(np.min(values)), most)
+            )
+        return least, most
 
 
 def _zeros_of_product(rewriter: Rewriter, term: Monomial, face: _Face) -> list[_Face]:
@@ -158,10 +165,24 @@ def _zeros(rewriter: Rewriter, form: Form, face: _Face) -> list[_Face]:
             if net([*side, form.constant]) == 0:
                 parts = (Form((term,), 0.0 - end) for term, end in zip(form.terms, side, strict=True))
                 return _common_zeros(rewriter, parts, face)
-    elif node := rewriter.shop.node_of(form):
-        if isinstance(node.atom, Abs) or (isinstance(node.atom, Norm) and node.atom.order > 0):
-            return _common_zeros(rewriter, node.args[0], face)
-        term = rewriter.algebra.monomial(form)
-        if term.coefficient and all(base.slot != form.slot for base, _ in term.factors):
-            return _zeros_of_product(rewriter, term, face)
+    elif node := rewriter.shop.node(form.terms[0][0]):
+        return _zeros_of_atom(rewriter, form, node, face.where_zero(form))
     return [face.where_zero(form)]
+
+
+def _zeros_of_atom(rewriter: Rewriter, form: Form, node: Node, face: _Face) -> list[_Face]:
+    """Traces the zeros of a multiple of one atom, plus a constant, back to the atom's arguments."""
+    atom, value = node.atom, -form.constant / form.terms[0][1]
+    if isinstance(atom, Max):
+        return [part for entry in node.args[0] for part in _zeros(rewriter, entry.plus(ONE, -value), face)]
+    if isinstance(atom, Log) or (isinstance(atom, Exp) and value > 0):
+        inverse = math.exp if isinstance(atom, Log) else math.log
+        return _zeros(rewriter, node.operand.plus(ONE, -inverse(value)), face)
+    if value:
+        return [face]
+    if isinstance(atom, Abs) or (isinstance(atom, Norm) and atom.order > 0):
+        return _common_zeros(rewriter, node.args[0], face)
+    term = rewriter.algebra.monomial(form)
+    if term.coefficient and all(base.slot != form.slot for base, _ in term.factors):
+        return _zeros_of_product(rewriter, term, face)
+    return [face]
