@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cvopdsl.language.atoms.base import CONVEX
-from cvopdsl.language.atoms.entrywise import Abs, Entropy, Exp, ExpPerspective, Log, RelativeEntropy
+from cvopdsl.language.atoms.entrywise import Abs, Entropy, Exp, ExpPerspective, Log, Product, RelativeEntropy
 from cvopdsl.language.atoms.reductions import Max, Norm
 from cvopdsl.symbolic.facts import Facts, compose
 from cvopdsl.symbolic.forms import ONE, Form, Terms, net
@@ -122,6 +122,14 @@ class _Face:
     def _node_range(self, node: Node) -> tuple[float, float]:
         """The bounds on an atom's value, which are NaN where its arguments give none."""
         ends = [np.transpose([self.range(entry) for entry in arg])[:, None] for arg in node.args]
+        if isinstance(node.atom, Product) and any(
+            not np.isfinite(sides).all() and not self._shop.know(arg[0]).quadratic
+            for sides, arg in zip(ends, node.args, strict=True)
+        ):
+            return (
+                math.nan,
+                math.nan,
+            )  # An unbounded factor may be at a pole, and zero times that is not zero.
         known = compose(node.atom, [Facts(low, high, *np.zeros((3, *low.shape), bool)) for low, high in ends])
         least, most = known.lower.item(), known.upper.item()
         if isinstance(node.atom, Entropy | RelativeEntropy | ExpPerspective):

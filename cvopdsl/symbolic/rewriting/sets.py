@@ -48,9 +48,14 @@ def same_set(rewriter: Rewriter, form: Form, wanted: int) -> Form | None:
 
 
 def _has_idle_quotient(rewriter: Rewriter, form: Form) -> bool:
-    """Whether the bounds hold a numerator at zero. The range of its quotient then says nothing about 0/0."""
-    terms = (Form((term,)) for term in form.terms)
-    return any(rewriter.shop.know(term)[:2] == (0, 0) and rewriter.algebra.together(term) for term in terms)
+    """Whether the bounds hold a numerator at zero, and its denominator can be zero too.
+
+    The range of such a quotient is just zero, which says nothing about its value at 0/0.
+    """
+    know = rewriter.shop.know
+    idle = (term for term in (Form((term,)) for term in form.terms) if know(term)[:2] == (0, 0))
+    denominators = (rewriter.algebra.monomial(term).split()[1] for term in idle)
+    return any(know(base).lower == 0 for below in denominators for base, _ in below.factors)
 
 
 def _intersection(rewriter: Rewriter, form: Form) -> Form | None:
