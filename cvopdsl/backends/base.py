@@ -35,7 +35,9 @@ def containing_faults() -> Iterator[None]:
     except (Error, MemoryError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException:
-        logging.getLogger("cvopdsl").debug("A solver failed; the run goes on without it.", exc_info=True)
+        logging.getLogger("cvopdsl.faults").debug(
+            "A solver failed; the run goes on without it.", exc_info=True
+        )
 
 
 class Deadline:

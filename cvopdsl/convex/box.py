@@ -77,6 +77,9 @@ class Intervals:
 
     @property
     def box(self) -> Box:
+        """Of the variables. It is empty if any slot or row has no value left."""
+        if (self.lower > self.upper).any():
+            return Box(np.full(self.form.n, np.inf), np.full(self.form.n, -np.inf))
         return Box(self.lower[: self.form.n].copy(), self.upper[: self.form.n].copy())
 
     def combine(self, multipliers: Sparse) -> None:

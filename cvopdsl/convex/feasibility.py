@@ -74,7 +74,7 @@ class Feasibility:
 
     @np.errstate(all="ignore")
     def slacks(self, point: Floats) -> Floats:
-        """By how much to loosen each constraint, so that it takes in nearly all that the tolerance does there."""
+        """By how much to loosen each constraint, to take in nearly all that its tolerance does at a point."""
         at, rows = self.form.evaluate(point[None]), np.arange(len(self.form.equality))
         terms = (self._magnitudes @ np.abs(at.slots[0]) + np.abs(self.form.offset[rows])) / 2
         by_terms = tol.FEASIBILITY * np.nan_to_num(terms, posinf=0.0).clip(1.0)

@@ -100,6 +100,8 @@ def _least_value(kind: int, p: float, low: Floats, high: Floats) -> Floats | flo
             return np.asarray(-np.log(peak))
         case fn.NEG_ENTROPY:
             return -0.5
+        case fn.LOGISTIC:
+            return np.asarray(np.logaddexp(0.0, low))
         case fn.REL_ENTROPY:
             return -np.abs(high[:, 1:])
         case fn.MAX | fn.LOG_SUM_EXP:
@@ -116,7 +118,7 @@ def _least_value(kind: int, p: float, low: Floats, high: Floats) -> Floats | flo
             return np.asarray(-p * np.log(np.abs(high[:, :: int(p) + 1].max(axis=1, keepdims=True))))
         case fn.ROUND_OFF:
             return np.asarray(-(np.linalg.norm(np.maximum(-low, high), axis=1, keepdims=True) ** p))
-        case fn.ABS | fn.HUBER | fn.POWER | fn.EXP | fn.LOGISTIC | fn.NORM | fn.QUAD_FORM:
+        case fn.ABS | fn.HUBER | fn.POWER | fn.EXP | fn.NORM | fn.QUAD_FORM:
             return 0.0
         case fn.POWER_OVER_LIN | fn.EXP_PERSPECTIVE | fn.QUAD_OVER_LIN | fn.SIGMA_MAX | fn.NUCLEAR_NORM:
             return 0.0

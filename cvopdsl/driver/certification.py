@@ -183,7 +183,8 @@ def _compacted(
 ) -> tuple[Floats, Floats, tuple[int, ...]]:
     """Dual vectors with few digits, zeros for faint multipliers and NaN for tangents; and their bounds.
 
-    Rounding may not move a bound beyond its floor or its ceiling. Also the `digits` that are worth trying on other cuts.
+    Rounding may not move a bound beyond its floor or its ceiling.
+    Also the `digits` that are worth trying on other cuts.
     """
     form, presolved = compiled.form, compiled.presolver.initial
     effects = np.abs(duals - tangents) / presolved.factors

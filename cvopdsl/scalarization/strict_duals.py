@@ -21,8 +21,8 @@ from cvopdsl.scalarization.compiled import Compiled
 
 LARGEST_SHARE = 0.01
 """Of a strictly feasible vector in a mixture."""
-EMPHASIS = 1e6
-"""In the search for one, a goal's largest term weighs this much more than the reward for a move."""
+EMPHASES = (1e1, 1e3, 1e6)
+"""How much more a goal's largest term weighs than the reward for a move. Less gives wider margins."""
 
 
 class StrictDuals(NamedTuple):
@@ -60,17 +60,20 @@ def strict_duals(compiled: Compiled, deadline: Deadline) -> StrictDuals | None:
         return None
     directions = _directions(presolved.form, np.isinf(upper) - 1.0 * np.isinf(lower))
     backend, checker = choice.conic(directions, None), Checker(form, compiled.implied)
-    sizes, duals, bounds = compiled.goal_sizes[0], np.zeros((form.goals, len(form.offset))), []
-    for goal, dual in enumerate(duals[:, None]):
-        mix = np.append(np.eye(form.goals)[goal] * (EMPHASIS / sizes), 1.0)
-        found = backend.solve(Subproblems(mix[None]), tol.SOLVER[1], deadline)
-        dual[:] = presolved.undo_duals(np.delete(np.nan_to_num(found.duals), form.goals, axis=1))
-        dual[np.abs(dual) < tol.SIMPLEX * presolved.factors] = 0.0
-        dual[:, form.constraints], dual[:, : form.goals] = dual[:, form.constraints] / mix[goal], mix[:-1] > 0
-        bounds.append(checker.check(dual).bounds[0])
-        if not np.isfinite(bounds[-1]):
+    duals, bounds = np.zeros((form.goals, len(form.offset))), np.zeros(form.goals)
+    for goal, size in enumerate(compiled.goal_sizes[0]):
+        for weight in np.array(EMPHASES) / size:
+            mix = np.append(weight * np.eye(form.goals)[goal], 1.0)
+            found = backend.solve(Subproblems(mix[None]), tol.SOLVER[1], deadline)
+            dual = presolved.undo_duals(np.delete(np.nan_to_num(found.duals), form.goals, axis=1))
+            dual[np.abs(dual) < tol.SIMPLEX * presolved.factors] = 0.0
+            dual[:, form.constraints], dual[:, : form.goals] = dual[:, form.constraints] / weight, mix[:-1] > 0
+            duals[goal], bounds[goal] = dual[0], checker.check(dual).bounds[0]
+            if np.isfinite(bounds[goal]):
+                break
+        else:
             return None
-    return StrictDuals(checker, duals, np.array(bounds))
+    return StrictDuals(checker, duals, bounds)
 
 
 def _directions(form: ConvexForm, signs: Floats) -> ConvexForm:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cvopdsl import tolerances as tol
-from cvopdsl.arrays import Floats, unit_rows
+from cvopdsl.arrays import Flags, Floats, unit_rows
 from cvopdsl.convex.box import enclosing
 from cvopdsl.convex.feasibility import Feasibility
 from cvopdsl.convex.form import DOMAIN, ConvexForm
@@ -55,12 +55,19 @@ def check_reports(problem: Problem, result: Record) -> Finding:
     true = flat_reports(problem, result.points)[:, : stated.shape[1]]
     sizes = np.abs(np.nan_to_num(true)).max(axis=0, initial=0.0)
     agree = (np.abs(true - stated) <= tol.MISSTATED * sizes) | (np.isnan(true) & np.isnan(stated))
-    for k, i in np.argwhere(~agree):
-        name = [name for report in problem.reports for name in report.entry_names()][i]
-        return Finding(
-            "reports", False, f"point {k + 1} states {name} = {stated[k, i]:.10g}, but has {true[k, i]:.10g}"
-        )
-    return Finding("reports", True, f"{len(result.report_declarations):,} with the stated values")
+
+    def fault(places: Flags) -> str | None:
+        for k, i in np.argwhere(places):
+            name = [name for report in problem.reports for name in report.entry_names()][i]
+            return f"point {k + 1} states {name} = {stated[k, i]:.10g}, but has {true[k, i]:.10g}"
+        return None
+
+    # Revision 1 took other limits where a formula has no value, such as 0/0.
+    is_singular = np.isnan(true) | np.isnan(stated)
+    if misstated := fault(~agree & ~is_singular):
+        return Finding("reports", False, misstated)
+    passed = Finding("reports", True, f"{len(result.report_declarations):,} with the stated values")
+    return newer_test(result, passed, fault(~agree))
 
 
 def check_directions(problem: Problem, result: Record) -> Finding:

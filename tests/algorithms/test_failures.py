@@ -7,7 +7,11 @@ import numpy as np
 import pytest
 from truth import assert_guarantee
 
+import cvopdsl
 from cvopdsl.backends.interior_point import Clarabel
+from cvopdsl.backends.lowering import Lowering
+from cvopdsl.backends.newton import Newton
+from cvopdsl.backends.saddle.working_set import WorkingSet
 from cvopdsl.backends.simplex import Simplex
 from cvopdsl.options import ALGORITHMS
 
@@ -80,3 +84,22 @@ def test_a_fault_in_an_exact_run(monkeypatch, algorithm):
             result = model.solve(exact=True, algorithm=algorithm)
         assert result.status == "solved" and result.values.shape == expected.shape
         assert np.abs(result.values[:, None] - expected).sum(axis=2).min(axis=0).max() < 1e-8
+
+
+@pytest.mark.parametrize(
+    "owner, method",
+    [
+        (Newton, "solve"),
+        (Newton, "__init__"),
+        (WorkingSet, "solve"),
+        (WorkingSet, "__init__"),
+        (Lowering, "__init__"),
+    ],
+)
+def test_a_back_end_that_raises_costs_only_time(monkeypatch, owner, method):
+    text = "var x[{}] >= 0, <= 1\nminimize sum_squares(x)\nminimize sum_squares(x - 1)"
+    size = 3 if owner is Newton else 2000
+    monkeypatch.setattr(owner, method, lambda *arguments, **keywords: crash(None, None))
+    result = cvopdsl.parse(text.format(size)).solve()
+    assert result.status == "solved"
+    assert np.allclose(np.sqrt(result.values / size).sum(axis=1), 1, atol=1e-3)
