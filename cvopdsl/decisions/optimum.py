@@ -61,11 +61,16 @@ class Optimum:
         """What holds every point that is within `gap` of the bound."""
         return PrimalFace.of(self.compiled.form, self.balance, self.sizes, gap)
 
+    def largest_term_on(self, face: PrimalFace) -> float:
+        """Of what is left of the goal there; 0 if it is constant."""
+        return float(
+            (abs(face.restricted(self.compiled.problem).convex_form().matrix[:1]) * self.sizes).max()
+        )
+
     def face_of_large_terms(self, gap: float) -> PrimalFace | None:
-        """The same, but None unless the goal has terms far below its largest, and only those are left."""
+        """As `face`, but None unless the goal has terms far below its largest, and only those are left."""
         face, (smallest, largest) = self.face(gap), self.terms
-        left = (abs(face.restricted(self.compiled.problem).convex_form().matrix[:1]) * self.sizes).max()
-        return face if max(smallest, left) < tol.STILL * largest else None
+        return face if max(smallest, self.largest_term_on(face)) < tol.STILL * largest else None
 
 
 def goal_terms(form: ConvexForm, sizes: Floats) -> tuple[float, float]:

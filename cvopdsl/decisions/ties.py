@@ -7,7 +7,7 @@ import numpy as np
 from cvopdsl import tolerances as tol
 from cvopdsl.arrays import Floats
 from cvopdsl.decisions import forms
-from cvopdsl.decisions.optimum import Optimum, frame_of, goal_terms, optimum_if_any, weighted_sum
+from cvopdsl.decisions.optimum import Optimum, frame_of, optimum_if_any, weighted_sum
 from cvopdsl.driver.monitor import Monitor
 from cvopdsl.problem import Problem
 from cvopdsl.scalarization.certified import CertifiedSolver
@@ -20,9 +20,10 @@ def undominated(problem: Problem, found: Optimum, monitor: Monitor) -> Floats:
 
     They lie on the face that the multipliers mark. If the first is constant there, the whole face ties.
     """
-    compiled = Compiled(found.face(found.refined_gap).restricted(problem), found.compiled.solver)
-    if compiled.form.matrix[:1].nnz:
-        return _by_tilting(compiled, found, monitor)
+    face = found.face(found.refined_gap)
+    compiled = Compiled(face.restricted(problem), found.compiled.solver)
+    if left := found.largest_term_on(face):
+        return _by_tilting(compiled, found, min(found.size, max(found.terms[0], left)), monitor)
     shares = np.append(0.0, 1 / compiled.goal_sizes[0][1:])
     rest = forms.summed(compiled.problem, shares)
     if (other := optimum_if_any(rest, compiled.solver, monitor)) is None:
@@ -31,9 +32,8 @@ def undominated(problem: Problem, found: Optimum, monitor: Monitor) -> Floats:
     return found.point if before <= after + other.refined_gap else other.point
 
 
-def _by_tilting(compiled: Compiled, found: Optimum, monitor: Monitor) -> Floats:
+def _by_tilting(compiled: Compiled, found: Optimum, size: float, monitor: Monitor) -> Floats:
     """A little of that sum is added. A tie shows as a gain in it that costs far less than the tilt pays."""
-    size = min(found.size, max(found.terms[0], goal_terms(compiled.form, found.sizes)[1]))
     sizes = np.append(size, compiled.term_sizes[0][1:])
     frame, solver = replace(frame_of(compiled, sizes), landmarks=found.point[None]), CertifiedSolver(compiled)
     before = compiled.problem.evaluate(found.point[None])[0] / sizes

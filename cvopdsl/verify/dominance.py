@@ -1,12 +1,12 @@
 """No point of a result repeats or dominates another."""
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from cvopdsl import tolerances as tol
 from cvopdsl.arrays import Floats
 from cvopdsl.problem import Problem
 from cvopdsl.results.record import Record
+from cvopdsl.verify.distances import neighbourhoods
 from cvopdsl.verify.findings import Finding
 
 
@@ -31,14 +31,20 @@ def check_dominance(problem: Problem, result: Record) -> Finding:
 def _dominated_pair(goals: Floats, slack: Floats) -> tuple[int, int] | None:
     """Two rows, the first of which exceeds the second by no more than `slack` in any entry.
 
-    With each entry replaced by its rank, the rows that are no greater than a given one lie in a cube that has
-    it as a corner. A k-d tree counts them, and whole numbers make the count exact.
+    Rows that lie close together are taken as one block, and only rows below its worst corner are compared.
     """
-    columns = list(zip(np.sort(goals, axis=0).T, goals.T, slack, strict=True))
-    ranks = np.transpose([np.searchsorted(order, own) for order, own, _ in columns])
-    corners = np.transpose([np.searchsorted(order, own + room, "right") - 1 for order, own, room in columns])
-    radius = len(goals)
-    counts = KDTree(ranks).query_ball_point(corners - radius, radius + 0.5, np.inf, return_length=True)
-    for k in np.flatnonzero(counts > 1).tolist():
-        return int(np.setdiff1d(np.flatnonzero((ranks <= corners[k]).all(axis=1)), k)[0]), k
+    ranges = np.ptp(goals, axis=0)
+    blocks = neighbourhoods(goals / np.where(ranges > 0, ranges, 1.0))
+    best = np.array([goals[rows].min(axis=0) for rows in blocks])
+    for rows in blocks:
+        limits = goals[rows] + slack
+        worst = limits.max(axis=0)
+        rivals = np.concatenate([blocks[k] for k in np.flatnonzero((best <= worst).all(axis=1))])
+        rivals = rivals[(goals[rivals] <= worst).all(axis=1)]
+        is_beaten = rows[:, None] != rivals
+        for own, other in zip(limits.T, goals[rivals].T.copy(), strict=True):
+            is_beaten &= other <= own[:, None]
+        if is_beaten.any():
+            row, rival = np.argwhere(is_beaten)[0]
+            return int(rivals[rival]), int(rows[row])
     return None

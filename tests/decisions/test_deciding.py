@@ -163,3 +163,9 @@ def test_a_shortfall_says_when_it_is_not_the_only_one():
     result = cvopdsl.parse("var x\nvar y\nminimize x\na: x >= 2\nb: x <= 1\nc: y >= 5\nd: y <= 1").solve()
     assert [one["suffices"] for one in result.shortfalls] == [False, False]
     assert "other limits would still conflict" in result.message
+
+
+@pytest.mark.parametrize("first, least", [("x[1]", 0), ("abs(x[1] - 1) + x[1]^2", 0.5)])
+def test_ties_are_broken_whichever_objective_has_the_functions(first, least):
+    text = f"var x[3] >= 0, <= 2\nminimize other: sum_squares(x - 1) + max(x)\nminimize f: {first}"
+    assert cvopdsl.parse(text).decide(best="f").variables["x"] == pytest.approx([least, 0.75, 0.75], abs=2e-3)

@@ -83,6 +83,17 @@ def test_dominance_against_a_comparison_of_all_pairs(q):
     assert len(verdicts) == 1 + (q > 1)
 
 
+def test_one_dominated_point_in_a_large_front():
+    goals = -np.abs(np.random.default_rng(0).normal(size=(20_000, 3)))
+    goals /= np.linalg.norm(goals, axis=1, keepdims=True)
+    assert dominance._dominated_pair(goals, np.zeros(3)) is None
+    for step in (1e-12, 5.0):
+        better, worse = dominance._dominated_pair(
+            more := np.vstack([goals, goals[7] + [0, step, 0]]), np.zeros(3)
+        )
+        assert worse == len(goals) and (more[better] <= more[worse]).all()
+
+
 def test_least_products_against_all_products():
     rng = np.random.default_rng(0)
     normals, points = np.abs(rng.normal(size=(2, 2000, 3)))
