@@ -31,7 +31,7 @@ def verify(model: Path, result: Path, settings: Sequence[str], data: Sequence[Pa
     failed = [finding.claim for finding in findings if not finding.holds]
     trusted = [sentence for finding in findings for sentence in finding.on_trust]
     if as_json:
-        more = {"on_trust": trusted} if trusted else {}
+        more = {"on_trust": [finding.claim for finding in findings if finding.on_trust]} if trusted else {}
         say_json({"verified": not failed, "findings": [asdict(finding) for finding in findings]} | more)
     else:
         rows = [

@@ -46,6 +46,8 @@ def prices(limits: Limits, found: Optimum, sign: float, deadline: Deadline) -> t
             values[span] = rises[span] = falls[span] = turn * _matrix_prices(form, record, dual, rows.values)
         elif record.owner in lost and span.start < limits.first_bound:  # no price is better than a false 0
             values[span] = rises[span] = falls[span] = np.nan
+    undefined = np.flatnonzero(np.isnan(limits.values(point)[: limits.first_bound]))  # as at 0/0
+    values[undefined] = rises[undefined] = falls[undefined] = np.nan
     return tuple(
         Prices(record, values[span] + 0.0, rises[span] + 0.0, falls[span] + 0.0, doubts[span] == 0)
         for record, span in limits.spans()

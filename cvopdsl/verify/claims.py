@@ -11,7 +11,7 @@ from cvopdsl.verify.dual_gap import check_dual_gap
 from cvopdsl.verify.extras import check_extras
 from cvopdsl.verify.findings import Finding
 from cvopdsl.verify.gap import check_gap
-from cvopdsl.verify.integers import check_lower_bounds, check_patch_gap, check_whole_numbers, with_trust
+from cvopdsl.verify.integers import check_lower_bounds, check_patch_gap, check_whole_numbers
 from cvopdsl.verify.points import check_directions, check_points, check_reports
 from cvopdsl.verify.sets import Sets
 from cvopdsl.verify.statements import check_model, check_status
@@ -26,7 +26,7 @@ def verify_result(
     form = problem.convex_form()
     findings = [
         check_model(problem, result),
-        with_trust(check_status(problem, form, result), result),
+        check_status(problem, form, result),
         check_points(problem, form, result),
         check_dominance(problem, result),
         *([check_reports(problem, result)] if result.report_declarations else []),

@@ -1,6 +1,5 @@
 """The claims of a result with whole numbers. Its lower bounds can be refuted here, but not proved."""
 
-from dataclasses import replace
 
 import numpy as np
 
@@ -26,13 +25,6 @@ def check_whole_numbers(problem: Problem, result: Record) -> Finding:
             f"point {k + 1} has {names[problem.integrality][i]} = {entries[k, i]:.17g}",
         )
     return Finding("whole numbers", True, f"exactly whole, in {counted(len(result.patches), 'assignment')}")
-
-
-def with_trust(status: Finding, result: Record) -> Finding:
-    """The finding on the status, which lists it as trusted if it rests on branch and bound."""
-    if not status.detail.endswith(ON_TRUST):
-        return status
-    return replace(status, on_trust=(f"The model is {result.status}. That is the solvers' word.",))
 
 
 def check_lower_bounds(result: Record) -> Finding:

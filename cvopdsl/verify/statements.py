@@ -40,27 +40,28 @@ def check_model(problem: Problem, result: Record) -> Finding:
 def check_status(problem: Problem, form: ConvexForm, result: Record) -> Finding:
     status, proof = result.status, result.proof
     if status not in ("infeasible", "unbounded"):
-        fault, how = _fault_in_gap(result) or _fault_in_scale(result), ""
-    elif status == "infeasible" and len(result.values):
-        fault, how = "infeasible, but the model has a feasible point", ""
-    elif proof is not None and proof.layout == form.layout():
+        fault = _fault_in_gap(result) or _fault_in_scale(result)
+        return Finding("status", not fault, fault or status)
+    if status == "infeasible" and len(result.values):
+        return Finding("status", False, "infeasible, but the model has a feasible point")
+    if proof is not None and proof.layout == form.layout():
         return (
             _check_path(form, proof)
             if status == "unbounded"
             else _check_conflict(problem, form, result, proof)
         )
-    elif result.has_integers and not result.conflict:
-        fault, how = None, f"; {ON_TRUST}"
-    else:
-        from cvopdsl.verify.afresh import fault_in_infeasible, fault_in_unbounded
+    trust = (f"The model is {status}. That is the solvers' word.",)
+    if result.has_integers and not result.conflict:
+        return Finding("status", True, f"{status}; {ON_TRUST}", trust)
+    from cvopdsl.verify.afresh import fault_in_infeasible, fault_in_unbounded
 
-        fault = (
-            fault_in_unbounded(problem)
-            if status == "unbounded"
-            else fault_in_infeasible(problem, result.conflict)
-        )
-        how = "; saved without a proof, so solved afresh"
-    return Finding("status", not fault, fault or status + how)
+    if (
+        fault := fault_in_unbounded(problem)
+        if status == "unbounded"
+        else fault_in_infeasible(problem, result.conflict)
+    ):
+        return Finding("status", False, fault)
+    return Finding("status", True, f"{status}; saved without a proof, so solved afresh", trust)
 
 
 def _fault_in_gap(result: Record) -> str | None:

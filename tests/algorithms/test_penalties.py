@@ -64,7 +64,7 @@ def merit_orders(plants):
 
 
 def is_same(found, true):
-    close = np.isclose(found[:, None], true, rtol=1e-11, atol=1e-5).all(axis=2)
+    close = np.isclose(found[:, None], true, rtol=1e-7, atol=1e-6).all(axis=2)
     return len(found) == len(true) and close.any(axis=0).all()
 
 

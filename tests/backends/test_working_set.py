@@ -92,3 +92,13 @@ def test_each_factorisation_solves_the_newton_system(kind, short):
     top = np.zeros((50, 50)) if hessian is None else hessian
     expected = np.block([[top, whole.T], [-whole, np.zeros((len(whole),) * 2)]]) + np.diag(diagonal)
     assert np.allclose(expected @ system.solve(side), side)
+
+
+def test_a_kink_on_a_variable_that_is_fixed():
+    text = "param top\nvar x[60] >= 0, <= top\nminimize sum_squares(diff(x) - 0.1)\nminimize norm(x - 0.2, 1)"
+    top = np.where(np.isin(np.arange(60), [7, 59]), 0.0, 1.0)
+    objectives = [cp.sum_squares(cp.diff(x) - 0.1), cp.norm1(x - 0.2)]
+    paths = (
+        cases.in_cvxpy(text, x, objectives, [x >= 0, x <= top], top=top).solve(rel_eps=0.02).stats["paths"]
+    )
+    assert paths["working_set"] > 4 * paths["conic"]

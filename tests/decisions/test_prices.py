@@ -193,3 +193,8 @@ def test_a_closed_switch_has_a_price_and_an_open_one_has_none(big):
     choice = cvopdsl.parse(text).decide(best="f")
     assert choice.prices["switch"] == pytest.approx([-2, 0]) and "rough" not in choice.note
     assert choice.prices["room"] == 0 and "room" not in choice.not_unique
+
+
+def test_a_limit_on_an_empty_blend_has_no_price():
+    text = "var x[2] >= 0, <= 1\nminimize cost: [1, 3]' * x\nquality: [0.5, 0.95]' * x / sum(x) >= 0.9"
+    assert np.isnan(cvopdsl.parse(text).decide(best="cost").prices["quality"])

@@ -177,8 +177,9 @@ def test_the_command_lists_it(tmp_path, name, count):
         json.loads(CliRunner().invoke(verify, [*files, "--json"]).stdout),
         CliRunner().invoke(verify, files).stdout,
     )
-    assert listed["verified"] and len(listed.get("on_trust", [])) == count
-    assert all(sentence in text for sentence in listed.get("on_trust", []))
+    sentences = [sentence for finding in listed["findings"] for sentence in finding["on_trust"]]
+    assert listed["verified"] and len(sentences) == count and all(sentence in text for sentence in sentences)
+    assert listed.get("on_trust", []) == [one["claim"] for one in listed["findings"] if one["on_trust"]]
     assert ("is verified, but" in text) == bool(count)
 
 
