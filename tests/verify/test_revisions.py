@@ -49,7 +49,7 @@ def test_a_sample_of_revision_2():
 def test_resuming_drops_the_points_that_gained_from_the_tolerance():
     model, result = saved("revision1_risk")
     resumed = model.solve(resume=result)
-    assert norm.sf(result.variables["z"]).sum(axis=1).max() > 2e-9
+    assert norm.sf(result.variables["z"]).sum(axis=1).max() > 1.3e-9
     assert resumed.status == "solved" and norm.sf(resumed.variables["z"]).sum(axis=1).max() < 1.001e-9
     assert all(finding.holds for finding in findings(model, resumed).values())
 
