@@ -10,9 +10,10 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from cvopdsl import tolerances as tol
-from cvopdsl.arrays import Floats, Ints
+from cvopdsl.arrays import Flags, Floats, Ints
 from cvopdsl.convex.box import Box
 from cvopdsl.convex.form import ConvexForm, Evaluation
+from cvopdsl.convex.proof import batches
 from cvopdsl.kernels.gradients import weighted_norms
 
 
@@ -71,6 +72,13 @@ class Feasibility:
         violations, broken = np.zeros(excess.shape), np.nonzero(excess > 0)
         violations[broken] = tol.FEASIBILITY * excess[broken] / self._tolerances(at, *broken)
         return np.nan_to_num(violations, nan=0.0, posinf=np.inf)
+
+    def accepts(self, points: Floats) -> Flags:
+        """Flags the points that the guarantee allows."""
+        parts = [
+            self.violations(points[rows]).max(axis=1, initial=0.0) for rows in batches(self.form, len(points))
+        ]
+        return np.concatenate([np.zeros(0), *parts]) <= tol.FEASIBILITY
 
     @np.errstate(all="ignore")
     def slacks(self, point: Floats) -> Floats:

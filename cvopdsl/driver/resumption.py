@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from cvopdsl import tolerances as tol
 from cvopdsl.convex.box import Box
 from cvopdsl.convex.proof import REVISION, batches
 from cvopdsl.driver.archive import lowest_points
@@ -20,9 +19,7 @@ def sound_part(earlier: Outcome, compiled: Compiled) -> Outcome:
     entries, form = earlier.entries, compiled.form
     if not len(entries.values) or (earlier.proof is not None and earlier.proof.revision >= REVISION):
         return earlier
-    points = entries.points[:, : len(compiled.problem.lower)]
-    violations = [compiled.feasibility.violations(points[rows]) for rows in batches(form, len(points))]
-    feasible = np.concatenate([some.max(axis=1, initial=0.0) <= tol.FEASIBILITY for some in violations])
+    feasible = compiled.feasibility.accepts(entries.points[:, : len(compiled.problem.lower)])
     checker = compiled.checker(earlier.within or compiled.box_beyond(Box.around(entries.points)))
     leaning = np.zeros(len(entries.bounds), bool)
     for rows in batches(form, len(leaning) if earlier.within else 0):

@@ -10,6 +10,7 @@ import numpy as np
 
 from cvopdsl.arrays import Floats
 from cvopdsl.convex.box import Box
+from cvopdsl.convex.proof import Proof
 from cvopdsl.driver.monitor import Monitor
 from cvopdsl.driver.outcome import Ended
 from cvopdsl.driver.wording import STOPPED, in_box, without_gap
@@ -156,8 +157,8 @@ class IntegerRun:
                 else self._ruler
             )
             search.margin = PATCH_SHARE * self._eps * ruler.step
-        for rows in saved.patches:
-            points = saved.points[rows]
+        feasible = self._pool.compiled.feasibility.accepts(saved.points)  # an earlier release allowed more
+        for points in (saved.points[rows][feasible[rows]] for rows in saved.patches if feasible[rows].any()):
             margin = np.zeros(form.goals) if search.is_pure else None
             padded = np.pad(points, ((0, 0), (0, form.n - points.shape[1])))
             search.add_patch(
@@ -252,7 +253,7 @@ class IntegerRun:
             proved_within=None
             if within is None
             else by_variable(problem.variables, *self._closed(within, points)),
-            proof=ending.proof,
+            proof=Proof(self._pool.compiled.form.layout()) if len(points) else ending.proof,
             lower_bounds=None if search is None or front is None else self._lower_bounds(search, front),
             report_declarations=problem.reports,
             report_values=flat_reports(problem, points),

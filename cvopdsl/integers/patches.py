@@ -11,6 +11,7 @@ from cvopdsl import tolerances as tol
 from cvopdsl.arrays import Flags, Floats
 from cvopdsl.backends.base import Deadline
 from cvopdsl.convex.box import Box, enclosing
+from cvopdsl.convex.feasibility import Feasibility
 from cvopdsl.convex.form import ConvexForm
 from cvopdsl.decisions.forms import Derived
 from cvopdsl.driver.monitor import Monitor
@@ -84,6 +85,14 @@ class Patches:
     """Over the form's variables."""
     solver: str | None
 
+    @cached_property
+    def _feasibility(self) -> Feasibility:
+        return Feasibility(self.form, enclosing(self.form))
+
+    def _violations(self, points: Floats) -> Floats:
+        by_own_scale = self._feasibility.violations(points).max(axis=1, initial=0.0)
+        return np.maximum(self.problem.violation(points[:, : len(self.problem.lower)]), by_own_scale)
+
     @np.errstate(all="ignore")
     def solve(self, assignment: Floats, step: Floats, deadline: Deadline) -> Patch:
         """With a margin of at most `step`, if all goes well."""
@@ -102,7 +111,8 @@ class Patches:
         free = ~self.integer & ~pinned
         if not free.any():
             return self._single(assignment, point, tol.FEASIBLE)
-        if (rest := _substituted(form, point, free, step)) is None:
+        broken = self._feasibility.violations(point[None])[0] > tol.FEASIBLE
+        if (rest := _substituted(form, point, free, step, broken)) is None:
             return Patch(assignment, np.zeros((0, form.n)), np.zeros((0, form.goals)), 0 * step)
 
         def whole(points: Floats) -> Floats:
@@ -114,7 +124,7 @@ class Patches:
             None,
             rest,
             lambda points: goals_at(problem, whole(points)) / step,
-            lambda points: problem.violation(whole(points)[:, : len(problem.lower)]),
+            lambda points: self._violations(whole(points)),
         )
         found = convex_front(derived, Options(eps=1.0, norm="inf", solver=self.solver), deadline)
         points, within = whole(found.entries.points), None
@@ -135,6 +145,7 @@ class Patches:
     def _single(self, assignment: Floats, point: Floats, allowed: float) -> Patch:
         goals = goals_at(self.problem, point[None])
         met = self.problem.violation(point[None, : len(self.problem.lower)]) <= allowed
+        met &= self._violations(point[None]) <= tol.FEASIBLE
         feasible = met & np.isfinite(goals).all(axis=1)
         return Patch(assignment, point[None][feasible], goals[feasible], np.zeros(self.form.goals))
 
@@ -144,10 +155,13 @@ def _shortest(lower: Floats, upper: Floats) -> Floats:
     return np.array([float(f"{middle:.14g}") for middle in (lower + upper) / 2])
 
 
-def _substituted(form: ConvexForm, point: Floats, free: Flags, step: Floats) -> ConvexForm | None:
+def _substituted(
+    form: ConvexForm, point: Floats, free: Flags, step: Floats, broken: Flags
+) -> ConvexForm | None:
     """The form over the free variables, with its goals in steps. None if what is fixed is already infeasible.
 
     No fixed variable is left in it, so a large constant on a switch cannot let anything through.
+    `broken` flags the constraints that the point breaks by their own scale.
     """
     varies, reads = np.append(free, np.zeros(len(form.kinds), bool)), abs(form.matrix)
     while (
@@ -161,7 +175,7 @@ def _substituted(form: ConvexForm, point: Floats, free: Flags, step: Floats) -> 
     excess = np.where(form.equality, np.abs(offset[form.constraints]), offset[form.constraints])
     if (
         not np.isfinite(fixed).all()
-        or (excess > tol.FEASIBLE * np.maximum(sizes[form.constraints], 1.0))[~live].any()
+        or (broken | (excess > tol.FEASIBLE * np.maximum(sizes[form.constraints], 1.0)))[~live].any()
     ):
         return None
     factors = np.append(1 / step, np.ones(len(offset) - form.goals))

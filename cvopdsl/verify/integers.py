@@ -1,6 +1,5 @@
 """The claims of a result with whole numbers. Its lower bounds can be refuted here, but not proved."""
 
-
 import numpy as np
 
 from cvopdsl import tolerances as tol

@@ -130,3 +130,11 @@ def test_a_balanced_transport_model_whose_data_were_rounded(seed):
     exact, result = solve(text, data), solve(text, rounded)
     assert result.status == exact.status == "solved"
     assert (np.abs(result.values.min(axis=0) - exact.values.min(axis=0)) <= 1e-3 * exact.scale).all()
+
+
+@pytest.mark.parametrize("more", ["", "var y >= 0, <= 1; minimize (y - n[1]/40)^2"])
+def test_a_limit_far_below_one_on_whole_numbers(more):
+    """exp(-31) is 3.4e-14, and exp(-30) is 9.4e-14."""
+    result = solve(f"var n[2] integer >= 25, <= 35; minimize sum(n); sum(exp(-n)) <= 1e-13; {more}")
+    assert len(result.values) and np.exp(-result.variables["n"]).sum(axis=1).max() <= 1e-13
+    assert result.values[:, 0].min() == 62
