@@ -86,7 +86,7 @@ class Feasibility:
         at, rows = self.form.evaluate(point[None]), np.arange(len(self.form.equality))
         terms = (self._magnitudes @ np.abs(at.slots[0]) + np.abs(self.form.offset[rows])) / 2
         by_terms = tol.FEASIBILITY * np.nan_to_num(terms, posinf=0.0).clip(1.0)
-        return tol.LOOSENING * np.fmin(self._tolerances(at, 0 * rows, rows), by_terms)
+        return np.asarray(tol.LOOSENING * np.fmin(self._tolerances(at, 0 * rows, rows), by_terms))
 
     def _tolerances(self, at: Evaluation, points: Ints, rows: Ints) -> Floats:
         """The violation allowed to each of these rows at its point; inf where no variable moves the row."""
@@ -97,7 +97,7 @@ class Feasibility:
         for curved, sizes in enumerate(self._least):
             if len(some := np.flatnonzero(self._is_curved[rows] == curved)):
                 weights[1], pairs = sizes, np.array([points[some], rows[some]], np.int64)
-                sums[:, some] = weighted_norms(self.form.nodes, *pairs, slopes, weights)
+                sums[:, some] = weighted_norms(self.form.nodes, pairs[0], pairs[1], slopes, weights)
         moved, least, terms = sums
         scales = np.maximum(moved, np.minimum(least, self._constants[rows]))
         return np.where(scales > 0, tol.OWN_FEASIBILITY * scales + tol.CANCELLED * terms, np.inf)

@@ -44,9 +44,8 @@ class BoxedChecker(Checker):
             return np.zeros(len(leans))
         pulls, (lower, upper) = check.residuals[:, : self.form.n], self.known
         beyond = np.where(pulls > 0, self.box.lower - lower, upper - self.box.upper)
-        return np.nan_to_num(
-            np.where(leans, np.abs(pulls) * beyond, 0.0).sum(axis=1), nan=np.inf, posinf=np.inf
-        )
+        charges: Floats = np.where(leans, np.abs(pulls) * beyond, 0.0).sum(axis=1)
+        return np.where(np.isnan(charges), np.inf, charges)
 
     @np.errstate(all="ignore")
     def leaning(self, check: Check) -> Flags:

@@ -91,7 +91,9 @@ class Patches:
 
     def _violations(self, points: Floats) -> Floats:
         by_own_scale = self._feasibility.violations(points).max(axis=1, initial=0.0)
-        return np.maximum(self.problem.violation(points[:, : len(self.problem.lower)]), by_own_scale)
+        return np.asarray(
+            np.maximum(self.problem.violation(points[:, : len(self.problem.lower)]), by_own_scale)
+        )
 
     @np.errstate(all="ignore")
     def solve(self, assignment: Floats, step: Floats, deadline: Deadline) -> Patch:

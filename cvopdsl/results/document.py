@@ -79,7 +79,9 @@ def _lower_bounds(bounds: "LowerBounds") -> dict[str, Any]:
 
 def _proof(proof: "Proof") -> dict[str, Any]:
     """Parts that are empty are left out."""
-    parts = {name: part for name, part in vars(proof).items() if isinstance(part, Sized) and len(part)}
+    parts: dict[str, Any] = {
+        name: part for name, part in vars(proof).items() if isinstance(part, Sized) and len(part)
+    }
     if proof.revision > 1:
         parts["revision"] = proof.revision
     if proof.confinement is not None:
