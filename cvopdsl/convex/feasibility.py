@@ -36,19 +36,20 @@ class Feasibility:
 
     @np.errstate(all="ignore")
     def __init__(self, form: ConvexForm, box: Box) -> None:
-        self.centre = np.clip(0.0, *box)
-        constants = np.abs(form.offset + form.matrix[:, : form.n] @ self.centre)
-        constants[constants <= tol.DATA_NOISE * np.abs(form.offset)] = 0.0
+        self.centre, linear = np.clip(0.0, *box), form.matrix[:, : form.n]
+        constants = np.abs(form.offset + linear @ self.centre)
+        terms = np.abs(form.offset) + abs(linear) @ np.abs(self.centre)
         bounds = np.nan_to_num(np.abs(np.array([form.lower, form.upper]) - self.centre), posinf=0.0)
-        largest = linked_maxima(form, bounds.max(axis=0), constants)
+        largest = linked_maxima(form, bounds.max(axis=0), constants * (constants > tol.DATA_NOISE * terms))
         largest[largest <= tol.DATA_NOISE * linked_maxima(form, np.abs(self.centre), 0 * constants)] = 1.0
         self._largest = np.minimum(largest, form.upper - form.lower)
         """The largest size that each variable is credited with."""
-        least = np.minimum(self._largest, 1.0)
-        self._least = least, np.minimum(least, box.upper - box.lower)
+        ranges = np.array([self._largest, np.minimum(self._largest, box.upper - box.lower)])
+        self._least = np.minimum(np.maximum(ranges, np.abs(self.centre)), 1.0)
         """The least size that it is credited with: in a linear constraint, and in a curved one."""
-        noise = tol.DATA_NOISE * (abs(form.matrix[:, : form.n]) @ largest)
-        self._constants = np.where(constants > noise, constants, np.inf)[form.constraints]
+        is_noise = terms <= tol.DATA_NOISE * (abs(linear) @ largest)
+        self._constants = np.where(is_noise, np.inf, terms)[form.constraints]
+        """The size of each constraint's constant terms; inf if it has none that are more than round-off."""
         self.form = form.restricted(np.zeros(form.goals, bool), np.ones(len(form.equality), bool))[0]
         """The constraints alone."""
         self._matrix = self.form.matrix[self.form.constraints]
@@ -89,10 +90,11 @@ class Feasibility:
         return np.asarray(tol.LOOSENING * np.fmin(self._tolerances(at, 0 * rows, rows), by_terms))
 
     def _tolerances(self, at: Evaluation, points: Ints, rows: Ints) -> Floats:
-        """The violation allowed to each of these rows at its point; inf where no variable moves the row."""
+        """The violation allowed to each of these rows at its point; inf where the row has no scale."""
         distances, slopes = np.abs(at.slots[:, : self.form.n] - self.centre), self.form.gradients(at.slopes)
         weights, credited = np.empty((3, *distances.shape)), np.minimum(distances, self._largest)
-        weights[0], sums = np.maximum(credited, tol.OVERSIZE * distances), np.empty((3, len(rows)))
+        noise = tol.DATA_NOISE / tol.OWN_FEASIBILITY * np.abs(self.centre)
+        weights[0], sums = np.maximum(credited, tol.OVERSIZE * distances) + noise, np.empty((3, len(rows)))
         weights[2] = np.abs(self.centre) + np.maximum(credited, self._least[0])
         for curved, sizes in enumerate(self._least):
             if len(some := np.flatnonzero(self._is_curved[rows] == curved)):
@@ -100,4 +102,5 @@ class Feasibility:
                 sums[:, some] = weighted_norms(self.form.nodes, pairs[0], pairs[1], slopes, weights)
         moved, least, terms = sums
         scales = np.maximum(moved, np.minimum(least, self._constants[rows]))
-        return np.where(scales > 0, tol.OWN_FEASIBILITY * scales + tol.CANCELLED * terms, np.inf)
+        scales = np.where(scales > 0, scales, np.where(self._is_curved[rows], self._constants[rows], np.inf))
+        return tol.OWN_FEASIBILITY * scales + tol.CANCELLED * terms

@@ -59,11 +59,8 @@ class CertifiedSolver:
                     self._try_harder(tasks[k : k + 1], answers, np.array([k]))
             self._in_vain = (self._in_vain + 1) * len(self._weak(answers[k : k + 1]))
         weak = answers[self._weak(answers)]
-        if (
-            self._may_loosen
-            and not (weak.has_point & (weak.bounds <= weak.levels)).all()
-            and not deadline.passed
-        ):
+        may_be_infeasible = not (weak.has_point & (weak.bounds <= weak.levels)).all()
+        if may_be_infeasible and self._may_loosen and not deadline.passed:
             self._may_loosen = False
             with containing_faults():
                 if self._loosen():
@@ -81,18 +78,12 @@ class CertifiedSolver:
 
         compiled, form = self.compiled, self.compiled.form
         point, violation = nearest_point(compiled, self._deadline)
-        values, offset = (
-            form.values(form.evaluate(point[None]).slots)[0, form.constraints],
-            form.offset.copy(),
-        )
+        values = form.values(form.evaluate(point[None]).slots)[0, form.constraints]
         excess = np.where(form.equality, values, np.maximum(values, 0.0))
         if not (tol.SOLVER[0] < violation <= tol.FEASIBILITY and np.isfinite(excess).all()):
             return False
-        offset[form.constraints] -= excess
-        self._presolver, self._unavoidable = (
-            Presolver(replace(form, offset=offset), compiled.implied),
-            violation,
-        )
+        loosened = replace(form, offset=form.offset - np.pad(excess, (form.goals, len(form.node_of))))
+        self._presolver, self._unavoidable = Presolver(loosened, compiled.implied), violation
         self._backends, self._in_vain = _Backends(self._presolver.initial, compiled), 0
         return True
 
@@ -115,7 +106,7 @@ class CertifiedSolver:
         return answers
 
     def _try_harder(self, task: Subproblems, answers: Answers, row: Ints) -> None:
-        """Refine the multipliers; presolve about the known points, then about this one; change the solver."""
+        """Refine the multipliers, solve more finely, presolve about the points, then change the solver."""
         compiled, landmarks, backends = self.compiled, self._frame.landmarks, self._backends
 
         def is_settled(new: Answers | None, presolved: Presolved) -> bool:
@@ -130,9 +121,8 @@ class CertifiedSolver:
 
         if is_settled(None, backends.presolved):
             return
-        if (
-            answers.has_point[row] & ~answers.has_cut[row]
-        ):  # it leans, on terms too small for the solver to see
+        if answers.has_point[row[0]] and not answers.has_cut[row[0]]:
+            # The bound leans, perhaps on terms that were too small for the solver's tolerance.
             sharper = self._attempt(backends.in_order[-1], backends.presolved, task, accuracy=0.0)
             if is_settled(sharper, backends.presolved):
                 return

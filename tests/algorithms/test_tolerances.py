@@ -138,3 +138,24 @@ def test_a_limit_far_below_one_on_whole_numbers(more):
     result = solve(f"var n[2] integer >= 25, <= 35; minimize sum(n); sum(exp(-n)) <= 1e-13; {more}")
     assert len(result.values) and np.exp(-result.variables["n"]).sum(axis=1).max() <= 1e-13
     assert result.values[:, 0].min() == 62
+
+
+@pytest.mark.parametrize(
+    "shares",
+    [
+        "var x[3] >= 0.33333334; sum(x) == 1",
+        "var x[3] >= 0.33333334, <= 0.33333334; sum(x) == 1",
+        "var x[3] >= 3333333333.34; sum(x) <= 1e10",
+        "var x[3]; x == 0.33333333; 3*x[1] == 1",
+        "var x[3] >= 0.57735027; norm(x) <= 1",
+    ],
+)
+def test_floors_that_just_fill_a_budget(shares):
+    result = solve(f"{shares}; var z >= 0, <= 1; minimize z; minimize (z - 1)^2")
+    assert result.status == "solved" and np.allclose(result.values.min(axis=0), 0, atol=1e-4)
+
+
+@pytest.mark.parametrize("fixed, limit", [(5, "1 - normal_cdf(x) <= 1e-9"), (0, "1e-8*exp(x) <= 1e-9")])
+def test_a_small_limit_on_a_fixed_variable(fixed, limit):
+    text = f"var x >= {fixed}, <= {fixed}; var z >= 0, <= 1; minimize z + x; minimize (z - 1)^2; {limit}"
+    assert solve(text).status == "infeasible"
