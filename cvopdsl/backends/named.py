@@ -78,7 +78,9 @@ class NamedSolver(ConicSolver):
         if self._name == "SCS" and reply["info"]["status_val"] == _SCS_INTERRUPTED:
             signal.raise_signal(signal.SIGINT)  # SCS took the signal for itself
         with using_cvxpy():
-            problem.unpack(chain.invert(reply, inverse))
+            if (solution := chain.invert(reply, inverse)).status not in cp.settings.SOLUTION_PRESENT:
+                return None
+            problem.unpack(solution)
         if v.value is None or any(row.dual_value is None for row in rows):
             return None
         return Reply(v.value, np.concatenate([np.zeros(0), *(np.ravel(row.dual_value) for row in rows)]))
