@@ -141,10 +141,8 @@ def implied(form: ConvexForm) -> Box:
     declared = Box(form.lower, form.upper)
     if not len(form.equality):
         return declared
-    known = Intervals(form, declared)
-    if fn.NORM in form.kinds_used:
-        zeros = vanishing_rows(form)
-        known.row_lower[zeros] = known.row_upper[zeros] = 0.0
+    known, zeros = Intervals(form, declared), vanishing_rows(form)
+    known.row_lower[zeros] = known.row_upper[zeros] = 0.0
     return known.propagate().box
 
 

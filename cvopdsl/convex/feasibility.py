@@ -66,7 +66,10 @@ class Feasibility:
         at, offsets = self.form.evaluate(points), self.form.offset[self.form.constraints]
         values = (self._matrix @ at.slots.T).T + offsets
         excess = np.where(self.form.equality, np.abs(values), values)
-        excess += tol.ROUND_OFF * (self._magnitudes @ np.abs(at.slots).T).T
+        sizes = np.abs(at.slots)
+        for node in self.form.spectral:  # the round-off in an eigenvalue is relative to the whole matrix
+            sizes[:, self.form.n + node] += np.abs(at.arguments[:, self.form.rows_of(node)]).max(axis=1)
+        excess += tol.ROUND_OFF * (self._magnitudes @ sizes.T).T
         if points.shape[1] < self.form.n:
             absent = np.arange(self.form.n)[None] >= points.shape[1]
             excess[:, self.form.reading(absent, len(self.form.kinds))[0, self.form.constraints]] = 0.0

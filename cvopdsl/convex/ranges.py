@@ -6,7 +6,7 @@ A rule need not be sharp, only safe, and finite where it can be.
 import numpy as np
 import scipy.sparse as sp
 
-from cvopdsl.arrays import Floats, Ints
+from cvopdsl.arrays import Flags, Floats, Ints
 from cvopdsl.convex.form import ConvexForm
 from cvopdsl.convex.smooth.family import Family
 from cvopdsl.kernels import functions as fn
@@ -45,33 +45,50 @@ def tighten_nodes(form: ConvexForm, lower: Floats, upper: Floats) -> None:
 
 
 def vanishing_rows(form: ConvexForm) -> Ints:
-    """The arguments of norms that must be zero, as w is where ‖(2w, a − b)‖ <= a + b and b <= 0.
+    """Arguments that a closed side of a cone forces to be zero, as w is in ‖(2w, a − b)‖ <= a + b if b <= 0.
 
-    If one entry of a norm is by itself no less than the norm's limit, the others are zero. No tolerance could
-    show that: the violation fades as `a` grows. Only signs are compared here, which is exact.
+    If one entry of a norm is by itself no less than the norm's limit, the others are zero. If a diagonal
+    entry is no less than the limit on the largest eigenvalue, the rest of its row is. No tolerance could
+    show that, since the violation fades as `a` grows. Only signs are compared here, which is exact.
     """
-    n, uses = form.n, form.matrix[form.constraints, form.n :].tocoo()
+    if not form.kinds_used & {fn.NORM, fn.LAMBDA_MAX}:
+        return np.zeros(0, int)
+    uses = form.matrix[form.constraints, form.n :].tocoo()
+    kinds, p = form.kinds[uses.col], form.parameters[uses.col]
     alone = (np.bincount(uses.row)[uses.row] == 1) & (np.frexp(uses.data)[0] == 0.5)  # a power of two
-    alone &= (form.kinds[uses.col] == fn.NORM) & (form.parameters[uses.col] > 1)
+    alone &= ((kinds == fn.NORM) & (p > 1)) | (kinds == fn.LAMBDA_MAX)
     owners = np.flatnonzero(alone).repeat(form.widths[uses.col[alone]])
-    rows = form.starts[uses.col[owners]] + np.arange(len(owners)) - np.searchsorted(owners, owners)
-    limits, factors = form.goals + uses.row[owners], uses.data[owners]
-    # An entry can reach the limit only if it has a term for each of the limit's open variables.
-    lengths, open_terms = (
-        np.diff(form.matrix.indptr),
-        form.magnitudes[:, :n].sign() @ np.isinf(form.upper - form.lower),
+    places, is_norm = np.arange(len(owners)) - np.searchsorted(owners, owners), kinds[owners] == fn.NORM
+    rows, orders = form.starts[uses.col[owners]] + places, np.where(is_norm, 1, p[owners]).astype(int)
+    # The entries that vanish together: all of a norm, or one row of a matrix.
+    groups = np.arange(len(owners)) - np.where(is_norm, places, places % orders)
+    limits, factors, reaches = form.goals + uses.row[owners], uses.data[owners], np.zeros(len(rows), bool)
+    for sign, tried in ((1, is_norm | (places % (orders + 1) == 0)), (-1, is_norm)):
+        reaches[tried] |= _are_nonnegative(form, limits[tried], sign * factors[tried], rows[tried])
+    return np.asarray(rows[np.bincount(groups, reaches)[groups] > reaches])
+
+
+def _are_nonnegative(form: ConvexForm, limits: Ints, factors: Floats, rows: Ints) -> Flags:
+    """Whether each limit's linear part, plus a multiple of a row, has only terms that cannot be negative."""
+    n, single = form.n, np.flatnonzero((np.diff(form.matrix.indptr) == 1) & (form.offset == 0))
+    single = single[(single >= form.goals) & (single < form.starts[0])]
+    columns, entries = (part[form.matrix.indptr[single]] for part in (form.matrix.indices, form.matrix.data))
+    both = form.equality[single - form.goals]
+    may_fall = (form.lower < 0) & ~np.isin(np.arange(n), columns[both | (entries < 0)])
+    may_rise = (form.upper > 0) & ~np.isin(np.arange(n), columns[both | (entries > 0)])
+    # A row that is shorter than the limit's list of free terms cannot cancel them, and is not worth adding.
+    free_terms = form.magnitudes[:, :n].sign() @ (may_fall & may_rise)
+    found, tried = np.zeros(len(rows), bool), np.diff(form.matrix.indptr)[rows] >= free_terms[limits]
+    limits, factors, rows = limits[tried], factors[tried], rows[tried]
+    multiples = sp.diags_array(factors) @ form.matrix[rows]
+    total = sp.coo_array(form.matrix[limits][:, :n] + multiples[:, :n])
+    doubtful = ((total.data > 0) & may_fall[total.col]) | ((total.data < 0) & may_rise[total.col])
+    found[tried] = (
+        (np.bincount(total.row, doubtful, len(rows)) == 0)
+        & (np.diff(multiples[:, n:].indptr) == 0)
+        & (form.offset[limits] + factors * form.offset[rows] >= 0)
     )
-    reaches, tried = np.zeros(len(rows), bool), np.flatnonzero(lengths[rows] >= open_terms[limits])
-    for signed in (factors[tried], -factors[tried]):
-        entries = sp.diags_array(signed) @ form.matrix[rows[tried]]
-        excess = sp.coo_array(form.matrix[limits[tried]][:, :n] + entries[:, :n])
-        doubtful = np.where(excess.data > 0, form.lower[excess.col] < 0, form.upper[excess.col] > 0)
-        reaches[tried] |= (
-            (np.bincount(excess.row, doubtful & (excess.data != 0), len(tried)) == 0)
-            & (np.diff(entries[:, n:].indptr) == 0)
-            & (form.offset[limits[tried]] + signed * form.offset[rows[tried]] >= 0)
-        )
-    return np.asarray(rows[np.bincount(owners, reaches)[owners] > reaches])
+    return found
 
 
 def _tighten_smooth(family: Family, own: Ints, rows: Ints, lower: Floats, upper: Floats) -> None:

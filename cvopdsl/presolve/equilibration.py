@@ -202,7 +202,8 @@ def _sample(matrix: Sparse) -> tuple[Ints, Ints, Floats]:
 def _noise(form: ConvexForm, box: Box) -> Floats:
     """For each variable, the size below which a constant or an implied range is only round-off.
 
-    It is a share of the size that the constraints force on linked variables, or of their least range.
+    It is a share of the size that the constraints force on linked variables. Their least declared range
+    may be far more than they use, so only its last digits count.
     """
     demands, none = np.zeros((2, len(form.offset)))
     offsets, linear = (
@@ -212,8 +213,8 @@ def _noise(form: ConvexForm, box: Box) -> Floats:
     demands[form.constraints] = linear * np.where(form.equality, np.abs(offsets), offsets)
     forced, widths = linked_maxima(form, np.abs(np.clip(0.0, *box)), demands), form.upper - form.lower
     narrowest = 1 / linked_maxima(form, np.where(widths > 0, 1 / widths, 0.0), none)
-    sizes = np.maximum(forced, np.where(narrowest < tol.INFINITE_BOUND, narrowest, 0.0))
-    return np.asarray(np.maximum(tol.DATA_NOISE * sizes, tol.UNDERFLOW))
+    ranges = np.where(narrowest < tol.INFINITE_BOUND, narrowest, 0.0)
+    return np.asarray(np.maximum(tol.DATA_NOISE * forced, tol.VALUE_ROUND_OFF * ranges).clip(tol.UNDERFLOW))
 
 
 def _widths(form: ConvexForm, box: Box, noise: Floats) -> tuple[Floats, Floats]:

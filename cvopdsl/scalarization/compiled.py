@@ -158,9 +158,9 @@ class Compiled:
 
 
 def _with_zeros_fixed(form: ConvexForm, limits: Box) -> ConvexForm:
-    """With bounds of zero on the variables that a norm forces to be so. No solver can see that for itself."""
+    """With bounds of zero on the variables that a cone forces to be so. No solver can see that for itself."""
     is_zero = (limits.lower == 0) & (limits.upper == 0)
-    if fn.NORM not in form.kinds_used or not is_zero.any():
+    if not is_zero.any():
         return form
     is_zero &= np.isin(np.arange(form.n), form.matrix[vanishing_rows(form)].indices)
     return replace(form, lower=np.where(is_zero, 0.0, form.lower), upper=np.where(is_zero, 0.0, form.upper))
