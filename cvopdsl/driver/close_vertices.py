@@ -14,7 +14,10 @@ import numpy as np
 from cvopdsl import tolerances as tol
 from cvopdsl.arrays import Floats
 from cvopdsl.driver.archive import Entries
-from cvopdsl.driver.conclusion import Selection
+from cvopdsl.driver.conclusion import Selection, measured_alone
+from cvopdsl.driver.normalisation import Normalisation
+from cvopdsl.geometry.enclosure import Enclosure
+from cvopdsl.geometry.polyhedral import SIMPLE_DIMENSION
 from cvopdsl.geometry.rational_hull import RationalHull
 from cvopdsl.kernels.degenerate_cone import maximal_rows
 from cvopdsl.scalarization.compiled import Compiled
@@ -25,6 +28,8 @@ MAGNIFICATION = 1e6
 ROUND_OFFS = 4
 """Sums that agree to this many times their round-off are equal."""
 MOST_FACETS = 20_000
+QUICK_VERTICES = 500
+"""Up to this many, the second run is worth its time even if no terms are wide."""
 
 
 class Completeness(Enum):
@@ -49,9 +54,10 @@ def has_wide_terms(compiled: Compiled) -> bool:
 
 
 def close_vertices(
-    compiled: Compiled, known: Entries, frame: Frame, ask: Callable[[Queries, Frame], Answers]
+    compiled: Compiled, known: Entries, normalisation: Normalisation, ask: Callable[[Queries, Frame], Answers]
 ) -> Vertices | None:
     """From the first point of `known`. None if a solve fails, or there are too many facets."""
+    frame = normalisation.frame
     fine = replace(frame, scale=frame.scale / MAGNIFICATION, spread=frame.spread / MAGNIFICATION)
     values, points = list(known.values[:1]), list(known.points[:1])
     hull, settled = RationalHull(values[0], frame.cone.rays), dict[bytes, Answers]()
@@ -69,7 +75,21 @@ def close_vertices(
                 return None
         facets = hull.facets
     cuts = Answers.join([settled[facet.tobytes()] for facet in facets])
-    return _vertices(compiled, np.array(values), np.array(points), facets, cuts, frame)
+    found = _vertices(compiled, np.array(values), np.array(points), facets, cuts, frame)
+    if len(frame.scale) >= SIMPLE_DIMENSION:
+        return found
+    return found._replace(selection=_measured(found.entries, found.selection, normalisation))
+
+
+def _measured(entries: Entries, selection: Selection, normalisation: Normalisation) -> Selection:
+    """With its measured gap; and with every cut, if one that seemed to repeat another is needed after all."""
+    frame = normalisation.frame
+    spread = frame.spread / frame.scale
+    enclosure = Enclosure(entries.in_frame(frame), normalisation.cone, frame.norm, spread, False)
+    measured = measured_alone(enclosure, selection.points, selection.cuts)
+    if measured.gap > tol.EXACT_GAP:
+        return replace(selection, cuts=np.arange(len(entries.bounds)))
+    return replace(measured, gap=max(measured.gap, selection.gap))
 
 
 def _levels(facets: Floats, answers: Answers) -> Floats:

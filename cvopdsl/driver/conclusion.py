@@ -10,7 +10,7 @@ from cvopdsl.arrays import Flags, Floats, Ints, unit_rows
 from cvopdsl.backends.base import Deadline
 from cvopdsl.convex.box import Box
 from cvopdsl.driver import wording
-from cvopdsl.driver.archive import Entries
+from cvopdsl.driver.archive import Entries, lowest_points
 from cvopdsl.driver.certification import Certificate, certify
 from cvopdsl.driver.normalisation import Normalisation, Normaliser
 from cvopdsl.driver.outcome import Ended, Outcome, finite
@@ -51,20 +51,24 @@ def faces(enclosure: Enclosure, gap: float) -> Selection:
     normals = np.ascontiguousarray(weights.T)
     for rows in np.array_split(np.arange(len(points)), 1 + touches.size // INCIDENCE_CHUNK):
         heights = points[rows] @ normals - bounds
-        touches[rows] = near = heights < tol.INCIDENT
+        touches[rows] = near = heights < tol.INCIDENT + 2 * gap
         worst = max(worst, np.abs(heights[near]).max(initial=0.0))
     vertices = maximal_rows(touches)
-    along = unit_rows(enclosure.cone.rays) @ weights.T < tol.INCIDENT
+    slopes = unit_rows(enclosure.cone.rays) @ weights.T
+    along, q = slopes < tol.INCIDENT, points.shape[1]
     facets = maximal_rows(np.vstack([touches[vertices], along]).T)
-    q = points.shape[1]
-    if worst < tol.CLEAR or q >= SIMPLE_DIMENSION:
-        return Selection(vertices, facets, gap + q * worst)
-    # Some incidences are in doubt, so measure the gap of just what is returned.
-    touching = touches[np.ix_(vertices, facets)].argmax(axis=0)
-    chosen = Additions(points[vertices], weights[facets], bounds[facets], touching)
-    return Selection(
-        vertices, facets, Enclosure(chosen, enclosure.cone, enclosure.norm, enclosure.spread, False).gap()
-    )
+    is_tilted = slopes[along].max(initial=0.0) >= tol.CLEAR  # far along the ray, that is any height
+    if q < SIMPLE_DIMENSION and (is_tilted or worst >= tol.CLEAR):
+        return measured_alone(enclosure, vertices, facets)
+    return Selection(vertices, np.arange(len(bounds)) if is_tilted else facets, gap + q * worst)
+
+
+def measured_alone(enclosure: Enclosure, points: Ints, cuts: Ints) -> Selection:
+    """Some of the points and cuts, with the gap that is left between just those."""
+    values, weights = enclosure.points[points], enclosure.weights[cuts]
+    chosen = Additions(values, weights, enclosure.bounds[cuts], lowest_points(values, weights))
+    alone = Enclosure(chosen, enclosure.cone, enclosure.norm, enclosure.spread, False)
+    return Selection(points, cuts, alone.gap())
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from cvopdsl.algorithms.primal import LruPrimal, Primal
 from cvopdsl.algorithms.sandwich import Sandwich
 from cvopdsl.driver import wording
 from cvopdsl.driver.archive import Archive, findings
-from cvopdsl.driver.close_vertices import Completeness, close_vertices, has_wide_terms
+from cvopdsl.driver.close_vertices import QUICK_VERTICES, Completeness, close_vertices, has_wide_terms
 from cvopdsl.driver.conclusion import (
     PARTING_SECONDS,
     Conclusion,
@@ -239,8 +239,11 @@ class Run:
         """What to return now that the algorithm is done, or None if there is more to do after all."""
         enclosure, rule, tolerance = algorithm.enclosure, algorithm.goal.rule, self.normalisation.tolerance
         gap = enclosure.gap() if algorithm.measures else algorithm.proved_gap()
-        if rule == "exact" and gap <= tol.EXACT_GAP and (listed := self._vertices(enclosure, gap)):
-            return listed
+        if rule == "exact":
+            if listed := self._vertices(enclosure, gap):
+                return listed
+            if has_wide_terms(self.pool.compiled):  # its nearly parallel facets mislead the algorithm
+                gap = max(gap, enclosure.gap())
         conclusion = self._concluded(selection := self._selection(enclosure, gap))
         missed = rule == "gap" and selection.gap > tolerance
         if self._restarts >= 2 * RESTARTS:
@@ -266,18 +269,19 @@ class Run:
         return None
 
     def _vertices(self, enclosure: Enclosure, gap: float) -> Conclusion | None:
-        """The conclusion of an exact run whose image has been found to within `gap`."""
-        compiled, frame, selection = self.pool.compiled, self.normalisation.frame, faces(enclosure, gap)
-        in_doubt = selection.gap > tol.SAME_RAY
-        if has_wide_terms(compiled) or (in_doubt and len(frame.scale) < SIMPLE_DIMENSION):
-            found = close_vertices(compiled, self.archive.entries(), frame, self._ask)
+        """The conclusion of an exact run whose algorithm has left `gap`, if it has found the whole image."""
+        compiled, frame = self.pool.compiled, self.normalisation.frame
+        is_wide, selection = has_wide_terms(compiled), faces(enclosure, gap) if gap <= tol.EXACT_GAP else None
+        in_doubt = selection is not None and selection.gap > tol.SAME_RAY
+        self._completeness = Completeness.MOST if in_doubt else Completeness.ALL
+        is_small = len(enclosure.points) <= QUICK_VERTICES and len(frame.scale) < SIMPLE_DIMENSION
+        if is_wide or (in_doubt and is_small):
+            found = close_vertices(compiled, self.archive.entries(), self.normalisation, self._ask)
             if found is not None and found.selection.gap <= tol.EXACT_GAP:
                 self._completeness = found.completeness
                 return replace(self._concluded(found.selection), entries=found.entries)
-            self._completeness = Completeness.FEW if has_wide_terms(compiled) else Completeness.MOST
-        elif in_doubt:
-            self._completeness = Completeness.MOST
-        return self._concluded(selection) if selection.gap <= tol.EXACT_GAP else None
+            self._completeness = Completeness.FEW if is_wide else Completeness.MOST
+        return self._concluded(selection) if selection and selection.gap <= tol.EXACT_GAP else None
 
     def _verdict(self, conclusion: Conclusion) -> Ended:
         assert self.algorithm is not None

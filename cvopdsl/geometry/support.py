@@ -3,10 +3,15 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from cvopdsl.arrays import Floats
+from cvopdsl.arrays import Floats, Ints
 
 BLOCK = 256
-"""The most normals that are compared with the points at once."""
+"""The most vectors that are compared with others at once."""
+
+
+def neighbourhoods(vectors: Floats) -> list[Ints]:
+    """The rows in blocks that lie close together: the cells of a k-d tree at one depth."""
+    return np.array_split(KDTree(vectors).indices, 2 ** (len(vectors) // BLOCK).bit_length())
 
 
 def least_products(normals: Floats, points: Floats) -> Floats:
@@ -14,8 +19,8 @@ def least_products(normals: Floats, points: Floats) -> Floats:
 
     Normals that lie close together are taken as one block, in which only a few points can be the least.
     """
-    least, order = np.empty(len(normals)), KDTree(normals).indices
-    for rows in np.array_split(order, 1 + len(order) // BLOCK):
+    least = np.empty(len(normals))
+    for rows in neighbourhoods(normals):
         mean = normals[rows].mean(axis=0)
         offsets = points - points[(points @ mean).argmin()]
         rivals = offsets @ mean <= np.abs(offsets) @ np.abs(normals[rows] - mean).max(axis=0)

@@ -7,14 +7,12 @@ from scipy.optimize import linprog
 from scipy.spatial import KDTree
 
 from cvopdsl import tolerances as tol
-from cvopdsl.arrays import Flags, Floats, Ints, unit_rows
+from cvopdsl.arrays import Flags, Floats, unit_rows
 from cvopdsl.geometry.least_squares import nearest_to_origin, nonnegative_fit
 from cvopdsl.verify.findings import ORDERS
 
 NEIGHBOURS = (10, 100)
 """For each dimension, the nearest points whose hulls are tried before that of all points."""
-BLOCK = 256
-"""The most vectors that are compared with others at once."""
 
 
 def outside_cone(vectors: Floats, rays: Floats) -> Flags:
@@ -25,25 +23,6 @@ def outside_cone(vectors: Floats, rays: Floats) -> Flags:
     return np.array(
         [nonnegative_fit(columns, vector)[1] > tol.PARALLEL for vector in unit_rows(vectors)], bool
     )
-
-
-def neighbourhoods(vectors: Floats) -> list[Ints]:
-    """The rows in blocks that lie close together: the cells of a k-d tree at one depth."""
-    return np.array_split(KDTree(vectors).indices, 2 ** (len(vectors) // BLOCK).bit_length())
-
-
-def least_products(normals: Floats, points: Floats) -> Floats:
-    """The least product of each normal with any of the points.
-
-    Normals that lie close together are taken as one block, in which only a few points can be the least.
-    """
-    least = np.empty(len(normals))
-    for rows in neighbourhoods(normals):
-        mean = normals[rows].mean(axis=0)
-        offsets = points - points[(points @ mean).argmin()]
-        rivals = offsets @ mean <= np.abs(offsets) @ np.abs(normals[rows] - mean).max(axis=0)
-        least[rows] = (normals[rows] @ points[rivals].T).min(axis=1)
-    return least
 
 
 class InnerSet:

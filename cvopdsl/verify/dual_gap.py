@@ -8,8 +8,8 @@ import numpy as np
 
 from cvopdsl import tolerances as tol
 from cvopdsl.arrays import Floats
+from cvopdsl.geometry.support import least_products
 from cvopdsl.results.text import counted
-from cvopdsl.verify.distances import least_products
 from cvopdsl.verify.enumeration import EnumerationError
 from cvopdsl.verify.findings import Finding
 from cvopdsl.verify.sets import Sets

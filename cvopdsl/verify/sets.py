@@ -8,9 +8,10 @@ from scipy.spatial import KDTree
 
 from cvopdsl import tolerances as tol
 from cvopdsl.arrays import Floats, unit_rows
+from cvopdsl.geometry.support import least_products
 from cvopdsl.results.ranges import spread
 from cvopdsl.results.record import Record
-from cvopdsl.verify.distances import least_products, outside_cone
+from cvopdsl.verify.distances import outside_cone
 from cvopdsl.verify.enumeration import EnumerationError, facet_normals, facets_by_qhull, within
 from cvopdsl.verify.findings import DUAL_ORDERS, allowing
 

@@ -94,6 +94,16 @@ def test_a_list_that_may_be_incomplete_is_not_called_exact(seed, penalty):
         assert result.status == "stalled" and "may be incomplete" in result.message
 
 
+@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("penalty", [1e5, 1e12])
+def test_the_gap_holds_where_facets_nearly_run_along_the_axes(seed, penalty):
+    rng = np.random.default_rng(seed)
+    costs = rng.integers(1, 30, (4, 9)) + penalty * rng.integers(1, 4, (4, 9)) * (rng.random((4, 9)) < 0.2)
+    text = "param C\nvar x[9] >= 0\nminimize C * x\nsum(x[3*k - 2 .. 3*k]) == 1 for k in 1..3"
+    model = cvopdsl.parse(text, {"C": costs})
+    assert [f.detail for f in verify_result(model._problem, model.solve(exact=True)) if not f.holds] == []
+
+
 @pytest.mark.parametrize("q", [2, 3, 4])
 def test_the_rational_hull_has_the_facets_that_cdd_finds(q):
     points = np.random.default_rng(q).integers(0, 6, (30, q)) * 1.0

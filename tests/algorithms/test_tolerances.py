@@ -49,16 +49,28 @@ def test_a_row_in_any_unit(unit):
 CONE = "var a >= 0; var w; maximize w; minimize w^2; "
 
 
-@pytest.mark.parametrize("cone", ["norm([2*w, a - b]) <= a + b", "norm([b - a, w, w], 3) <= a + b"])
+@pytest.mark.parametrize(
+    "cone",
+    [
+        "var b >= 0, <= 0; norm([2*w, a - b]) <= a + b",
+        "var b >= 0, <= 0; norm([b - a, w, w], 3) <= a + b",
+        "var b >= 0; b <= 0; norm([2*w, a - b]) <= a + b",
+        "var b >= 0, <= 0; [[a, w], [w, b]] >> 0",
+    ],
+)
 def test_a_cone_with_one_side_closed(cone):
-    result = solve(f"{CONE}var b >= 0, <= 0; {cone}")
+    result = solve(CONE + cone)
     assert result.status == "solved" and not result.values.any()
+
+
+def test_a_switch_in_a_matrix_constraint():
+    text = "var a >= 0; var w <= 1; var z binary; maximize w; minimize z; [[a, w], [w, z]] >> 0"
+    assert sorted(solve(text).values.round(3).tolist()) == [[0, 0], [1, 1]]
 
 
 @pytest.mark.parametrize(
     "closed",
     [
-        "var b >= 0; b <= 0; norm([2*w, a - b]) <= a + b",
         "var b >= 0, <= 0; 3*norm([2*w, a - b]) <= 3*(a + b)",
         "var b >= 0, <= 0; quad_over_lin(w, a) <= b",
         "var X[2, 2] psd; X[1, 1] == a; X[1, 2] == w; X[2, 2] == 0",
@@ -103,6 +115,16 @@ def test_caps_that_just_fill_a_budget(count, cap, second):
     )
     result = solve(text)
     assert result.status == "solved" and result.values.min(axis=0) == pytest.approx([1 / count, 0], abs=1e-4)
+
+
+def test_an_exact_front_with_rounded_caps():
+    text = "var x[3] >= 0, <= 0.3333333; var z >= 0, <= 1; minimize z + x[1]; maximize z; sum(x) == 1"
+    assert np.allclose(solve(text, exact=True).values, [[1 / 3, 0], [4 / 3, 1]], atol=1e-6)
+
+
+def test_a_tiny_limit_beside_a_wide_range():
+    text = "var x[2] >= 0; var y >= 0, <= 1000; maximize x; sum(x) + y <= 1e-10"
+    assert np.allclose(solve(text, exact=True).values * 1e10, [[1, 0], [0, 1]])
 
 
 @pytest.mark.parametrize("cap", [0.333333, 0.33333, 0.33])

@@ -12,10 +12,10 @@ from results import fronts
 
 import cvopdsl
 from cvopdsl.cli.verify import verify
+from cvopdsl.geometry.support import least_products
 from cvopdsl.results.record import Cuts
 from cvopdsl.verify import dominance, sets
 from cvopdsl.verify.claims import verify_result
-from cvopdsl.verify.distances import least_products
 from cvopdsl.verify.dual_gap import check_dual_gap
 from cvopdsl.verify.gap import check_gap
 
