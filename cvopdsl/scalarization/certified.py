@@ -1,7 +1,5 @@
 """Solvers propose and the checker decides. A bound that is too weak is the one signal to try harder."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from cvopdsl import tolerances as tol
@@ -9,7 +7,7 @@ from cvopdsl.arrays import Flags, Floats, Ints
 from cvopdsl.backends import choice
 from cvopdsl.backends.base import Backend, Candidates, Deadline, Subproblems, containing_faults
 from cvopdsl.backends.conic import ConicBackend
-from cvopdsl.convex.box import Box
+from cvopdsl.convex.box import Box, enclosing
 from cvopdsl.convex.leaning import BoxedChecker
 from cvopdsl.presolve.presolver import Presolved, Presolver
 from cvopdsl.scalarization.compiled import Compiled
@@ -39,8 +37,8 @@ class CertifiedSolver:
 
     def __init__(self, compiled: Compiled) -> None:
         self.compiled = compiled
-        self._presolver, self._unavoidable = compiled.presolver, 0.0
-        """Once the constraints have been loosened: their presolver, and the violation of every point."""
+        self._presolver, self._limits, self._unavoidable = compiled.presolver, compiled.limits, 0.0
+        """Once the constraints have been loosened: their presolver and box, and every point's violation."""
         self._backends = _Backends(compiled.presolver.initial, compiled)
         self._may_loosen = True
         """Until the search for a nearly feasible point has been made."""
@@ -74,16 +72,15 @@ class CertifiedSolver:
         A solver's own tolerance is much finer, so it calls data infeasible that were merely rounded, or
         gives multipliers that prove any bound at all.
         """
-        from cvopdsl.scalarization.infeasibility import nearest_point
+        from cvopdsl.scalarization.infeasibility import holding_at, nearest_point
 
-        compiled, form = self.compiled, self.compiled.form
+        compiled = self.compiled
         point, violation = nearest_point(compiled, self._deadline)
-        values = form.values(form.evaluate(point[None]).slots)[0, form.constraints]
-        excess = np.where(form.equality, values, np.maximum(values, 0.0))
-        if not (tol.SOLVER[0] < violation <= tol.FEASIBILITY and np.isfinite(excess).all()):
+        loosened = holding_at(compiled.form, point)
+        if not (tol.SOLVER[0] < violation <= tol.FEASIBILITY and np.isfinite(loosened.offset).all()):
             return False
-        loosened = replace(form, offset=form.offset - np.pad(excess, (form.goals, len(form.node_of))))
-        self._presolver, self._unavoidable = Presolver(loosened, compiled.implied), violation
+        self._limits, self._unavoidable = enclosing(loosened), violation
+        self._presolver = Presolver(loosened, self._limits)
         self._backends, self._in_vain = _Backends(self._presolver.initial, compiled), 0
         return True
 
@@ -161,7 +158,7 @@ class CertifiedSolver:
         with containing_faults():
             found = backend.solve(tasks, min(accuracy, frame.accuracy), self._deadline, starts)
         raw, duals = presolved.undo_points(found.points), presolved.undo_duals(found.duals)
-        points = np.clip(raw, *compiled.limits)
+        points = np.clip(raw, *self._limits)
         present = np.isfinite(points).all(axis=1)
         bounds, round_offs = np.full(len(points), -np.inf), np.zeros(len(points))
         if present.any():

@@ -13,7 +13,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from cvopdsl import tolerances as tol
-from cvopdsl.arrays import Floats
+from cvopdsl.arrays import Flags, Floats
 from cvopdsl.backends import choice
 from cvopdsl.backends.base import Deadline, Subproblems
 from cvopdsl.convex.box import Box, implied
@@ -100,9 +100,18 @@ def nearest_point(compiled: Compiled, deadline: Deadline) -> tuple[Floats, float
     """A point that breaks the constraints least, and its violation; inf if no solver gives one."""
 
     def least(form: ConvexForm) -> tuple[Floats, float]:
-        point = _least_violation(Presolver(form, compiled.implied).initial, deadline)[0]
-        point = np.clip(point, *compiled.limits)
-        return point, float(compiled.measured(point[None])[1][0])
+        """All rows may be off by the worst violation, so it is solved again with the conflict taken out."""
+        found = []
+        for _ in range(PRESOLVES):
+            presolved = Presolver(form, compiled.implied).initial
+            point, dual, worst = _least_violation(presolved, deadline)
+            point = np.clip(point, *compiled.limits)
+            found.append((point, float(compiled.measured(point[None])[1][0])))
+            if not tol.SOLVER[0] < worst < NEARLY_FEASIBLE:
+                break
+            conflicts = np.abs(dual) > tol.ON_BOUND * np.abs(presolved.factors)
+            form = holding_at(form, point, conflicts[form.constraints])
+        return min(reversed(found), key=lambda pair: max(pair[1], tol.LOOSENING * tol.FEASIBILITY))
 
     constraints = compiled.feasibility.form
     point, violation = least(constraints)
@@ -112,6 +121,13 @@ def nearest_point(compiled: Compiled, deadline: Deadline) -> tuple[Floats, float
         other = least(constraints.loosened(compiled.feasibility.slacks(point)))
         return min((point, violation), other, key=lambda pair: pair[1])
     return point, violation
+
+
+def holding_at(form: ConvexForm, point: Floats, which: Flags | bool = True) -> ConvexForm:
+    """With the constants of these constraints moved just so far that they hold at the point."""
+    values = form.values(form.evaluate(point[None]).slots)[0, form.constraints]
+    excess = np.where(which, np.where(form.equality, values, np.maximum(values, 0.0)), 0.0)
+    return replace(form, offset=form.offset - np.pad(excess, (form.goals, len(form.node_of))))
 
 
 def restricted_to(compiled: Compiled, form: ConvexForm, names: list[str] | None = None) -> ConvexForm:

@@ -117,6 +117,24 @@ def test_caps_that_just_fill_a_budget(count, cap, second):
     assert result.status == "solved" and result.values.min(axis=0) == pytest.approx([1 / count, 0], abs=1e-4)
 
 
+RESERVOIR = """
+    param inflow; param cap
+    var s[len(inflow) + 1] >= 0, <= 4e8; var out[len(inflow)] >= 0; var short[len(inflow)] >= 0
+    var share[7] >= 0, <= cap
+    maximize 0.01 * sum(out) - 1e5 * sum(short) + 100 * share[1]
+    minimize norm(out - inflow)
+    diff(s) == inflow - out; s[1] == 2e8; out + short >= 2e6; sum(share) == 1"""
+
+
+@pytest.mark.parametrize("cap", [0.14285714, 0.1428571])
+def test_rounded_caps_leave_the_rest_of_a_model_alone(cap):
+    inflow = np.random.default_rng(0).gamma(4, 5e5, 120)
+    tidy, rounded = (solve(RESERVOIR, {"inflow": inflow, "cap": each}) for each in (0.15, cap))
+    assert rounded.status == "solved"
+    assert (rounded.cuts.bounds <= (tidy.values @ rounded.cuts.weights.T).min(axis=0) + 1e-4).all()
+    assert (tidy.cuts.bounds <= (rounded.values @ tidy.cuts.weights.T).min(axis=0) + 1e-4).all()
+
+
 def test_an_exact_front_with_rounded_caps():
     text = "var x[3] >= 0, <= 0.3333333; var z >= 0, <= 1; minimize z + x[1]; maximize z; sum(x) == 1"
     assert np.allclose(solve(text, exact=True).values, [[1 / 3, 0], [4 / 3, 1]], atol=1e-6)
