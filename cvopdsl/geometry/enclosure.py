@@ -185,7 +185,8 @@ class Enclosure:
             if limits[start] <= found or start >= MOST_STEPS * step:
                 return max(found, float(limits[start]))
             rays = outer.coordinates(ids[start : start + step])
-            found = max(found, float((facets[:, q] - rays[:, :q] / rays[:, q:] @ facets[:, :q].T).max()))
+            least = (rays[:, :q] / rays[:, q:] @ facets[:, :q].T).min(axis=0)
+            found = max(found, float((facets[:, q] - least).max()))
         return found
 
 

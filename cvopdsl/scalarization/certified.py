@@ -51,7 +51,9 @@ class CertifiedSolver:
     def solve(self, tasks: Subproblems, frame: Frame, deadline: Deadline) -> Answers:
         self._frame, self._deadline = frame, deadline
         answers = self._solve_with(self._backends, tasks)
-        for k in self._weak(answers).tolist():
+        if not len(rows := self._weak(answers)):
+            return answers
+        for k in rows.tolist():
             if self._in_vain < PATIENCE or not self._in_vain % PATIENCE or not answers.has_point[k]:
                 with containing_faults():
                     self._try_harder(tasks[k : k + 1], answers, np.array([k]))
@@ -219,10 +221,11 @@ class CertifiedSolver:
     def _errors(self, answers: Answers) -> Floats:
         """How far value and bound disagree, as a multiple of what is needed; inf if either is missing."""
         frame, lengths = self._frame, self._frame.length(answers.weights)
+        sizes = np.einsum("ki,ki->k", np.abs(answers.weights), np.abs(answers.values))
         if frame.provisional:
-            lengths = np.fmax(lengths, np.abs(answers.weights * answers.values).sum(axis=1))
+            lengths = np.fmax(lengths, sizes)
         needed = frame.accuracy * np.maximum(lengths, tol.STILL)
-        needed += UNAVOIDABLE * tol.VALUE_ROUND_OFF * np.abs(answers.weights * answers.values).sum(axis=1)
+        needed += UNAVOIDABLE * tol.VALUE_ROUND_OFF * sizes
         # Round-off only lowers a bound, so it is no excuse for a point that beats one.
         errors = answers.gaps / (
             needed + UNAVOIDABLE * answers.round_offs * (answers.bounds < answers.levels)
