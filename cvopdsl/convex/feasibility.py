@@ -22,7 +22,7 @@ def linked_maxima(form: ConvexForm, variables: Floats, rows: Floats) -> Floats:
 
     `rows` has a constant for each row of the form, whose size is that divided by the row's coefficients.
     """
-    matrix, count = abs(form.matrix[form.goals :, : form.n]), len(form.offset) - form.goals
+    matrix, count = form.magnitudes[form.goals :, : form.n], len(form.offset) - form.goals
     starts = np.append(np.zeros(form.n, matrix.indptr.dtype), matrix.indptr)
     graph = sp.csr_array((matrix.data, matrix.indices, starts), (form.n + count,) * 2)
     labels, reach = connected_components(graph, directed=False)[1], matrix @ np.ones(form.n)
@@ -77,11 +77,13 @@ class Feasibility:
         violations[broken] = tol.FEASIBILITY * excess[broken] / self._tolerances(at, *broken)
         return np.nan_to_num(violations, nan=0.0, posinf=np.inf)
 
+    def worst(self, points: Floats) -> Floats:
+        """Each point's largest violation."""
+        return np.asarray(self.violations(points).max(axis=1, initial=0.0))
+
     def accepts(self, points: Floats) -> Flags:
         """Flags the points that the guarantee allows."""
-        parts = [
-            self.violations(points[rows]).max(axis=1, initial=0.0) for rows in batches(self.form, len(points))
-        ]
+        parts = [self.worst(points[rows]) for rows in batches(self.form, len(points))]
         return np.concatenate([np.zeros(0), *parts]) <= tol.FEASIBILITY
 
     @np.errstate(all="ignore")

@@ -30,7 +30,7 @@ class Balance(NamedTuple):
         residuals = Checker(form, Box.around(point[None])).check(dual[None]).residuals[0]
         costs, coefficients = residuals[: form.n], residuals[form.n :]
         totals = form.gradients(dual) * np.append(np.ones(form.starts[0]), coefficients[form.node_of])
-        errors = tol.PRICE_ROUND_OFF * (np.nan_to_num(np.abs(totals)) @ abs(form.matrix))
+        errors = tol.PRICE_ROUND_OFF * (np.nan_to_num(np.abs(totals)) @ form.magnitudes)
         shares = form.matrix[form.constraints] @ sp.diags_array(np.where(errors > 0, 1 / errors, 0.0))
         round_offs, own = np.nan_to_num(1 / row_maxima(shares), posinf=0.0), dual[form.constraints]
         return Balance(

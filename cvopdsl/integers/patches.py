@@ -90,10 +90,8 @@ class Patches:
         return Feasibility(self.form, enclosing(self.form))
 
     def _violations(self, points: Floats) -> Floats:
-        by_own_scale = self._feasibility.violations(points).max(axis=1, initial=0.0)
-        return np.asarray(
-            np.maximum(self.problem.violation(points[:, : len(self.problem.lower)]), by_own_scale)
-        )
+        by_terms = self.problem.violation(points[:, : len(self.problem.lower)])
+        return np.asarray(np.maximum(by_terms, self._feasibility.worst(points)))
 
     @np.errstate(all="ignore")
     def solve(self, assignment: Floats, step: Floats, deadline: Deadline) -> Patch:

@@ -112,13 +112,12 @@ def equilibrate(
     solution = fit.solve()
     slot_logs = np.clip(slots @ solution + slot_logs, -3 * EXPONENT_RANGE, 3 * EXPONENT_RANGE)
     row_units = np.exp2(rows @ solution + row_logs)
-    known = Intervals(form, whole).propagate() if form.smooth else None
-    for family in form.smooth:
-        assert known is not None
-        ranges = (known.upper - known.lower)[n + family.nodes]
-        slot_logs[n + family.nodes] = _variation(
-            family, at.arguments[:, family.rows], row_units[family.rows], ranges
-        )
+    if form.smooth:
+        known = Intervals(form, whole).propagate()
+        ranges = known.upper - known.lower
+        for family in form.smooth:
+            own, arguments = n + family.nodes, at.arguments[:, family.rows]
+            slot_logs[own] = _variation(family, arguments, row_units[family.rows], ranges[own])
     return Units(np.exp2(slot_logs), origin, row_units, shifts)
 
 
@@ -133,13 +132,8 @@ def _variation(family: Family, points: Floats, units: Floats, ranges: Floats) ->
     bends = np.abs(np.diagonal(at.hessians, axis1=-2, axis2=-1))
     local = np.fmin(np.fmax.reduce(((np.abs(at.slopes) + bends * units / 2) * units).sum(axis=-1)), seen)
     sizes = np.maximum(local, np.minimum(seen, units.max(axis=1)))
-    logs: Floats = np.round(
-        np.log2(
-            np.where(
-                ranges > tol.DATA_NOISE * np.abs(at.values).min(axis=0), np.minimum(sizes, ranges), sizes
-            )
-        )
-    )
+    is_resolved = ranges > tol.DATA_NOISE * np.abs(at.values).min(axis=0)
+    logs: Floats = np.round(np.log2(np.where(is_resolved, np.minimum(sizes, ranges), sizes)))
     return np.where(np.abs(logs) < EXPONENT_RANGE, logs, 0.0)
 
 

@@ -55,9 +55,7 @@ class Compiled:
         if len(rows := np.flatnonzero(np.isfinite(points).all(axis=1))):
             own = points[rows, : len(problem.lower)]
             values[rows] = problem.signs * problem.evaluate(own)
-            violations[rows] = np.maximum(
-                problem.violation(own), self.feasibility.violations(points[rows]).max(axis=1, initial=0.0)
-            )
+            violations[rows] = np.maximum(problem.violation(own), self.feasibility.worst(points[rows]))
         feasible = violations <= min(unavoidable + tol.FEASIBLE, tol.FEASIBILITY)
         values[~(feasible & np.isfinite(values).all(axis=1))] = np.nan
         return values, violations

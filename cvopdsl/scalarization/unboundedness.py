@@ -85,7 +85,7 @@ def descend(compiled: Compiled, mix: Floats, start: Floats, accuracy: float, dea
 
 def _level(compiled: Compiled, form: ConvexForm, mix: Floats, point: Floats) -> float:
     """The weighted sum of the goals of a part of the model's `form`, or NaN if the point is not feasible."""
-    feasible = compiled.feasibility.violations(point[None]).max(initial=0.0) <= tol.FEASIBLE
+    feasible = compiled.feasibility.worst(point[None])[0] <= tol.FEASIBLE
     return float(mix @ form.values(form.evaluate(point[None]).slots)[0, : form.goals]) if feasible else np.nan
 
 

@@ -82,7 +82,6 @@ def _check_path(form: ConvexForm, proof: Proof) -> Finding:
 def _check_conflict(problem: Problem, form: ConvexForm, result: Record, proof: Proof) -> Finding:
     """The certificate is of the constraints as they are loosened by their tolerances, if it says where."""
     within = None if result.proved_within is None else stated_box(result, form)
-    feasibility = Feasibility(form, enclosing(form))
 
     def proves(whole: ConvexForm, certificate: Floats | None) -> bool:
         part = conflicting(whole, result.conflict or [], problem.owners)
@@ -94,7 +93,8 @@ def _check_conflict(problem: Problem, form: ConvexForm, result: Record, proof: P
 
     passed = Finding("status", True, "infeasible, by the stored proof")
     if proof.nearest is not None and len(proof.nearest) == form.n:
-        if proves(form.loosened(feasibility.slacks(proof.nearest)), proof.certificate):
+        slacks = Feasibility(form, enclosing(form)).slacks(proof.nearest)
+        if proves(form.loosened(slacks), proof.certificate):
             return passed
     elif proves(form, proof.certificate):
         return newer_test(result, passed, "the proof leaves open that a point is within the tolerance")
